@@ -1,0 +1,1 @@
+"""diagc: a compiler for diagram sums, and Monte Carlo solvers that run on its kernels."""

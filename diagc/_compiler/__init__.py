@@ -1,0 +1,1 @@
+"""The compiler: diagrams, circuits, emitted Cython, binaries."""

@@ -1,0 +1,1 @@
+"""File formats: tables, run files, results, checkpoints and plots."""

@@ -1,0 +1,1 @@
+"""The Dyson and inchworm solvers."""
