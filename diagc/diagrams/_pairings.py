@@ -1,0 +1,139 @@
+"""Pairings of ordered points, and their enumeration.
+
+Sets of points are bit masks here, and a *component* is the set of points of a largest group of
+arcs that crossings connect.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from operator import index
+from typing import Self
+
+from diagc.diagrams._counts import count_linked, count_pairings, count_unlinked
+from diagc.diagrams._order import checked_order
+from diagc.errors import InputError
+
+Arc = tuple[int, int]
+
+
+class Pairing(tuple[Arc, ...]):
+    """Arcs ``(j, k)`` with ``j < k``, sorted, that use each of the points 0 … m − 1 once.
+
+    The constructor takes the arcs, and the two ends of each, in any order.
+    """
+
+    __slots__ = ()
+
+    def __new__(cls, arcs: Iterable[Iterable[int]] = ()) -> Self:
+        try:
+            ends = [sorted(map(index, arc)) for arc in arcs]
+            ordered = sorted((j, k) for j, k in ends)
+        except (TypeError, ValueError):
+            raise InputError("a pairing is a sequence of arcs, each a pair of integers") from None
+        m = 2 * len(ordered)
+        missing = set(range(m)).difference(*ordered)
+        if missing:
+            raise InputError(
+                f"the arcs must use each of the points 0 to {m - 1} once, "
+                f"but point {min(missing)} is on none"
+            )
+        return super().__new__(cls, ordered)
+
+    @property
+    def is_linked(self) -> bool:
+        """Whether crossings connect all the arcs. One arc is linked; no arc is not."""
+        components: list[int] = []
+        for j, k in self:
+            components = _with_arc(components, j, k)
+        return len(components) == 1
+
+    def __repr__(self) -> str:
+        return f"Pairing({list(self)})"
+
+
+class CountedPairings(Iterator[Pairing]):
+    """An iterator that knows how much is left, so that a refusal to draw it can give its size."""
+
+    def __init__(self, source: Iterator[Pairing], m: int, count: Callable[[int], int]) -> None:
+        self._source = source
+        self._m = m
+        self._count = count
+        self._taken = 0
+
+    def __next__(self) -> Pairing:
+        pairing = next(self._source)
+        self._taken += 1
+        return pairing
+
+    def remaining(self) -> int:
+        return self._count(self._m) - self._taken
+
+    def __repr__(self) -> str:
+        return f"<iterator over pairings of {self._m} points>"
+
+
+def pairings(m: int) -> Iterator[Pairing]:
+    """Iterate over all pairings of ``m`` points, in lexicographic order."""
+    m = checked_order(m)
+    return CountedPairings(_search(m, linked_only=False), m, count_pairings)
+
+
+def linked_pairings(m: int) -> Iterator[Pairing]:
+    """Iterate over the pairings whose arcs are connected by crossings, in lexicographic order."""
+    m = checked_order(m)
+    return CountedPairings(_search(m, linked_only=True), m, count_linked)
+
+
+def unlinked_pairings(m: int) -> Iterator[Pairing]:
+    """Iterate over the pairings that are not linked, in lexicographic order."""
+    m = checked_order(m)
+    unlinked = (pairing for pairing in _search(m, linked_only=False) if not pairing.is_linked)
+    return CountedPairings(unlinked, m, count_unlinked)
+
+
+def _search(m: int, *, linked_only: bool) -> Iterator[Pairing]:
+    """Depth first, always pairing the lowest free point."""
+    if m % 2 or (linked_only and m == 0):
+        return
+    stack: list[tuple[tuple[Arc, ...], int, list[int]]] = [((), (1 << m) - 1, [])]
+    while stack:
+        arcs, free, components = stack.pop()
+        if not free:
+            yield tuple.__new__(Pairing, arcs)  # valid by construction, so skip the checks
+            continue
+        j = _lowest(free)
+        for k in range(free.bit_length() - 1, j, -1):
+            if not free >> k & 1:
+                continue
+            still_free = free ^ (1 << j | 1 << k)
+            joined = _with_arc(components, j, k) if linked_only else components
+            if not linked_only or _can_link(joined, still_free):
+                stack.append(((*arcs, (j, k)), still_free, joined))
+
+
+def _with_arc(components: list[int], j: int, k: int) -> list[int]:
+    """The components once (j, k) is added to arcs that all start left of j."""
+    under_arc = (1 << k) - (2 << j)
+    merged = 1 << j | 1 << k
+    apart = []
+    for component in components:
+        if component & under_arc:
+            merged |= component
+        else:
+            apart.append(component)
+    return [*apart, merged]
+
+
+def _can_link(components: list[int], free: int) -> bool:
+    """Whether some pairing of the free points joins all the components.
+
+    A later arc can cross a component only if one of its points lies between two free ones. That
+    is also enough, so the search has no dead ends and the first result comes at once.
+    """
+    if not free:
+        return len(components) == 1
+    span = (1 << free.bit_length()) - (1 << _lowest(free))
+    return all(component & span for component in components)
+
+
+def _lowest(points: int) -> int:
+    return (points & -points).bit_length() - 1
