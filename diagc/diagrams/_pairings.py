@@ -8,8 +8,10 @@ from collections.abc import Callable, Iterable, Iterator
 from operator import index
 from typing import Self
 
+from diagc.diagrams._arc_diagrams import arc_grid
 from diagc.diagrams._counts import count_linked, count_pairings, count_unlinked
 from diagc.diagrams._order import checked_order
+from diagc.diagrams._svg import MAX_POINTS
 from diagc.errors import InputError
 
 Arc = tuple[int, int]
@@ -48,6 +50,11 @@ class Pairing(tuple[Arc, ...]):
 
     def __repr__(self) -> str:
         return f"Pairing({list(self)})"
+
+    def _repr_svg_(self) -> str | None:
+        if 2 * len(self) > MAX_POINTS:
+            return None  # Jupyter then shows the text
+        return arc_grid([(self, self.is_linked)], repr(self))
 
 
 class CountedPairings(Iterator[Pairing]):

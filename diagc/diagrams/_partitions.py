@@ -3,7 +3,9 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from diagc.diagrams._box_diagrams import single_term
 from diagc.diagrams._order import checked_order
+from diagc.diagrams._svg import MAX_POINTS
 from diagc.errors import InputError
 
 SHORTEST_BOX = 4
@@ -44,6 +46,11 @@ class Partition:
         # Any larger box has a pairing with no adjacent points: its first half with its second.
         rest = self.rest
         return len(rest) == 2 and rest[1] - rest[0] == 1
+
+    def _repr_svg_(self) -> str | None:
+        if self.order > MAX_POINTS:
+            return None  # Jupyter then shows the text
+        return single_term(self)
 
 
 def partitions(m: int) -> Iterator[Partition]:

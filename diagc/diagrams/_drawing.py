@@ -1,0 +1,70 @@
+"""The two drawing functions: they check a request, and refuse one that is too large."""
+
+from collections.abc import Iterable, Sized
+from itertools import islice
+
+from diagc.diagrams._arc_diagrams import arc_grid
+from diagc.diagrams._box_diagrams import expansion
+from diagc.diagrams._counts import count_partitions
+from diagc.diagrams._order import checked_order
+from diagc.diagrams._pairings import CountedPairings, Pairing
+from diagc.diagrams._partitions import partitions
+from diagc.diagrams._picture import Picture
+from diagc.diagrams._svg import MAX_POINTS
+from diagc.errors import InputError
+
+# A few megabytes of SVG, which a browser still scrolls.
+MAX_DIAGRAMS = 3000
+
+
+def draw_pairings(pairings: Iterable[Iterable[Iterable[int]]]) -> Picture:
+    """Draw pairings as a grid of arc diagrams, the linked in blue and the unlinked in orange.
+
+    Each item is a ``Pairing`` or the arcs of one. A picture holds up to 3,000 diagrams of up to
+    64 points.
+    """
+    if isinstance(pairings, Pairing):
+        raise InputError("expected an iterable of pairings, got one pairing; put it in a list")
+    if not isinstance(pairings, Iterable):
+        raise InputError(
+            f"expected an iterable of pairings, such as pairings(6), not {type(pairings).__name__}"
+        )
+    drawn = []
+    for arcs in islice(pairings, MAX_DIAGRAMS + 1):
+        drawn.append(Pairing(arcs))
+        _check_points(2 * len(drawn[-1]))
+    if len(drawn) > MAX_DIAGRAMS:
+        raise InputError(
+            f"cannot draw {_size(pairings, len(drawn))} pairings: a picture holds "
+            f"{MAX_DIAGRAMS:,}; take some with itertools.islice"
+        )
+    title = "One pairing" if len(drawn) == 1 else f"{len(drawn):,} pairings"
+    return Picture(arc_grid([(pairing, pairing.is_linked) for pairing in drawn], title))
+
+
+def draw_expansion(m: int) -> Picture:
+    """Draw Theorem 2 for an even ``m`` from 4 to 24, with the terms that vanish in grey."""
+    m = checked_order(m)
+    if m < 4 or m % 2:
+        raise InputError(f"Theorem 2 needs an even number of points, at least 4, got {m}")
+    _check_points(m)
+    terms = count_partitions(m)
+    if terms > MAX_DIAGRAMS:
+        raise InputError(
+            f"cannot draw the {terms:,} terms for {m} points: a picture holds {MAX_DIAGRAMS:,}"
+        )
+    return Picture(expansion(m, list(partitions(m))))
+
+
+def _check_points(m: int) -> None:
+    if m > MAX_POINTS:
+        raise InputError(f"cannot draw a diagram of {m:,} points: the limit is {MAX_POINTS}")
+
+
+def _size(pairings: object, taken: int) -> str:
+    """The size of a request, without running through an iterator that may never end."""
+    if isinstance(pairings, CountedPairings):
+        return f"{taken + pairings.remaining():,}"
+    if isinstance(pairings, Sized):
+        return f"{len(pairings):,}"
+    return f"{taken:,} or more"
