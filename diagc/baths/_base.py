@@ -1,0 +1,88 @@
+"""What a bath is, and what the built-in ones share."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from diagc.baths._checks import finite_array
+
+
+@runtime_checkable
+class Bath(Protocol):
+    """Anything with a vectorised ``correlation_function``."""
+
+    def correlation_function(self, t: Any, /) -> Any:
+        """Return C(t) = <W_b(t) W_b(0)> for an array of times."""
+
+
+class BuiltinBath(ABC):
+    """An immutable bath that computes C for t >= 0 and names the arguments that rebuild it."""
+
+    def correlation_function(self, t: ArrayLike) -> Any:
+        """Return C(t) for a time or an array of times. C(-t) is the conjugate of C(t)."""
+        times = finite_array("t", t)
+        values = self._correlation(np.abs(times).ravel()).reshape(times.shape)
+        return np.where(times < 0, values.conj(), values)[()]
+
+    @abstractmethod
+    def _correlation(self, t: np.ndarray) -> np.ndarray:
+        """Return C for a vector of times t >= 0."""
+
+    @abstractmethod
+    def _arguments(self) -> dict[str, Any]:
+        """Return the keyword arguments that build this bath again."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # Quadratures are prepared once, so a changed parameter would silently have no effect.
+        if name in self.__dict__:
+            raise AttributeError(f"a bath cannot be changed; make a new one with another {name}")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(
+            f"{name}=<{value.size} values>" if isinstance(value, np.ndarray) else f"{name}={value}"
+            for name, value in self._arguments().items()
+        )
+        return f"{type(self).__name__}({arguments})"
+
+
+class ThermalBath(BuiltinBath):
+    """A bath in equilibrium at the inverse temperature ``beta``."""
+
+    beta: float
+
+    @property
+    def temperature(self) -> float:
+        return 1 / self.beta
+
+    def _coth(self, omega: np.ndarray) -> np.ndarray:
+        """Return coth(beta omega / 2) for omega > 0."""
+        if math.isinf(self.beta):
+            return np.ones_like(omega)
+        with np.errstate(over="ignore"):
+            return 1 / np.tanh(self.beta / 2 * omega)
+
+
+class ContinuousBath(ThermalBath):
+    """A thermal bath that has a spectral density."""
+
+    def spectral_density(self, omega: ArrayLike) -> Any:
+        """Return J(omega) for a frequency or an array of them. It is zero for omega <= 0."""
+        frequencies = finite_array("omega", omega)
+        density = np.zeros(frequencies.shape)
+        positive = frequencies > 0
+        if positive.any():
+            density[positive] = self._density(frequencies[positive])
+        return density[()]
+
+    @abstractmethod
+    def _density(self, omega: np.ndarray) -> np.ndarray:
+        """Return J for a vector of frequencies omega > 0."""
+
+    def _weights(self, omega: np.ndarray) -> np.ndarray:
+        """Return the factors of cos(omega t) and of -i sin(omega t) in the integral for C."""
+        density = self._density(omega) / np.pi
+        return np.stack([density * self._coth(omega), density])

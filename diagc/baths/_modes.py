@@ -1,0 +1,54 @@
+"""A bath of discrete oscillators."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from diagc.baths._base import ThermalBath
+from diagc.baths._checks import finite_array, inverse_temperature
+from diagc.errors import InputError
+
+_PHASES_PER_BLOCK = 2**15
+
+
+class Modes(ThermalBath):
+    """Oscillators of unit mass with frequencies w_l, coupled through W_b = sum_l c_l x_l.
+
+    C(t) = sum_l c_l^2 / (2 w_l) [coth(beta w_l/2) cos(w_l t) - i sin(w_l t)]
+    """
+
+    def __init__(
+        self,
+        frequencies: ArrayLike,
+        strengths: ArrayLike,
+        *,
+        beta: float | None = None,
+        temperature: float | None = None,
+    ) -> None:
+        self.frequencies = np.atleast_1d(finite_array("frequencies", frequencies))
+        self.strengths = np.atleast_1d(finite_array("strengths", strengths))
+        self.beta = inverse_temperature(beta, temperature)
+        if self.frequencies.ndim > 1 or self.strengths.ndim > 1 or not self.frequencies.size:
+            raise InputError("frequencies and strengths must be flat lists with an entry per mode")
+        if len(self.frequencies) != len(self.strengths):
+            raise InputError(
+                f"there are {len(self.frequencies)} frequencies but {len(self.strengths)} strengths"
+            )
+        if self.frequencies.min() <= 0:
+            raise InputError(f"frequencies must be positive, not {self.frequencies.min():g}")
+
+    def _correlation(self, t: np.ndarray) -> np.ndarray:
+        sine_weights = self.strengths**2 / (2 * self.frequencies)
+        cosine_weights = sine_weights * self._coth(self.frequencies)
+        result = np.empty(len(t), complex)
+        step = max(_PHASES_PER_BLOCK // len(self.frequencies), 1)
+        for start in range(0, len(t), step):
+            block = slice(start, start + step)
+            phases = t[block, None] * self.frequencies
+            result.real[block] = (np.cos(phases) * cosine_weights).sum(axis=1)
+            result.imag[block] = -(np.sin(phases) * sine_weights).sum(axis=1)
+        return result
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"frequencies": self.frequencies, "strengths": self.strengths, "beta": self.beta}

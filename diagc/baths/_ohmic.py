@@ -1,0 +1,122 @@
+"""The Ohmic family: a power law with an exponential cutoff, as a continuum or as modes."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from diagc.baths._base import ContinuousBath
+from diagc.baths._checks import inverse_temperature, real_number
+from diagc.baths._fourier import FourierIntegral, octaves_between
+from diagc.baths._modes import Modes
+from diagc.errors import InputError
+
+_MAX_MODES = 1_000_000
+_MAX_POWER = 50
+_BERNOULLI = (1 / 6, -1 / 30, 1 / 42, -1 / 30, 5 / 66, -691 / 2730, 7 / 6)  # B_2, B_4, ...
+
+
+class Ohmic(ContinuousBath):
+    """J(w) = (pi/2) xi w^s omega_c^(1-s) exp(-w/omega_c), cut off at ``omega_max`` if given.
+
+    With ``modes`` = L, which needs ``omega_max``, the continuum is replaced by L oscillators
+    that share its reorganisation energy equally. For s = 1, with q = 1 - exp(-omega_max/omega_c),
+
+        w_l = -omega_c ln(1 - q l/L),    c_l = w_l sqrt(xi omega_c q/L),    l = 1, ..., L.
+
+    `spectral_density` gives the continuum in either case.
+    """
+
+    def __init__(
+        self,
+        xi: float,
+        omega_c: float,
+        s: float = 1.0,
+        *,
+        omega_max: float | None = None,
+        modes: int | None = None,
+        beta: float | None = None,
+        temperature: float | None = None,
+    ) -> None:
+        self.xi = real_number("xi", xi, zero=True)
+        self.omega_c = real_number("omega_c", omega_c)
+        self.s = real_number("s", s)
+        if self.s > _MAX_POWER:
+            raise InputError(f"s must be at most {_MAX_POWER}, not {self.s:g}")
+        if omega_max is not None:
+            omega_max = real_number("omega_max", omega_max, infinite=True)
+        self.omega_max = None if omega_max == math.inf else omega_max
+        self.modes = None if modes is None else _mode_count(modes)
+        self.beta = inverse_temperature(beta, temperature)
+        self._evaluate = self._choose_evaluation()
+
+    def _choose_evaluation(self) -> Callable[[np.ndarray], np.ndarray]:
+        if self.omega_max is None:
+            if self.modes is not None:
+                raise InputError("modes needs a finite omega_max, the frequency of the last mode")
+            return self._closed_form
+        if self.modes is not None:
+            return self._discretise(self.modes, self.omega_max)._correlation
+        top = min(self.omega_max, (60 + 4 * self.s) * self.omega_c)
+        return FourierIntegral(self._weights, octaves_between(2.0**-64 * top, top))
+
+    def _discretise(self, count: int, omega_max: float) -> Modes:
+        """Put mode l where the integral of J(w)/w reaches l/L of its value at omega_max."""
+        fractions = np.arange(1, count) / count
+        if self.s == 1:
+            covered = -math.expm1(-omega_max / self.omega_c)
+            scaled = -np.log1p(-fractions * covered)
+        else:
+            from scipy.special import gammainc, gammaincinv
+
+            covered = gammainc(self.s, omega_max / self.omega_c)
+            scaled = gammaincinv(self.s, fractions * covered)
+        frequencies = np.append(self.omega_c * scaled, omega_max)
+        if frequencies[0] < 1e-100 * self.omega_c:
+            raise InputError(f"s = {self.s:g} is too small for {count} modes; leave modes out")
+        share = self.xi * self.omega_c * math.gamma(self.s) * covered / count
+        return Modes(frequencies, frequencies * math.sqrt(share), beta=self.beta)
+
+    def _closed_form(self, t: np.ndarray) -> np.ndarray:
+        """Expand coth in powers of exp(-beta w) and integrate term by term."""
+        power = self.s + 1
+        z = 1 + 1j * self.omega_c * t
+        total = z**-power
+        step = self.beta * self.omega_c
+        if step < 1e100:  # when colder, the thermal terms are far below rounding
+            total += 2 * _sum_of_powers(z + step, step, self.s).real
+        return self.xi / 2 * self.omega_c**2 * math.gamma(power) * total
+
+    def _correlation(self, t: np.ndarray) -> np.ndarray:
+        return self._evaluate(t)
+
+    def _density(self, omega: np.ndarray) -> np.ndarray:
+        x = omega / self.omega_c
+        density = np.pi / 2 * self.xi * self.omega_c * np.exp(self.s * np.log(x) - x)
+        return density if self.omega_max is None else np.where(omega <= self.omega_max, density, 0)
+
+    def _arguments(self) -> dict[str, Any]:
+        names = ("xi", "omega_c", "s", "omega_max", "modes", "beta")
+        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+
+
+def _mode_count(modes: int) -> int:
+    count = real_number("modes", modes)
+    if not count.is_integer() or count > _MAX_MODES:
+        raise InputError(f"modes must be a whole number from 1 to {_MAX_MODES}, not {count:g}")
+    return int(count)
+
+
+def _sum_of_powers(z: np.ndarray, step: float, s: float) -> np.ndarray:
+    """Sum (z + n step)^-(s+1) over n >= 0: some terms directly, the rest by Euler-Maclaurin."""
+    power, direct = s + 1, 12 + math.ceil(s)
+    total = sum(np.exp(-power * np.log(z + n * step)) for n in range(direct))
+    end = z + direct * step
+    ratio = step / end
+    rest = 1 / (ratio * s) + 0.5
+    derivative = power * ratio
+    for k, bernoulli in enumerate(_BERNOULLI, 1):
+        rest += bernoulli / math.factorial(2 * k) * derivative
+        derivative = derivative * (power + 2 * k - 1) * (power + 2 * k) * ratio**2
+    return total + rest * np.exp(-power * np.log(end))

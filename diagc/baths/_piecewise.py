@@ -1,0 +1,137 @@
+"""Adaptive piecewise polynomial fits, with errors measured in the L1 norm."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+TERMS = 16
+NODES, WEIGHTS = legendre.leggauss(TERMS)
+_BASIS = legendre.legvander(NODES, TERMS - 1)
+_PROJECTION = _BASIS * WEIGHTS[:, None] * (np.arange(TERMS) + 0.5)
+_AT_ENDS = legendre.legvander(np.array([-1.0, 1.0]), TERMS - 1)
+_END_GAP = (1 + NODES[0]) / 2  # the share of a panel that lies outside its first node
+_EPSILON = np.finfo(float).eps
+_MAX_SPLITS = 30_000
+_MAX_PROBE_ROUNDS = 64
+
+# Maps a vector of n points to an array of shape (components, n).
+Function = Callable[[np.ndarray], np.ndarray]
+
+
+@dataclass(frozen=True)
+class Piecewise:
+    """Legendre series on adjacent panels.
+
+    ``coefficients`` has shape (components, panels, TERMS). ``error`` estimates the L1 error
+    of the fit relative to ``norm``, the L1 norm of the function.
+    """
+
+    edges: np.ndarray
+    coefficients: np.ndarray
+    norm: float
+    error: float
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        panel = self.panel_of(x)
+        left, right = self.edges[panel], self.edges[panel + 1]
+        u = 2 * (x - left) / (right - left) - 1
+        previous, current = np.zeros_like(u), np.ones_like(u)
+        total = np.zeros((len(self.coefficients), len(x)), self.coefficients.dtype)
+        for k in range(TERMS):
+            total += self.coefficients[:, :, k].take(panel, axis=1) * current
+            previous, current = current, ((2 * k + 1) * u * current - k * previous) / (k + 1)
+        return total
+
+    def panel_of(self, x: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.edges[1:-1], x, side="right")
+
+    def quadrature(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return the Gauss nodes and weights of all panels, in ascending order."""
+        half = np.diff(self.edges)[:, None] / 2
+        return (self.edges[:-1, None] + half * (1 + NODES)).ravel(), (half * WEIGHTS).ravel()
+
+    def second_derivative(self) -> np.ndarray:
+        """Return its values at the nodes of `quadrature`."""
+        series = legendre.legder(self.coefficients, 2, axis=2)
+        values = np.einsum("cpk,nk->cpn", series, _BASIS[:, :-2])
+        return (values / (np.diff(self.edges)[:, None] / 2) ** 2).reshape(len(values), -1)
+
+
+def values_at_nodes(coefficients: np.ndarray) -> np.ndarray:
+    # Here and below einsum stands in for @, whose rounding depends on the BLAS thread count.
+    return np.einsum("cpk,nk->cpn", coefficients, _BASIS)
+
+
+def fit(
+    function: Function, edges: np.ndarray, tolerance: float, probes: np.ndarray | None = None
+) -> Piecewise:
+    """Halve panels until each adds at most ``tolerance`` to the relative L1 error.
+
+    The function is never evaluated on the outer edges. ``probes`` are ascending points at which
+    the fit is also compared with it, to find features that fall between a panel's nodes.
+    """
+    max_panels = len(edges) + _MAX_SPLITS
+    result = _refine(function, edges, tolerance, max_panels)
+    if probes is None:
+        return result
+    truth, spacing = function(probes), np.gradient(probes)
+    for _ in range(_MAX_PROBE_ROUNDS):
+        misfit = np.abs(result(probes) - truth).sum(axis=0) * spacing
+        missed = np.flatnonzero(misfit > 1000 * tolerance * result.norm)
+        missed = missed[np.argsort(-misfit[missed], kind="stable")]
+        _, worst = np.unique(result.panel_of(probes[missed]), return_index=True)
+        # A panel that ends on the probe sees the feature in the check of its ends.
+        edges = np.union1d(result.edges, probes[missed[worst]])
+        if not len(result.edges) < len(edges) < max_panels:
+            break
+        result = _refine(function, edges, tolerance, max_panels)
+    if not missed.size:
+        return result
+    unresolved = misfit[missed].sum() / max(result.norm, misfit.sum())
+    return Piecewise(result.edges, result.coefficients, result.norm, result.error + unresolved)
+
+
+def _refine(function: Function, edges: np.ndarray, tolerance: float, max_panels: int) -> Piecewise:
+    left, right = edges[:-1], edges[1:]
+    coefficients, measures = _fit_panels(function, left, right)
+    while True:
+        norms, errors, rounding = measures
+        norm = float(norms.sum())
+        divisible = right - left > 256 * _EPSILON * right
+        split = np.flatnonzero((errors > np.maximum(tolerance * norm, rounding)) & divisible)
+        split = split[np.argsort(-errors[split], kind="stable")][: max(max_panels - len(left), 0)]
+        if not split.size:
+            break
+        middle = (left[split] + right[split]) / 2
+        new_left, new_right = np.append(left[split], middle), np.append(middle, right[split])
+        new_coefficients, new_measures = _fit_panels(function, new_left, new_right)
+        left = np.append(np.delete(left, split), new_left)
+        right = np.append(np.delete(right, split), new_right)
+        coefficients = np.append(np.delete(coefficients, split, 1), new_coefficients, 1)
+        measures = np.append(np.delete(measures, split, 1), new_measures, 1)
+    order = np.argsort(left)
+    error = float(errors.sum()) / norm if norm else 0.0
+    return Piecewise(np.append(left[order], edges[-1]), coefficients[:, order], norm, error)
+
+
+def _fit_panels(
+    function: Function, left: np.ndarray, right: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the coefficients, and each panel's norm, error and error due to rounding alone."""
+    width = right - left
+    inset = np.minimum(np.maximum(2.0**-46 * width, 2 * _EPSILON * right), _END_GAP * width)
+    nodes = left[:, None] + width[:, None] / 2 * (1 + NODES)
+    points = np.column_stack([left + inset, nodes, right - inset])
+    values = function(points.ravel()).reshape(-1, *points.shape)
+    inner = values[:, :, 1:-1]
+    coefficients = np.einsum("cpn,nk->cpk", inner, _PROJECTION)
+
+    norms = np.einsum("cpn,n->p", np.abs(inner), WEIGHTS) * width / 2
+    # The last terms show what the nodes see. A step outside the nodes shows only at the ends.
+    last_terms = np.abs(coefficients[:, :, -2:]).sum(axis=(0, 2))
+    at_ends = np.abs(np.einsum("cpk,ek->cpe", coefficients, _AT_ENDS) - values[:, :, [0, -1]])
+    errors = (last_terms / 2 + _END_GAP * at_ends.sum(axis=(0, 2))) * width
+    rounding = 4 * _EPSILON * right * np.abs(np.diff(inner, axis=2)).sum(axis=(0, 2))
+    return coefficients, np.stack([norms, errors, rounding])

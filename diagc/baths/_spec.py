@@ -1,0 +1,95 @@
+"""Baths as plain data: the kinds of a run file, and the descriptions stored with a result.
+
+A description is ``kind`` plus the keyword arguments of that kind's class. Result files hold
+them, so their keys must stay readable by later versions.
+"""
+
+import inspect
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from diagc.baths._adapt import as_bath
+from diagc.baths._base import Bath, BuiltinBath
+from diagc.baths._correlation import Correlation
+from diagc.baths._lorentzian import Drude, Underdamped
+from diagc.baths._modes import Modes
+from diagc.baths._ohmic import Ohmic
+from diagc.baths._resolve import resolve
+from diagc.baths._spectral_density import SpectralDensity
+from diagc.baths._spline import spline
+from diagc.errors import AccuracyWarning, InputError
+
+KINDS: dict[str, type] = {
+    "ohmic": Ohmic,
+    "drude": Drude,
+    "underdamped": Underdamped,
+    "modes": Modes,
+    "spectral_density": SpectralDensity,
+    "correlation": Correlation,
+}
+_PYTHON_ONLY = ("data", "omega", "J", "t", "C")
+_STORED_TOLERANCE = 1e-7
+_MAX_STORED_ROWS = 2**19
+
+Description = dict[str, str | float | int | np.ndarray]
+
+
+def run_file_keys(kind: str) -> tuple[str, ...]:
+    """Return the keys that a run file's bath of this kind may have, besides kind and coupling."""
+    parameters = inspect.signature(KINDS[kind]).parameters
+    return tuple(name for name in parameters if name not in _PYTHON_ONLY)
+
+
+def describe(bath: Bath, t_max: float) -> Description:
+    """Return all that `restore` needs. A bath that is code becomes a table on [0, t_max]."""
+    bath = as_bath(bath)
+    for kind, cls in KINDS.items():
+        # A subclass may compute something else from the same parameters.
+        if type(bath) is cls and isinstance(bath, BuiltinBath):
+            arguments = bath._arguments()
+            if not any(callable(value) for value in arguments.values()):
+                return {"kind": kind, **arguments}
+    t, values = _sample(bath, t_max)
+    return {"kind": "correlation", "t": t, "C": values}
+
+
+def restore(description: Mapping[str, Any]) -> Bath:
+    """Build the bath that `describe` described."""
+    arguments = dict(description)
+    kind = arguments.pop("kind", None)
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise InputError(f"the stored bath is of the unknown kind {kind!r}")
+    try:
+        inspect.signature(KINDS[kind]).bind(**arguments)
+    except TypeError as error:
+        raise InputError(f"the stored {kind} bath is damaged: {error}") from None
+    return KINDS[kind](**arguments)
+
+
+def _sample(bath: Bath, t_max: float) -> tuple[np.ndarray, np.ndarray]:
+    """Add rows until the spline that `Correlation` puts through them follows C."""
+    series = resolve(bath, t_max)
+    rows = _with_midpoints(_with_midpoints(series.edges))
+    while True:
+        values = series(rows)[0]
+        middles = (rows[:-1] + rows[1:]) / 2
+        errors = np.abs(spline(rows, values)(middles) - series(middles)[0]) * np.diff(rows)
+        allowed = _STORED_TOLERANCE * series.norm
+        if errors.sum() <= allowed:
+            break
+        if len(rows) > _MAX_STORED_ROWS:
+            warnings.warn(
+                f"the stored table of C(t) is accurate only to {errors.sum() / series.norm:.0e}",
+                AccuracyWarning,
+                stacklevel=3,
+            )
+            break
+        rows = np.union1d(rows, middles[errors > allowed / len(errors)])
+    return rows * t_max, values
+
+
+def _with_midpoints(x: np.ndarray) -> np.ndarray:
+    return np.union1d(x, (x[:-1] + x[1:]) / 2)

@@ -1,0 +1,131 @@
+"""A bath given by its spectral density, as a function or a table."""
+
+import math
+import os
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from diagc.baths._base import ContinuousBath
+from diagc.baths._checks import call_function, inverse_temperature
+from diagc.baths._fourier import FourierIntegral, octaves_between
+from diagc.baths._source import Samples, read_source
+from diagc.baths._spline import non_negative_spline, warn_if_coarse
+from diagc.baths._survey import integral_of_unknown
+from diagc.errors import InputError
+
+_ROUNDING = 1e-12  # a value this far below the largest one counts as zero
+_NEAR_ZERO = 0.05  # a table that starts within this share of its range is continued to zero
+_COARSE = 0.15
+
+
+class SpectralDensity(ContinuousBath):
+    """A bath with any J(w) >= 0. No cutoff is added.
+
+    ``SpectralDensity(function, beta=1)``
+        J must be defined for all w > 0 and fall off like 1/w or faster.
+    ``SpectralDensity(omega, J, beta=1)`` or ``SpectralDensity("density.csv", beta=1)``
+        Rows may have any spacing. They are joined by cubics, and J is zero above the last.
+    """
+
+    def __init__(
+        self,
+        *data: Any,
+        omega: ArrayLike | None = None,
+        J: ArrayLike | Callable[..., Any] | None = None,
+        file: str | os.PathLike[str] | None = None,
+        beta: float | None = None,
+        temperature: float | None = None,
+    ) -> None:
+        self.beta = inverse_temperature(beta, temperature)
+        self._source = source = read_source(data, omega, J, file, ("omega", "J"))
+        if isinstance(source, Samples):
+            self._table = _InterpolatedDensity(source, warm=math.isfinite(self.beta))
+            self._integral = FourierIntegral(
+                self._weights, self._table.edges, from_zero=self._table.from_zero
+            )
+        else:
+            self._integral = integral_of_unknown(self._weights, "J(omega)")
+
+    def _correlation(self, t: np.ndarray) -> np.ndarray:
+        return self._integral(t)
+
+    def _density(self, omega: np.ndarray) -> np.ndarray:
+        if isinstance(self._source, Samples):
+            return self._table(omega)
+        values = call_function("J(omega)", self._source, omega)
+        complex_valued = np.abs(values.imag) > _ROUNDING * np.abs(values.real)
+        if complex_valued.any():
+            raise InputError(f"J(omega) is not real at omega = {omega[complex_valued][0]:.4g}")
+        return values.real
+
+    def _arguments(self) -> dict[str, Any]:
+        if isinstance(self._source, Samples):
+            return {"omega": self._source.x, "J": self._source.y, "beta": self.beta}
+        return {"J": self._source, "beta": self.beta}
+
+
+class _InterpolatedDensity:
+    """J between the rows of a table, and the panels on which it is smooth."""
+
+    def __init__(self, samples: Samples, warm: bool) -> None:
+        omega, density = samples.x, _checked_density(samples, warm)
+        gap = max(2 * (omega[1] - omega[0]), _NEAR_ZERO * omega[-1])
+        # The slack keeps a table that starts right at the limit on one side in every unit.
+        self.from_zero = bool(omega[0] <= gap * (1 + 1e-9))
+        self.edges = omega[omega > 0]
+        self._power = 0.0
+        if self.from_zero:
+            self.edges = np.union1d(octaves_between(2.0**-50 * omega[1], self.edges[0]), self.edges)
+            if omega[0] > 0 or density[0] == 0:
+                omega, density = omega[omega > 0], density[omega > 0]
+                self._power, intercept = _onset(omega, density)
+                density = np.append(intercept, density / omega**self._power)
+                omega = np.append(0.0, omega)
+        self._cubic = non_negative_spline(omega, density)
+        name = samples.file or "the table of J"
+        warn_if_coarse(name, non_negative_spline, omega, density, _COARSE)
+
+    def __call__(self, omega: np.ndarray) -> np.ndarray:
+        inside = (omega >= self._cubic.x[0]) & (omega <= self._cubic.x[-1])
+        return np.where(inside, self._cubic(omega) * omega**self._power, 0)
+
+
+def _checked_density(samples: Samples, warm: bool) -> np.ndarray:
+    omega, density = samples.x, samples.y
+    if omega[0] < 0:
+        raise InputError(f"{samples.where(0)}: omega = {omega[0]:g} is negative")
+    rounding = _ROUNDING * np.abs(density).max()
+    if density.min() < -rounding:
+        row = int(np.argmax(density < -rounding))
+        raise InputError(f"{samples.where(row)}: J = {density[row]:g} is negative")
+    density = np.maximum(density, 0)
+    if omega[0] == 0 and density[0] <= rounding:
+        density[0] = 0
+    elif omega[0] == 0 and warm:
+        raise InputError(
+            f"{samples.where(0)}: J(0) = {density[0]:g} makes C(t) infinite; "
+            "above zero temperature J(0) must be 0"
+        )
+    return density
+
+
+def _onset(omega: np.ndarray, density: np.ndarray) -> tuple[float, float]:
+    """Return (s, a) if the first rows follow J = a w^s with s < 1, and otherwise (0, 0).
+
+    A cubic cannot follow such an onset, and in a warm bath much of C(t) comes from below the
+    first row. Two overlapping fits of a w^s exp(-b w) must agree, which rules out noise.
+    """
+    if len(omega) < 4 or density[:4].min() <= 0:
+        return 0.0, 0.0
+    steps = np.diff(omega[:4])
+    rise, log_rise = np.diff(np.log(density[:4])) / steps, np.diff(np.log(omega[:4])) / steps
+    power, next_power = np.diff(rise) / np.diff(log_rise)
+    if not (0.02 < power < 0.99 and abs(next_power - power) < 0.1 * min(power, 1 - power)):
+        return 0.0, 0.0
+    decay = (power * log_rise[0] - rise[0]) * omega[0]
+    if abs(decay) > 1:
+        return 0.0, 0.0
+    return float(power), float(density[0] / omega[0] ** power * np.exp(decay))
