@@ -1,1 +1,66 @@
-"""diagc: a compiler for diagram sums, and Monte Carlo solvers that run on its kernels."""
+"""A compiler for diagram sums, with Dyson and inchworm solvers for open quantum systems."""
+
+import importlib as _importlib
+import typing as _typing
+
+from diagc._version import __version__
+
+if _typing.TYPE_CHECKING:
+    from diagc import baths, diagrams, errors, generated
+    from diagc._compiler.driver import generate
+    from diagc._io.results import load
+    from diagc._kernels.dispatch import instruction_set, instruction_sets, set_instruction_set
+    from diagc._kernels.store import get_include
+    from diagc._kernels.sums import hafnian, linked
+    from diagc._solvers.api import dyson, inchworm
+    from diagc._solvers.progress import Progress
+    from diagc._solvers.result import Result
+
+__all__ = [
+    "Progress",
+    "Result",
+    "__version__",
+    "baths",
+    "diagrams",
+    "dyson",
+    "errors",
+    "generate",
+    "generated",
+    "get_include",
+    "hafnian",
+    "inchworm",
+    "instruction_set",
+    "instruction_sets",
+    "linked",
+    "load",
+    "set_instruction_set",
+]
+
+# Names load on first use, so the runtime never pays for the compiler, nor the build for NumPy.
+_HOMES = {
+    "Progress": "_solvers.progress",
+    "Result": "_solvers.result",
+    "dyson": "_solvers.api",
+    "generate": "_compiler.driver",
+    "get_include": "_kernels.store",
+    "hafnian": "_kernels.sums",
+    "inchworm": "_solvers.api",
+    "instruction_set": "_kernels.dispatch",
+    "instruction_sets": "_kernels.dispatch",
+    "linked": "_kernels.sums",
+    "load": "_io.results",
+    "set_instruction_set": "_kernels.dispatch",
+}
+
+
+def __getattr__(name: str) -> _typing.Any:
+    if name not in __all__:
+        raise AttributeError(f"module 'diagc' has no attribute {name!r}")
+    if name not in _HOMES:
+        return _importlib.import_module(f"diagc.{name}")
+    globals()[name] = getattr(_importlib.import_module(f"diagc.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,41 @@
+"""`diagc generate`: write and compile kernels."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from tqdm import tqdm
+
+from diagc._compiler.driver import generate
+from diagc._kernels import store
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--max-order", type=int, required=True, metavar="N", help="highest order")
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="default: $DIAGC_KERNEL_DIR, else the user's cache"
+    )
+    parser.add_argument("--no-build", action="store_true", help="write the sources only")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    bars: list[tqdm] = []
+
+    def progress(done: int, total: int) -> None:
+        if not bars:
+            bars.append(tqdm(total=total, desc="compiling", unit=" binaries"))
+        bars[0].update(done - bars[0].n)
+
+    try:
+        directory = generate(
+            arguments.max_order, arguments.out, build=not arguments.no_build, progress=progress
+        )
+    finally:
+        for bar in bars:
+            bar.close()
+
+    what = "sources" if arguments.no_build else "kernels"
+    print(f"The {what} through order {arguments.max_order} are in {directory}")
+    if not arguments.no_build and directory.resolve() != store.user_directory().resolve():
+        print(f"To use them, set DIAGC_KERNEL_DIR to {directory.resolve()}", file=sys.stderr)
+    return 0

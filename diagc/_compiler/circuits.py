@@ -1,0 +1,99 @@
+"""Straight-line circuits: expand a set of points at one pivot, and memoise on the set."""
+
+from collections.abc import Callable, Iterator
+from functools import cache
+
+from diagc._compiler.program import (
+    Program,
+    Step,
+    Term,
+    Value,
+    braces,
+    product,
+    weight,
+    without_unused,
+)
+
+Points = tuple[int, ...]
+PivotRule = Callable[[Points], int]
+
+
+def circuit(name: str, order: int) -> Program:
+    """The shortest circuit that any pivot rule gives."""
+    build = _hafnian_circuit if name == "hafnian" else _linked_circuit
+    candidates = [build(tuple(range(order)), rule) for rule in (_lone_or_lowest, min)]
+    return min(candidates, key=lambda program: program.multiplications)
+
+
+def _lone_or_lowest(points: Points) -> int:
+    return max((point for point in points if point ^ 1 not in points), default=points[0])
+
+
+def _hafnian_circuit(everything: Points, pivot_of: PivotRule) -> Program:
+    steps: list[Step] = []
+
+    @cache
+    def hafnian(points: Points) -> Value:
+        if len(points) == 2:
+            return weight(*points)
+        pivot = pivot_of(points)
+        terms = tuple(
+            product(weight(pivot, other), hafnian(_without(points, (pivot, other))))
+            for other in points
+            if other != pivot
+        )
+        steps.append(Step(_named("haf", points), terms))
+        return steps[-1].value
+
+    result = hafnian(everything)
+    return Program(tuple(steps), result)
+
+
+def _linked_circuit(everything: Points, pivot_of: PivotRule) -> Program:
+    steps: list[Step] = []
+
+    def terms_of(points: Points) -> Iterator[Term]:
+        pivot = pivot_of(points)
+        for other in points:
+            if abs(other - pivot) > 1 and (rest := runless(_without(points, (pivot, other)))):
+                yield product(weight(pivot, other), rest)
+        for run in _proper_runs(points, pivot):
+            if (rest := runless(_without(points, run))) and (linked := expand(run)):
+                yield product(linked, rest, sign=-1)
+
+    def runless(points: Points) -> Value | None:
+        """N(points), or None where it is zero by structure."""
+        return None if _is_run(points) else expand(points)
+
+    @cache
+    def expand(points: Points) -> Value | None:
+        if len(points) == 2:
+            return weight(*points)
+        if not (terms := tuple(terms_of(points))):
+            return None
+        steps.append(Step(_named("Lc" if _is_run(points) else "N", points), terms))
+        return steps[-1].value
+
+    result = expand(everything)
+    assert result is not None
+    return without_unused(steps, result)
+
+
+def _proper_runs(points: Points, pivot: int) -> Iterator[Points]:
+    for length in range(4, len(points), 2):
+        for start in range(len(points) - length + 1):
+            run = points[start : start + length]
+            if pivot in run and _is_run(run):
+                yield run
+
+
+def _is_run(points: Points) -> bool:
+    return points[-1] - points[0] == len(points) - 1
+
+
+def _without(points: Points, removed: Points) -> Points:
+    return tuple(point for point in points if point not in removed)
+
+
+def _named(symbol: str, points: Points) -> Value:
+    return Value("_".join([symbol, *map(str, points)]), f"{symbol}({braces(points)})")

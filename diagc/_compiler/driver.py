@@ -1,0 +1,143 @@
+"""The compiler's pipeline: emit the sources of each order, write them, and build them."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from numbers import Integral
+from os import PathLike
+from pathlib import Path
+
+from filelock import FileLock
+
+from diagc._compiler.build import build as build_binaries
+from diagc._compiler.emit import Files, emit_generic, emit_interfaces, emit_order
+from diagc._cpus import usable_cpus
+from diagc._kernels import catalogue, dispatch, store
+from diagc._kernels.targets import INSTRUCTION_SETS, PORTABLE, Target
+from diagc.errors import InputError, KernelError
+
+
+def generate(
+    max_order: int,
+    out: str | PathLike[str] | None = None,
+    *,
+    build: bool = True,
+    progress: Callable[[int, int], None] | None = None,
+) -> Path:
+    """Write and compile the kernels of every even order through `max_order`.
+
+    `out` defaults to ``$DIAGC_KERNEL_DIR``, else the user's cache, which is where the dispatcher
+    looks first. `progress` is told how many binaries are done, and of how many. Returns the
+    directory.
+    """
+    _check_order(max_order)
+    directory = store.user_directory() if out is None else Path(out)
+    with _locked(directory):
+        write(emit_through(max_order), directory)
+        if build:
+            modules = _order_modules(max_order, directory)
+            _reuse_built_in(modules, directory)
+            build_binaries(modules, directory, usable_cpus(), progress or _quiet)
+    dispatch.forget_kernels()
+    return directory
+
+
+def build_package(interfaces: Path) -> list[Path]:
+    """Build what an installed diagc needs from the checked-in sources, and list the binaries."""
+    files = emit_through(catalogue.BUILT_IN_ORDER)
+    modules = _order_modules(catalogue.BUILT_IN_ORDER, store.BUILT_IN)
+    modules[store.BUILT_IN / f"{catalogue.GENERIC_MODULE}.pyx"] = _targets(looped=True)
+    modules[store.CPU_SOURCE] = [PORTABLE.batch]
+    modules[store.SAMPLER_SOURCE] = _targets(looped=False)
+
+    # The same declarations serve whatever orders are generated later.
+    for order in range(2, catalogue.MAX_ORDER + 1, 2):
+        write(emit_interfaces(order), interfaces)
+    with _locked(store.BUILT_IN):
+        _write_built_in_tables(files)
+        return build_binaries(modules, store.BUILT_IN, usable_cpus(), _quiet)
+
+
+def emit_through(max_order: int) -> Files:
+    files = emit_generic() if max_order >= catalogue.BUILT_IN_ORDER else {}
+    for order in range(2, max_order + 1, 2):
+        files |= emit_order(order)
+    return files
+
+
+def write(files: Files, directory: Path) -> None:
+    for name, text in files.items():
+        _write_if_changed(directory / name, text.encode())
+
+
+def _write_if_changed(path: Path, content: bytes) -> None:
+    if not path.exists() or path.read_bytes() != content:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        partial = path.with_name(f".{path.name}.partial")
+        partial.write_bytes(content)
+        partial.replace(path)
+
+
+def _write_built_in_tables(files: Files) -> None:
+    tables = {name: text for name, text in files.items() if name.startswith("tables/")}
+    for name, text in tables.items():
+        source = store.BUILT_IN / f"{Path(name).stem}.pyx"
+        if store.digest(text.encode()) not in source.read_text():
+            raise KernelError(
+                f"{source} is stale; run `python -m diagc generate "
+                f"--max-order {catalogue.BUILT_IN_ORDER} --out generated --no-build`"
+            )
+    write(tables, store.BUILT_IN)
+
+
+def _reuse_built_in(modules: dict[Path, list[Target]], directory: Path) -> None:
+    """An installed binary with the same key is the one that compiling would give."""
+    for source, targets in modules.items():
+        for stem in (store.binary_stem(source, target) for target in targets):
+            if not store.intact_binary(directory, stem) and (binary := store.built_in_binary(stem)):
+                _write_if_changed(directory / "binaries" / binary.name, binary.read_bytes())
+
+
+def _order_modules(max_order: int, directory: Path) -> dict[Path, list[Target]]:
+    return {
+        directory / f"{catalogue.module_name(order)}.pyx": _targets(
+            looped=order > catalogue.STRAIGHT_LINE_ORDER
+        )
+        for order in range(2, max_order + 1, 2)
+    }
+
+
+def _targets(looped: bool) -> list[Target]:
+    """Every instruction set, whatever this CPU has, so that unlike machines can share the result."""
+    targets = [targets.batch for targets in INSTRUCTION_SETS.values()]
+    if looped:
+        targets += sorted({targets.single for targets in INSTRUCTION_SETS.values()})
+    return targets
+
+
+def _check_order(order: int) -> None:
+    if isinstance(order, bool) or not isinstance(order, Integral) or order < 2 or order % 2:
+        raise InputError(f"the order must be an even number from 2 up, not {order!r}")
+    if order > catalogue.MAX_ORDER:
+        raise InputError(catalogue.refusal(order, "circuit"))
+
+
+@contextmanager
+def _locked(directory: Path) -> Iterator[None]:
+    """The operating system releases the lock if its holder is killed, so it never goes stale."""
+    lock = FileLock(directory / ".lock")
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        lock.acquire()
+    except OSError as error:
+        raise InputError(
+            f"cannot write kernels to {directory} ({error.strerror}); "
+            "set DIAGC_KERNEL_DIR to a writable directory"
+        ) from error
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _quiet(done: int, total: int) -> None:
+    pass

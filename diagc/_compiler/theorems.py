@@ -1,0 +1,81 @@
+"""The pieces of Theorems 1 and 2 that depend on the order."""
+
+from collections.abc import Iterable, Iterator
+from functools import cache
+
+from diagc._compiler.program import Program, Step, Term, Value, product, weight, without_unused
+from diagc.diagrams import Partition, partitions
+
+
+def power_chain(exponent: int) -> str:
+    """An expression for x ** exponent, by squaring."""
+    if exponent == 1:
+        return "x"
+    if exponent % 2:
+        return f"x * {power_chain(exponent - 1)}"
+    return f"squared({power_chain(exponent // 2)})"
+
+
+def power_multiplications(exponent: int) -> int:
+    return exponent.bit_length() + exponent.bit_count() - 2
+
+
+@cache
+def surviving_partitions(length: int) -> tuple[Partition, ...]:
+    return tuple(partition for partition in partitions(length) if not partition.vanishes)
+
+
+def segments(order: int) -> Iterator[range]:
+    """Algorithm 2: what a dotted box may cover, short to long. None holds the last point."""
+    for length in range(4, order, 2):
+        for first in range(order - length):
+            yield range(first, first + length)
+
+
+def mask(points: Iterable[int]) -> int:
+    return sum(1 << point for point in points)
+
+
+def unrolled_linked_sum(order: int) -> Program:
+    steps = []
+    for segment in segments(order):
+        steps.append(Step(_box("rounded", segment), _theorem_2(segment)))
+        steps.append(Step(_box("dotted", segment), _lemma_1(segment)))
+    steps.append(Step(_box("rounded", range(order)), _theorem_2(range(order))))
+    # A call hides its factors from the search for unused steps, so terms get their calls last.
+    program = without_unused(steps, steps[-1].value)
+    return program._replace(
+        steps=tuple(Step(value, tuple(map(_as_call, terms))) for value, terms in program.steps)
+    )
+
+
+def _theorem_2(segment: range) -> tuple[Term, ...]:
+    if len(segment) == 4:
+        return (product(weight(segment[0], segment[2]), weight(segment[1], segment[3])),)
+    terms = []
+    for partition in surviving_partitions(len(segment)):
+        boxes = [_box("dotted", segment[box.start : box.stop]) for box in partition.boxes]
+        rest = mask(segment[point] for point in partition.rest)
+        terms.append(product(*boxes, Value(f"{rest:#b}")))
+    return tuple(terms)
+
+
+def _lemma_1(segment: range) -> tuple[Term, ...]:
+    splits = (
+        product(_box("dotted", segment[:split]), _box("rounded", segment[split:]), sign=-1)
+        for split in range(4, len(segment) - 3, 2)
+    )
+    return (product(_box("rounded", segment), sign=-1), *splits)
+
+
+def _as_call(term: Term) -> Term:
+    *boxes, rest = term.factors
+    if not rest.startswith("0b"):
+        return term
+    dotted = " * ".join(boxes) or "lanes(1)"
+    return Term(term.sign, (f"partition(subsets, work, {dotted}, {rest})",))
+
+
+def _box(kind: str, segment: range) -> Value:
+    first, last = segment[0], segment[-1]
+    return Value(f"{kind}_{first}_{last}", f"the {kind} box of the points {first} to {last}")

@@ -1,0 +1,90 @@
+"""Runs Cython and the C++ compiler."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import sysconfig
+from pathlib import Path
+
+from diagc._kernels import store
+from diagc._kernels.loader import qualified_name
+from diagc._kernels.targets import Target
+from diagc.errors import KernelError
+
+_DIRECTIVES = (
+    "language_level=3",
+    "boundscheck=False",
+    "wraparound=False",
+    "cdivision=True",
+    "binding=False",
+    "embedsignature=True",
+    "auto_pickle=False",
+    "emit_code_comments=False",
+)
+_LINK_FLAGS = (
+    ("-bundle", "-undefined", "dynamic_lookup")
+    if sys.platform == "darwin"
+    else ("-shared", "-s", "-Wl,--as-needed")
+)
+_ADVICE = (
+    "install GCC or Clang with C++ support, or set CXX to one; "
+    "`diagc generate --no-build` writes the sources only"
+)
+
+
+def find_compiler() -> list[str]:
+    """GCC and Clang compile C++ under their C names too, so CC serves where CXX is not set."""
+    for variable in ("CXX", "CC"):
+        if command := shlex.split(os.environ.get(variable, "")):
+            if shutil.which(command[0]) is None:
+                raise KernelError(f"no C compiler: {variable}={command[0]} not found; {_ADVICE}")
+            return command
+    for name in ("c++", "g++", "clang++"):
+        if path := shutil.which(name):
+            return [path]
+    raise KernelError(f"no C compiler found on PATH; {_ADVICE}")
+
+
+def translate(source: Path, scratch: Path) -> Path:
+    """Cython to C++. Cython wants a module's declarations where its dotted name says."""
+    *packages, _ = qualified_name(source).split(".")
+    root = folder = scratch / source.stem
+    for package in packages:
+        folder /= package
+        folder.mkdir(parents=True)
+        (folder / "__init__.py").touch()
+    for file in (source, source.with_suffix(".pxd")):
+        if file.exists():
+            shutil.copyfile(file, folder / file.name)
+    copy = (folder / source.name).relative_to(root)
+    command = [sys.executable, "-m", "cython", "--cplus", "-X", ",".join(_DIRECTIVES)]
+    _run([*command, *_includes(source), str(copy)], root, f"Cython failed on {source}")
+    return (root / copy).with_suffix(".cpp")
+
+
+def compile_binary(compiler: list[str], source: Path, translated: Path, target: Target) -> Path:
+    output = translated.with_suffix(f".{target.name}.so")
+    includes = [f"-I{sysconfig.get_path('include')}", *_includes(source)]
+    command = [*compiler, *target.flags, *includes, *_LINK_FLAGS]
+    failure = f"the compiler {compiler[0]} failed on {source} ({_ADVICE})"
+    _run([*command, translated.name, "-o", output.name], translated.parent, failure)
+    if not output.exists():
+        raise KernelError(f"{failure}: it wrote no binary")
+    return output
+
+
+def _includes(source: Path) -> list[str]:
+    return [f"-I{store.NATIVE}", f"-I{source.parent.absolute()}"]
+
+
+def _run(command: list[str], directory: Path, failure: str) -> None:
+    # The C locale keeps the word "error" in the messages.
+    environment = {**os.environ, "LC_ALL": "C"}
+    finished = subprocess.run(
+        command, cwd=directory, env=environment, capture_output=True, text=True, errors="replace"
+    )
+    if finished.returncode:
+        output = (finished.stdout + finished.stderr).strip()
+        raise KernelError(f"{failure}: {output[:2000] or f'exit status {finished.returncode}'}")

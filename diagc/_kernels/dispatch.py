@@ -1,0 +1,98 @@
+"""Chooses the instruction set, module and method that serve a request."""
+
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from types import ModuleType
+from typing import NamedTuple
+
+from diagc._kernels import catalogue, loader, store
+from diagc._kernels.targets import INSTRUCTION_SETS, PORTABLE, Target
+from diagc.errors import InputError
+
+# Beyond it the tables of a whole vector of matrices take too much memory to be worth it.
+_HIGHEST_VECTOR_ORDER = 36
+
+_chosen_instruction_set: str | None = None
+
+
+class Kernel(NamedTuple):
+    run: Callable[..., int]
+    address: int
+    lanes: int
+    work_size: int
+
+
+def instruction_sets() -> list[str]:
+    """The instruction sets that this CPU can run, fastest first."""
+    supported = loader.load_built_in(store.CPU_SOURCE, PORTABLE.batch).SUPPORTED
+    return [name for name in INSTRUCTION_SETS if supported[name]]
+
+
+def instruction_set() -> str:
+    """The instruction set in use: ``"avx512"``, ``"avx2"`` or ``"portable"``."""
+    return _chosen_instruction_set or set_instruction_set(None)
+
+
+def set_instruction_set(name: str | None) -> str:
+    """Force an instruction set, or with ``None`` take ``$DIAGC_ISA`` or else the fastest.
+
+    Returns the one now in use.
+    """
+    global _chosen_instruction_set
+    available = instruction_sets()
+    origin = "instruction set" if name is not None else "DIAGC_ISA"
+    if name is None:
+        name = os.environ.get("DIAGC_ISA") or available[0]
+    if name not in available:
+        raise InputError(f"{origin} {name!r} is not one this CPU runs: {', '.join(available)}")
+    _chosen_instruction_set = name
+    forget_kernels()
+    return name
+
+
+def forget_kernels() -> None:
+    """Look on disk again at the next request."""
+    kernel_for.cache_clear()
+
+
+def target_for(order: int, single: bool) -> Target:
+    targets = INSTRUCTION_SETS[instruction_set()]
+    if order > _HIGHEST_VECTOR_ORDER or (single and order > catalogue.STRAIGHT_LINE_ORDER):
+        return targets.single
+    return targets.batch
+
+
+def locate(order: int, target: Target) -> tuple[Path, Path]:
+    """The source and binary for an order: the user's, else built in, else the generic one."""
+    name = catalogue.module_name(order)
+    if found := loader.find_in_user_directory(name, target):
+        return found
+    if order > catalogue.BUILT_IN_ORDER:
+        name = catalogue.GENERIC_MODULE
+    return loader.find_built_in(store.BUILT_IN / f"{name}.pyx", target)
+
+
+def module_for(order: int, single: bool = False) -> ModuleType:
+    return loader.load_binary(*locate(order, target_for(order, single)))
+
+
+def resolve_method(method: str) -> str:
+    if method == "auto":
+        # At every order the circuits are the fastest, and as accurate as the direct sum.
+        return "circuit"
+    if method not in catalogue.HIGHEST_ORDER:
+        choices = ", ".join(["auto", *catalogue.HIGHEST_ORDER])
+        raise InputError(f"unknown method {method!r}; choose from {choices}")
+    return method
+
+
+@cache
+def kernel_for(name: str, order: int, method: str, single: bool) -> Kernel:
+    method = resolve_method(method)
+    if order > catalogue.HIGHEST_ORDER[method]:
+        raise InputError(catalogue.refusal(order, method))
+    module = module_for(order, single)
+    lanes = target_for(order, single).lanes
+    return Kernel(module._run, module._KERNELS[name, method], lanes, module._work_size(order))

@@ -1,0 +1,100 @@
+"""Where sources and binaries lie, and the keys that tie a binary to what it was built from.
+
+A binary is named MODULE.TARGET.KEY.CHECKSUM.so. Nothing is ever loaded by another name, so a
+stale or foreign binary is passed over, and machines that share a directory do not collide.
+"""
+
+import hashlib
+import os
+import sys
+import sysconfig
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+from typing import Final
+
+from diagc._kernels.catalogue import GENERATOR_VERSION
+from diagc._kernels.targets import Target
+from diagc._version import __version__
+
+PACKAGE: Final = Path(__file__).resolve().parent.parent
+NATIVE: Final = PACKAGE / "_native"
+CPU_SOURCE: Final = NATIVE / "cpu.pyx"
+SAMPLER_SOURCE: Final = NATIVE / "sampler" / "replica.pyx"
+
+# A wheel holds these two inside the package, and a checkout beside it.
+_ROOT = PACKAGE if (PACKAGE / "templates").is_dir() else PACKAGE.parent
+TEMPLATES: Final = _ROOT / "templates"
+BUILT_IN: Final = _ROOT / "generated"
+
+
+def user_directory() -> Path:
+    if chosen := os.environ.get("DIAGC_KERNEL_DIR"):
+        return Path(chosen).expanduser()
+    default = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+    # Path.expanduser raises for a user without a home, as on some compute nodes.
+    caches = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser(default)  # noqa: PTH111
+    return Path(caches, "diagc", __version__)
+
+
+def get_include() -> str:
+    """The directory that Cython must search to ``cimport`` from ``diagc.generated``."""
+    with_interfaces = (path for path in _package_copies() if (path / "order_2.pxd").exists())
+    return str(next(with_interfaces, PACKAGE / "generated").parent.parent)
+
+
+def digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+@cache
+def _included_files(folder: Path) -> list[tuple[str, str]]:
+    files = (path for path in folder.iterdir() if path.suffix in (".j2", ".h", ".pxd", ".pxi"))
+    return sorted((path.name, digest(path.read_bytes())) for path in files)
+
+
+def binary_stem(source: Path, target: Target) -> str:
+    """Covers the source, templates, headers, generator version, flags and Python ABI."""
+    inputs = (
+        digest(source.read_bytes()),
+        _included_files(source.parent if source == SAMPLER_SOURCE else TEMPLATES),
+        _included_files(NATIVE),
+        GENERATOR_VERSION,
+        target.flags,
+        sysconfig.get_config_var("EXT_SUFFIX"),
+    )
+    return f"{source.stem}.{target.name}.{digest(repr(inputs).encode())[:16]}"
+
+
+def binary_name(stem: str, content: bytes) -> str:
+    return f"{stem}.{digest(content)[:16]}.so"
+
+
+def binaries_in(directory: Path, stem: str) -> Iterator[tuple[Path, bool]]:
+    """Each binary of that stem, and whether it is intact. Loading a damaged one could crash."""
+    try:
+        names = sorted(os.listdir(directory / "binaries"))  # noqa: PTH208
+    except OSError:
+        return
+    for name in names:
+        if name.startswith(stem) and name.endswith(".so"):
+            path = directory / "binaries" / name
+            try:
+                yield path, name == binary_name(stem, path.read_bytes())
+            except OSError:
+                yield path, False
+
+
+def intact_binary(directory: Path, stem: str) -> Path | None:
+    return next((path for path, intact in binaries_in(directory, stem) if intact), None)
+
+
+def built_in_binary(stem: str) -> Path | None:
+    """From this copy of diagc, else from an installed one that a checkout shadows."""
+    binaries = (intact_binary(directory, stem) for directory in (BUILT_IN, *_package_copies()))
+    return next(filter(None, binaries), None)
+
+
+def _package_copies() -> Iterator[Path]:
+    for entry in (PACKAGE.parent, *sys.path):
+        yield Path(entry, "diagc", "generated").absolute()

@@ -1,0 +1,109 @@
+# Runs a kernel over an array of matrices, one in each lane. Every generated module includes this.
+
+from cpython.buffer cimport (
+    PyBUF_C_CONTIGUOUS,
+    PyBUF_WRITABLE,
+    PyBuffer_Release,
+    PyObject_GetBuffer,
+)
+from libc.float cimport DBL_EPSILON
+from libc.stdlib cimport free
+
+from kernel cimport Kernel, allocate_lanes
+from lanes cimport LANES, gather, lane, larger, spread, sum_lanes, where_less
+
+# What went wrong in a batch, as bits. diagc._kernels.batches reads them.
+cdef enum:
+    DOUBTFUL_INPUT = 1
+    NOT_FINITE = 2
+    CANCELLED = 4
+    NO_MEMORY = 8
+
+cdef double ROUNDING = 64 * DBL_EPSILON
+cdef double MOST_CANCELLATION = 1e-3 / DBL_EPSILON
+
+
+cdef bint pack(
+    const double* matrices, const size_t* offsets, int order, bint check, lanes* triangle
+) noexcept nogil:
+    """Fill the lanes. False unless each matrix is plainly finite, and symmetric or triangular."""
+    cdef lanes upper, lower
+    cdef reals zero = spread(0), asymmetry = zero, lower_size = zero, upper_size = zero
+    cdef int j, k
+
+    for k in range(order):
+        for j in range(k):
+            upper = gather(matrices + 2 * (j * order + k), offsets)
+            triangle[pair_index(j, k)] = upper
+            if check:
+                lower = gather(matrices + 2 * (k * order + j), offsets)
+                upper_size += magnitude(upper)
+                lower_size += magnitude(lower)
+                asymmetry = larger(
+                    asymmetry, magnitude(upper - lower) - ROUNDING * magnitude(upper)
+                )
+    # Zero times NaN or infinity is NaN.
+    asymmetry = where_less(zero, lower_size, asymmetry, zero) + zero * (upper_size + lower_size)
+    return sum_lanes(asymmetry) == 0
+
+
+cdef int run_batch(
+    Kernel kernel, int order, const double* matrices, size_t count, bint check, double* results
+) noexcept nogil:
+    cdef int pairs = order * (order - 1) // 2, trouble = 0
+    cdef lanes* triangle = allocate_lanes(pairs + work_size(order))
+    cdef size_t[LANES] offsets
+    cdef size_t first = 0, filled, i
+    cdef Workspace work
+    cdef lanes value
+    cdef reals size
+
+    if triangle == NULL:
+        return NO_MEMORY
+    while first < count:
+        filled = min(<size_t>LANES, count - first)
+        for i in range(LANES):
+            offsets[i] = 2 * order * order * (first + min(i, filled - 1))
+        if not pack(matrices, offsets, order, check, triangle):
+            trouble = DOUBTFUL_INPUT
+            break
+        work = Workspace(triangle + pairs)
+        value = kernel(Weights(triangle, order), work)
+        size = magnitude(value)
+        for i in range(filled):
+            results[2 * (first + i)] = lane(value.re, i)
+            results[2 * (first + i) + 1] = lane(value.im, i)
+        if sum_lanes(spread(0) * size) != 0:
+            trouble |= NOT_FINITE
+        if sum_lanes(larger(work.term_size - MOST_CANCELLATION * size, spread(0))) > 0:
+            trouble |= CANCELLED
+        first += filled
+    free(triangle)
+    return trouble
+
+
+def _run(size_t kernel, int order, matrices, results, bint check):
+    """Both arrays are complex128 and C-contiguous, with one result for each matrix."""
+    cdef Py_buffer source, target
+    cdef int trouble
+
+    PyObject_GetBuffer(matrices, &source, PyBUF_C_CONTIGUOUS)
+    try:
+        PyObject_GetBuffer(results, &target, PyBUF_C_CONTIGUOUS | PyBUF_WRITABLE)
+        with nogil:
+            trouble = run_batch(
+                <Kernel>kernel,
+                order,
+                <const double*>source.buf,
+                target.len // (2 * sizeof(double)),
+                check,
+                <double*>target.buf,
+            )
+        PyBuffer_Release(&target)
+    finally:
+        PyBuffer_Release(&source)
+    return trouble
+
+
+def _work_size(int order):
+    return work_size(order)
