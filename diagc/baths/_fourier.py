@@ -20,6 +20,7 @@ from diagc.errors import AccuracyWarning, InputError
 
 _PANEL_TOLERANCE = 1e-13
 _WARNING_LEVEL = 1e-7
+_REFUSAL_LEVEL = 1e-2
 NEGLIGIBLE = 1e-13
 _MERGED_PHASE = 2.0  # half-width times t up to which TERMS terms give exp(-iwt) to 3e-13
 _PAIRS_PER_BLOCK = 4096  # of a panel and a time; keeps the Bessel recurrences in cache
@@ -62,6 +63,11 @@ class FourierIntegral:
             error += doubt
         if to_infinity:
             self._tail, _ = _power_law_beyond(weights, edges[-1], 0.25, series.norm)
+        if error > _REFUSAL_LEVEL:
+            raise InputError(
+                "J(omega) cannot be integrated: it is noisy, singular, or oscillates far into "
+                "its tail; smooth it, add a cutoff or give it as a table"
+            )
         if error > _WARNING_LEVEL:
             warnings.warn(
                 f"J(omega) could not be resolved; C(t) may be off by {error:.0e} of its size",

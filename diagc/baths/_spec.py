@@ -32,7 +32,8 @@ KINDS: dict[str, type] = {
 }
 _PYTHON_ONLY = ("data", "omega", "J", "t", "C")
 _STORED_TOLERANCE = 1e-7
-_MAX_STORED_ROWS = 2**19
+_MAX_STORED_ROWS = 2**18
+_MAX_HALVINGS = 60
 
 Description = dict[str, str | float | int | np.ndarray]
 
@@ -73,20 +74,23 @@ def _sample(bath: Bath, t_max: float) -> tuple[np.ndarray, np.ndarray]:
     """Add rows until the spline that `Correlation` puts through them follows C."""
     series = resolve(bath, t_max)
     rows = _with_midpoints(_with_midpoints(series.edges))
-    while True:
+    for remaining in reversed(range(_MAX_HALVINGS)):
         values = series(rows)[0]
-        middles = (rows[:-1] + rows[1:]) / 2
-        errors = np.abs(spline(rows, values)(middles) - series(middles)[0]) * np.diff(rows)
+        # Two points per interval, since a spline that rings can be exact in the middle.
+        points = (rows[:-1, None] + np.diff(rows)[:, None] * [0.3, 0.7]).ravel()
+        misfit = np.abs(spline(rows, values)(points) - series(points)[0])
+        errors = misfit.reshape(-1, 2).mean(axis=1) * np.diff(rows)
         allowed = _STORED_TOLERANCE * series.norm
         if errors.sum() <= allowed:
             break
-        if len(rows) > _MAX_STORED_ROWS:
+        if len(rows) > _MAX_STORED_ROWS or not remaining:
             warnings.warn(
                 f"the stored table of C(t) is accurate only to {errors.sum() / series.norm:.0e}",
                 AccuracyWarning,
                 stacklevel=3,
             )
             break
+        middles = (rows[:-1] + rows[1:]) / 2
         rows = np.union1d(rows, middles[errors > allowed / len(errors)])
     return rows * t_max, values
 

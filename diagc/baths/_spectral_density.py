@@ -113,19 +113,23 @@ def _checked_density(samples: Samples, warm: bool) -> np.ndarray:
 
 
 def _onset(omega: np.ndarray, density: np.ndarray) -> tuple[float, float]:
-    """Return (s, a) if the first rows follow J = a w^s with s < 1, and otherwise (0, 0).
+    """Return (s, a) if the first rows follow J = a w^s with a fractional s < 2, else (0, 0).
 
     A cubic cannot follow such an onset, and in a warm bath much of C(t) comes from below the
     first row. Two overlapping fits of a w^s exp(-b w) must agree, which rules out noise.
     """
-    if len(omega) < 4 or density[:4].min() <= 0:
+    rows = [0]
+    while len(rows) < 4 and rows[-1] < len(omega):
+        # Rows closer together than this would magnify the rounding of a file's digits.
+        rows.append(int(np.searchsorted(omega, 1.31 * omega[rows[-1]])))
+    if rows[-1] == len(omega) or density[rows].min() <= 0:
         return 0.0, 0.0
-    steps = np.diff(omega[:4])
-    rise, log_rise = np.diff(np.log(density[:4])) / steps, np.diff(np.log(omega[:4])) / steps
+    omega, density = omega[rows], density[rows]
+    steps = np.diff(omega)
+    rise, log_rise = np.diff(np.log(density)) / steps, np.diff(np.log(omega)) / steps
     power, next_power = np.diff(rise) / np.diff(log_rise)
-    if not (0.02 < power < 0.99 and abs(next_power - power) < 0.1 * min(power, 1 - power)):
-        return 0.0, 0.0
     decay = (power * log_rise[0] - rise[0]) * omega[0]
-    if abs(decay) > 1:
+    fractional = abs(power - round(power)) > max(0.01, 10 * abs(next_power - power))
+    if not (0 < power < 2 and fractional and abs(decay) < 1):
         return 0.0, 0.0
     return float(power), float(density[0] / omega[0] ** power * np.exp(decay))

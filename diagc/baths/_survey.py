@@ -1,10 +1,12 @@
 """Finds where on the frequency axis a function of unknown scale has its weight."""
 
+import warnings
+
 import numpy as np
 
 from diagc.baths._fourier import NEGLIGIBLE, FourierIntegral, octaves_between
 from diagc.baths._piecewise import Function
-from diagc.errors import InputError
+from diagc.errors import AccuracyWarning, InputError
 
 _OCTAVES = 150  # on either side of 1, which covers joules as well as radians per second
 _SCAN_POINTS_PER_OCTAVE = 128
@@ -25,9 +27,12 @@ def integral_of_unknown(weights: Function, name: str) -> FourierIntegral:
     omega, mass = _finite_part(omega, mass, name)
     total = np.abs(mass).sum()
     if total == 0:
-        raise InputError(
-            f"{name} is zero wherever it was sampled; give very narrow peaks as a table or as Modes"
+        warnings.warn(
+            f"{name} is zero wherever it was sampled; give very narrow peaks as a table or Modes",
+            AccuracyWarning,
+            stacklevel=3,
         )
+        return FourierIntegral(lambda w: np.zeros((2, len(w))), np.array([1.0, 2.0]))
     _refuse_negative(omega, mass, -NEGLIGIBLE * total, name)
     _refuse_slow_decay(omega, mass, total, name)
 

@@ -14,6 +14,7 @@ from diagc.baths._resolve import resolve
 from diagc.errors import AccuracyWarning
 
 TOLERANCE = 1e-5
+_LOOSEST_TARGET = 1e-3
 _MAX_OCTAVES = 40
 _MAX_BINS = 2**18
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
@@ -56,7 +57,8 @@ def tabulate(baths: Sequence[Bath], t_max: float) -> CorrelationTable:
     t_max = real_number("t_max", t_max)
     fits = [resolve(bath, t_max) for bath in baths]
     # If C itself is too rough for the tolerance, a larger table would not help.
-    target = max([TOLERANCE, *(2 * series.error for series in fits if series.error > TOLERANCE)])
+    roughness = max((series.error for series in fits), default=0.0)
+    target = TOLERANCE if roughness < TOLERANCE else min(2 * roughness, _LOOSEST_TARGET)
     smallest_worth_trying = 0.0
     for octaves, bits, is_last in _promising_layouts(fits, target):
         if octaves << bits < smallest_worth_trying and not is_last:
