@@ -1,0 +1,186 @@
+"""`diagc run`: read a run file, solve it, and write the result."""
+
+import argparse
+import hashlib
+import os
+import sys
+from collections.abc import Callable
+from contextlib import nullcontext
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from diagc._cli.messages import explain, say
+from diagc._cli.progress_display import duration, progress_display
+from diagc._cli.ranks import on_all_ranks, together
+from diagc._io.atomic import check_writable
+from diagc._io.csv_table import column_names, csv_bytes
+from diagc._io.outputs import PLOT_EXTENSIONS, RESULT_EXTENSIONS, check_output
+from diagc._io.runfile import RunFile, read_run_file
+from diagc._solvers.result import Result
+from diagc._solvers.tally import expectation
+from diagc.errors import DiagcError, InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", metavar="FILE", help="a run file in TOML")
+    parser.add_argument(
+        "--out",
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="write the table (.csv) or the whole result (.h5, .hdf5); may be repeated; "
+        "without it the table goes to standard output",
+    )
+    parser.add_argument(
+        "--plot",
+        action="append",
+        default=[],
+        metavar="PATH",
+        help="write a figure (.png, .pdf, .svg); may be repeated",
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        dest="overrides",
+        metavar="SECTION.KEY=VALUE",
+        help="change a value of the run file, such as solver.seed=2 or bath.0.xi=0.2; "
+        "an empty value removes the key; may be repeated",
+    )
+    parser.add_argument(
+        "--checkpoint",
+        metavar="PATH",
+        help="save the work to this HDF5 file as it goes, and resume from it if it exists",
+    )
+    parser.add_argument("--mpi", action="store_true", help="share the work among the MPI ranks")
+    parser.add_argument("--quiet", action="store_true", help="print no progress and no summary")
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    if arguments.mpi:
+        return on_all_ranks(partial(_run, arguments))
+    return _run(arguments, None)
+
+
+def _run(arguments: argparse.Namespace, comm: Any) -> int:
+    reports = comm is None or comm.rank == 0
+    run, fingerprint = together(comm, partial(_prepare, arguments, reports))
+    if comm is not None and len(set(comm.allgather(fingerprint))) > 1:
+        raise InputError(f"{arguments.file}, its tables or --set differ between the MPI ranks")
+
+    from diagc._solvers.api import solve
+
+    with progress_display() if reports and not arguments.quiet else nullcontext() as progress:
+        result = solve(
+            run.method,
+            run.model,
+            run.options,
+            progress=progress,
+            checkpoint=arguments.checkpoint,
+            comm=comm,
+        )
+    if reports:
+        try:
+            _write_outputs(result, arguments)
+        finally:
+            if result._ran_out_of_time or not arguments.quiet:
+                say(_summary(result))
+    return 0
+
+
+def _prepare(arguments: argparse.Namespace, writes: bool) -> tuple[RunFile, str]:
+    """Everything that can be refused before sampling. Also returns a digest of the input."""
+    run = read_run_file(arguments.file, arguments.overrides)
+    column_names(run.model.observables)  # always: the table is what is left if a write fails
+    if writes:
+        _check_outputs(arguments, run)
+    digest = hashlib.sha256(repr(arguments.overrides).encode())
+    if arguments.mpi:  # each node may have its own copy of the files
+        for path in (Path(arguments.file), *run.tables):
+            digest.update(path.read_bytes())
+    return run, digest.hexdigest()
+
+
+def _check_outputs(arguments: argparse.Namespace, run: RunFile) -> None:
+    taken: list[tuple[str | Path, str]] = [(arguments.file, "the run file")]
+    taken.extend((table, "a table that the run file reads") for table in run.tables)
+
+    def claim(path: str, flag: str) -> None:
+        for other, role in taken:
+            if _same_file(path, other):
+                raise InputError(f"{flag} {path} would overwrite {role}")
+        taken.append((path, f"the file of {flag}"))
+
+    if arguments.checkpoint is not None:
+        claim(arguments.checkpoint, "--checkpoint")
+        check_writable(arguments.checkpoint)
+    for path in arguments.out:
+        claim(path, "--out")
+        check_output(path, RESULT_EXTENSIONS)
+    for path in arguments.plot:
+        claim(path, "--plot")
+        check_output(path, PLOT_EXTENSIONS)
+
+
+def _same_file(first: str | Path, second: str | Path) -> bool:
+    try:
+        return Path(first).samefile(second)
+    except OSError:  # one does not exist yet
+        return os.path.realpath(first) == os.path.realpath(second)
+
+
+def _write_outputs(result: Result, arguments: argparse.Namespace) -> None:
+    """Try every output, whatever happens to the others: the run may have taken days."""
+    failures: list[Exception] = []
+
+    def attempt(write: Callable[..., object], *inputs: object) -> None:
+        try:
+            write(*inputs)
+        except Exception as failure:
+            failures.append(failure)
+
+    for path in arguments.out:
+        attempt(result.save, path)
+    printed = bool(failures) or not arguments.out
+    if printed:
+        attempt(_print_table, result)
+    for path in arguments.plot:
+        attempt(result.plot, path)
+    if failures and not printed:
+        attempt(_print_table, result)
+    if not failures:
+        return
+    first, *others = sorted(failures, key=lambda failure: isinstance(failure, BrokenPipeError))
+    for other in others:
+        if not isinstance(other, BrokenPipeError):
+            say(explain(other))
+    # A path that was writable before the run is no bad input, so the status is 1.
+    raise DiagcError(str(first)) if isinstance(first, InputError) else first
+
+
+def _print_table(result: Result) -> None:
+    content = csv_bytes(result)
+    if hasattr(sys.stdout, "buffer"):  # UTF-8 like the file, whatever the locale
+        sys.stdout.buffer.write(content)
+    else:
+        sys.stdout.write(content.decode())
+    sys.stdout.flush()
+
+
+def _summary(result: Result) -> str:
+    record = result._record
+    operators = result._reported_operators().values()
+    sampling = np.max([result.observable(operator)[1] for operator in operators])
+    step, truncation = (
+        np.abs([expectation(operator, errors) for operator in operators]).max()
+        for errors in (record.step_errors, record.truncation_errors)
+    )
+    ending = "stopped by max_seconds after" if result._ran_out_of_time else "took"
+    return (
+        f"{record.method} {ending} {duration(float(result.stats['seconds']))} "
+        f"({result.stats['samples']:.2g} samples, seed {record.options.seed}); largest errors: "
+        f"sampling {sampling:.2g}, time step {step:.2g}, truncation {truncation:.2g}"
+    )

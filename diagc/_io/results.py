@@ -1,0 +1,143 @@
+"""Results in HDF5. The layout is a public format, described in docs/results.md."""
+
+import platform
+from collections.abc import Mapping
+from dataclasses import asdict
+from importlib import metadata
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from diagc._io import hdf5
+from diagc._solvers.model import Model, read_only
+from diagc._solvers.options import build_options
+from diagc._solvers.result import Record, Result
+from diagc._solvers.tally import Tally
+from diagc._version import __version__
+from diagc.baths._spec import describe, restore
+
+FORMAT_NAME = "diagc result"
+FORMAT_VERSION = 1
+
+
+def write_hdf5(result: Result, path: str | PathLike[str]) -> None:
+    record = result._record
+    with hdf5.writing(path, FORMAT_NAME, FORMAT_VERSION) as root:
+        _write_values(root.create_group("versions"), record.versions or _installed_versions())
+        _write_values(root.create_group("stats"), result.stats)
+        _write_input(root.create_group("input"), record)
+        _write_estimates(root, result)
+        _write_groups(root.create_group("groups"), record.tally)
+
+
+def load(path: str | PathLike[str]) -> Result:
+    """Read a result that `Result.save` or `diagc run --out` wrote to an HDF5 file.
+
+    Raises:
+        InputError: the file is missing, damaged, of another kind or of a newer format.
+    """
+    with hdf5.reading(path, FORMAT_NAME, FORMAT_VERSION) as root:
+        record = Record(
+            method=root["input"].attrs["method"],
+            model=_read_model(root),
+            options=build_options(_read_values(root["input/options"])),
+            tally=_read_tally(root),
+            step_errors=root["states_step_error"][()],
+            truncation_errors=root["states_truncation_error"][()],
+            versions=_read_values(root["versions"]),
+        )
+        return Result(record, _read_values(root["stats"]))
+
+
+def _write_input(group: Any, record: Record) -> None:
+    model = record.model
+    group.attrs["method"] = record.method
+    _write_values(group.create_group("options"), asdict(record.options))
+    group["hamiltonian"] = model.hamiltonian
+    group["initial_state"] = model.initial_state
+    group["couplings"] = model.couplings
+    for index, bath in enumerate(model.baths):
+        _write_values(group.create_group(f"baths/{index}"), describe(bath, record.options.t_max))
+
+
+def _read_model(root: Any) -> Model:
+    # Not through build_model: normalising again could change the last bit, and so a rerun.
+    group = root["input"]
+    couplings = read_only(group["couplings"][()])
+    names = root["observables/names"].asstr()[()]
+    return Model(
+        hamiltonian=read_only(group["hamiltonian"][()]),
+        baths=tuple(restore(_read_values(group[f"baths/{i}"])) for i in range(len(couplings))),
+        couplings=couplings,
+        initial_state=read_only(group["initial_state"][()]),
+        observables=dict(zip(names, read_only(root["observables/operators"][()]), strict=True)),
+    )
+
+
+def _write_estimates(root: Any, result: Result) -> None:
+    import h5py
+
+    record = result._record
+    root["times"] = result.times
+    root["states"] = result.states
+    root["states_error"] = result.states_error
+    root["states_step_error"] = record.step_errors
+    root["states_truncation_error"] = record.truncation_errors
+    root["orders/orders"] = result.orders
+    root["orders/samples"] = result.order_samples
+    root["orders/contributions"] = result.order_contributions
+
+    # Rows of arrays, not groups, since a name may hold a slash.
+    operators = record.model.observables
+    group = root.create_group("observables")
+    group["names"] = np.array(list(operators), dtype=h5py.string_dtype())
+    group["operators"] = np.array(list(operators.values()), np.complex128).reshape(
+        len(operators), record.model.levels, record.model.levels
+    )
+    for field in ("expect", "error", "step_error", "truncation_error"):
+        rows = [getattr(result, field)[name] for name in operators]
+        group[field] = np.array(rows, np.float64).reshape(len(rows), len(result.times))
+
+
+def _write_groups(group: Any, tally: Tally) -> None:
+    group.attrs["replicas"] = tally.replicas
+    group["weights"] = tally.group_weights[: tally.groups]
+    group["state_sums"] = tally.group_sums[: tally.groups]
+    group["contribution_sums"] = tally.contribution_sums
+
+
+def _read_tally(root: Any) -> Tally:
+    group = root["groups"]
+    orders, times, levels, _ = group["contribution_sums"].shape
+    tally = Tally.empty(times, levels, orders)
+    tally.replicas = int(group.attrs["replicas"])
+    tally.group_weights[: tally.groups] = group["weights"][()]
+    tally.group_sums[: tally.groups] = group["state_sums"][()]
+    tally.contribution_sums[:] = group["contribution_sums"][()]
+    tally.samples[:] = root["orders/samples"][()]
+    return tally
+
+
+def _write_values(group: Any, values: Mapping[str, Any]) -> None:
+    """Arrays become datasets and the rest attributes. None is left out."""
+    for name, value in values.items():
+        if isinstance(value, np.ndarray):
+            group[name] = value
+        elif value is not None:
+            # A seed has up to 128 bits, which no HDF5 integer holds.
+            group.attrs[name] = str(value) if name == "seed" else value
+
+
+def _read_values(group: Any) -> dict[str, Any]:
+    values = {name: dataset[()] for name, dataset in group.items()}
+    for name, value in group.attrs.items():
+        values[name] = value.item() if isinstance(value, np.generic) else value
+    if "seed" in values:
+        values["seed"] = int(values["seed"])
+    return values
+
+
+def _installed_versions() -> dict[str, str]:
+    versions = {"diagc": __version__, "python": platform.python_version()}
+    return versions | {name: metadata.version(name) for name in ("numpy", "scipy", "h5py")}

@@ -1,0 +1,186 @@
+"""Run files: a problem and how to solve it, in TOML. The format is in docs/run-files.md."""
+
+import inspect
+import os
+import re
+import tomllib
+from collections.abc import Callable, Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from diagc._io.operators import parse_array, parse_operator
+from diagc._io.overrides import SECTIONS, apply_overrides
+from diagc._io.text import read_text
+from diagc._solvers.model import Matrix, Model, build_model
+from diagc._solvers.options import METHODS, OPTION_NAMES, Options, build_options
+from diagc._solvers.spelling import unknown_name
+from diagc.baths import Bath
+from diagc.baths._spec import KINDS, run_file_keys
+from diagc.errors import InputError
+
+FORMAT_VERSION = 1
+
+_SYSTEM_KEYS = ("hamiltonian", "initial_state")
+_SOLVER_KEYS = ("method", *OPTION_NAMES)
+_BATH_KEYS = ("kind", "coupling")
+
+# What people type that TOML forbids, and what to type instead.
+_SYNTAX_HINTS = (
+    (r"[\u2018\u2019\u201c\u201d\u201e]", 'use straight quotes, "'),
+    (r"[\u00a0\u2009\u200b\u202f]", "the line holds a special space; use a plain one"),
+    (r"=[^\"']*[\u2212\u2013]", "use a plain minus sign, -"),
+    (r'"[^"]*\\', "write paths with /"),
+    (r"=\s*[+-]?\d+,\d", "use a decimal point"),
+    (r"[=\[,]\s*[+-]?\.\d|\d\.(?!\d)", "a decimal point needs a digit on each side"),
+    (r"=\s*[+-]?[\d.]+[dD][+-]?\d", "write the exponent with e"),
+    (r"[\[,][^\"']*\d[ij]\b", 'put complex numbers in quotes, like "0.4-0.3j"'),
+    (r"=\s*[^\s\"'\[][^\"']*[A-Za-z]", "text needs quotes"),
+)
+
+
+@dataclass(frozen=True)
+class RunFile:
+    method: str
+    model: Model
+    options: Options
+    tables: tuple[Path, ...]  # the other files that were read
+
+
+def read_run_file(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> RunFile:
+    """Read and check a run file. Each override is "section.key=value", as after `--set`."""
+    text = read_text(path)
+    with _located(os.fspath(path)):
+        document = _parse_toml(text)
+        _check_format(document.pop("format", FORMAT_VERSION))
+        _check_sections(document)
+    apply_overrides(document, overrides)
+    with _located(os.fspath(path)):
+        for section in ("system", "bath", "solver"):
+            if section not in document:
+                raise InputError(f"the section [{section}] is missing")
+        with _located("[solver]"):
+            method, options = _read_solver(document["solver"])
+        model, tables = _read_model(document, Path(path).parent)
+    return RunFile(method, model, options, tables)
+
+
+@contextmanager
+def _located(where: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError("not valid TOML: too many nested brackets") from None
+    except ValueError as error:
+        message = f"not valid TOML: {error}"
+    if position := re.search(r"at line (\d+)", message):
+        line = text.split("\n")[int(position[1]) - 1].partition("#")[0].strip(" \t")
+        message += f": {line[:60]!r}"
+        if "overwrite" in message or "twice" in message:
+            hint = "write [[bath]] above each bath" if "[bath]" in line else "it is given twice"
+        else:
+            hint = next((hint for sign, hint in _SYNTAX_HINTS if re.search(sign, line)), "")
+        message += f"; {hint}" if hint else ""
+    raise InputError(message)
+
+
+def _check_format(version: Any) -> None:
+    if type(version) is not int or version < 1:
+        raise InputError(f"format must be a version number such as 1, not {version!r}")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"format {version} is newer than this diagc reads (up to {FORMAT_VERSION}); "
+            "upgrade diagc"
+        )
+
+
+def _check_sections(document: dict[str, Any]) -> None:
+    for name, value in document.items():
+        if name not in SECTIONS:
+            _refuse_misplaced(name)
+            raise unknown_name("section", name, (*SECTIONS, "format"))
+        tables = value if name == "bath" and isinstance(value, list) else [value]
+        if not tables or not all(isinstance(table, dict) for table in tables):
+            raise InputError(f"{name} must be a section, headed [{name}]")
+
+
+def _check_keys(table: dict[str, Any], known: Collection[str], required: Iterable[str]) -> None:
+    for key in table:
+        if key not in known:
+            _refuse_misplaced(key)
+            raise unknown_name("key", key, known)
+    for key in required:
+        if key not in table:
+            raise InputError(f"{key} is missing")
+
+
+def _refuse_misplaced(key: str) -> None:
+    homes = {"system": _SYSTEM_KEYS, "bath": _BATH_KEYS, "solver": _SOLVER_KEYS}
+    for section, keys in homes.items():
+        if key in keys:
+            raise InputError(f"{key} belongs under [{section}]")
+
+
+def _read_solver(table: dict[str, Any]) -> tuple[str, Options]:
+    _check_keys(table, _SOLVER_KEYS, required=("t_max", "dt"))
+    values = dict(table)
+    method = values.pop("method", "inchworm")
+    if method not in METHODS:
+        raise unknown_name("method", method, METHODS)
+    return method, build_options(values)
+
+
+def _read_model(document: dict[str, Any], directory: Path) -> tuple[Model, tuple[Path, ...]]:
+    system, observables = document["system"], document.get("observables", {})
+    with _located("[system]"):
+        _check_keys(system, _SYSTEM_KEYS, required=_SYSTEM_KEYS)
+        hamiltonian = _read_matrix(system, "hamiltonian")
+        initial_state = _read_matrix(system, "initial_state", parse_array)
+    with _located("[observables]"):
+        operators = {name: _read_matrix(observables, name) for name in observables}
+    sections = document["bath"] if isinstance(document["bath"], list) else [document["bath"]]
+    pairs, tables = [], []
+    for index, section in enumerate(sections):
+        with _located(f"bath {index}" if len(sections) > 1 else "[bath]"):
+            bath, table = _read_bath(section, directory)
+            pairs.append((bath, _read_matrix(section, "coupling")))
+            if table is not None:
+                tables.append(table)
+    return build_model(hamiltonian, pairs, initial_state, operators), tuple(tables)
+
+
+def _read_matrix(
+    table: dict[str, Any], key: str, parse: Callable[[Any], Matrix] = parse_operator
+) -> Matrix:
+    with _located(key):
+        return parse(table[key])
+
+
+def _read_bath(section: dict[str, Any], directory: Path) -> tuple[Bath, Path | None]:
+    """The bath, and the table that it was read from."""
+    if "kind" not in section:
+        every_key = {key: None for kind in KINDS for key in run_file_keys(kind)}
+        _check_keys(section, (*_BATH_KEYS, *every_key), required=())  # it may be misspelt
+        raise InputError(f"kind is missing; choose from {', '.join(KINDS)}")
+    kind = section["kind"]
+    if not isinstance(kind, str) or kind not in KINDS:
+        raise unknown_name("kind", kind, KINDS)
+    keys = run_file_keys(kind)
+    parameters = inspect.signature(KINDS[kind]).parameters
+    # In Python a function or arrays can stand in for the file, but not here.
+    required = [k for k in keys if k == "file" or parameters[k].default is inspect.Parameter.empty]
+    _check_keys(section, (*_BATH_KEYS, *keys), required=("coupling", *required))
+    arguments = {key: section[key] for key in keys if key in section}
+    if "file" in arguments:
+        if not isinstance(arguments["file"], str):
+            raise InputError(f"file must be a path in quotes, not {arguments['file']!r}")
+        arguments["file"] = directory / arguments["file"]
+    return KINDS[kind](**arguments), arguments.get("file")

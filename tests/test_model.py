@@ -1,0 +1,102 @@
+import numpy as np
+import pytest
+from scipy import sparse
+
+from diagc._solvers.model import build_model
+from diagc.baths import Ohmic
+from diagc.errors import InputError
+
+SX = [[0, 1], [1, 0]]
+SZ = [[1, 0], [0, -1]]
+BATH = Ohmic(xi=0.1, omega_c=1, beta=1)
+
+
+def model(**changes):
+    arguments = {"hamiltonian": SX, "baths": (BATH, SZ), "initial_state": [1, 0]}
+    return build_model(**arguments | changes)
+
+
+def test_random_problems_are_copied_exactly_hermitian_and_read_only():
+    rng = np.random.default_rng(0)
+    for levels in (2, 3, 16, 64):
+        basis, _ = np.linalg.qr(rng.normal(size=(levels, levels, 2)) @ [1, 1j])
+        operator = basis * rng.normal(size=levels) @ basis.conj().T * 10.0 ** rng.integers(-25, 25)
+        vector = np.round(basis[:, 0], 6)
+        built = build_model(operator, [(BATH, operator.T)], vector, {"a/b": operator})
+        assert built.levels == levels
+        np.testing.assert_allclose(built.couplings[0], operator.T, rtol=1e-10)
+        np.testing.assert_allclose(built.initial_state @ basis[:, 0], basis[:, 0], atol=1e-5)
+        assert built.initial_state.trace() == pytest.approx(1, abs=1e-15)
+        arrays = (built.hamiltonian, *built.couplings, built.initial_state)
+        for array in (*arrays, built.observables["a/b"]):
+            assert np.array_equal(array, array.conj().T)
+            assert array.flags.c_contiguous and not array.flags.writeable
+            assert not np.shares_memory(array, operator)
+
+
+def test_one_pair_or_a_list_of_pairs():
+    assert model(baths=[BATH, SZ]).couplings.tolist() == [SZ]
+    two = model(baths=((BATH, SZ), [BATH, SX]))
+    assert (len(two.baths), two.couplings.tolist(), two.observables) == (2, [SZ, SX], {})
+
+
+def test_qutip_and_sparse_objects():
+    qutip = pytest.importorskip("qutip")
+    ket = (qutip.basis(2, 0) + 1j * qutip.basis(2, 1)).unit()
+    built = build_model(qutip.sigmay(), (BATH, sparse.csr_array(SZ)), ket, {"x": qutip.sigmax()})
+    np.testing.assert_allclose(built.initial_state, qutip.ket2dm(ket).full())
+    assert built.hamiltonian.tolist() == [[0, -1j], [1j, 0]]
+    assert (built.couplings.tolist(), built.observables["x"].tolist()) == ([SZ], SX)
+    with pytest.raises(InputError, match="shape"):
+        model(initial_state=ket.dag())
+
+
+def test_states_typed_to_six_decimals_are_normalised():
+    built = build_model(np.eye(3), (BATH, np.eye(3)), np.eye(3) * 0.333333)
+    np.testing.assert_allclose(built.initial_state, np.eye(3) / 3, rtol=1e-15)
+    np.testing.assert_allclose(model(initial_state=[0.707107] * 2).initial_state, 0.5, rtol=1e-15)
+
+
+@pytest.mark.parametrize("unit", [1e-30, 1, 1e30])
+def test_hermiticity_is_judged_in_the_operators_own_unit(unit):
+    assert model(hamiltonian=unit * np.array([[0, 1], [1 + 1e-15, 0]])).levels == 2
+    with pytest.raises(InputError, match=r"not Hermitian: entry \[0\]\[1\]"):
+        model(hamiltonian=unit * np.array([[0, 1], [1 + 1e-7, 0]]))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"hamiltonian": [[1j, 0], [0, 0]]}, "not real"),
+        ({"hamiltonian": [[np.nan, 0], [0, 0]]}, "NaN or infinity"),
+        ({"hamiltonian": [1, 2]}, "square matrix"),
+        ({"hamiltonian": [[1]]}, "at least 2 levels"),
+        ({"hamiltonian": [[1, 2], [3]]}, "array of numbers"),
+        ({"hamiltonian": [["1", "0"], ["0", "1"]]}, "array of numbers"),
+        ({"hamiltonian": None}, "array of numbers"),
+        ({"hamiltonian": np.eye(65).tolist()}, r"65 levels and the limit is 64.*0\.9 GB"),
+        ({"hamiltonian": sparse.coo_array((2**24, 2**24))}, "limit is 64"),
+        ({"baths": []}, "at least one"),
+        ({"baths": BATH}, r"\(bath, coupling\) pair"),
+        ({"baths": (np.eye(2), BATH)}, "in that order"),
+        ({"baths": (SZ, BATH)}, "in that order"),
+        ({"baths": (3, SZ)}, "correlation_function"),
+        ({"baths": (BATH, np.eye(3))}, "coupling is 3x3, but the Hamiltonian is 2x2"),
+        ({"baths": [(BATH, SZ), (BATH, [[0, 1], [0, 0]])]}, "bath 1 is not Hermitian"),
+        ({"initial_state": [1, 1]}, "norm 1.41421356"),
+        ({"initial_state": [0.707, 0.707]}, "norm 0.99984"),
+        ({"initial_state": [0, 0]}, "norm 0"),
+        ({"initial_state": [1, 0, 0]}, "vector of 2 entries"),
+        ({"initial_state": np.eye(2)}, "trace 2"),
+        ({"initial_state": [[1.5, 0], [0, -0.5]]}, "eigenvalue -0.5"),
+        ({"initial_state": [[0.5, 0.5], [0, 0.5]]}, "not Hermitian"),
+        ({"observables": [SZ]}, "must be a dict"),
+        ({"observables": {0: SZ}}, "non-empty text"),
+        ({"observables": {"a\0": SZ}}, "non-empty text"),
+        ({"observables": {"up": [[0, 1], [0, 0]]}}, "'up' is not Hermitian"),
+    ],
+)
+def test_bad_input_gets_one_line(changes, message):
+    with pytest.raises(InputError, match=message) as caught:
+        model(**changes)
+    assert "\n" not in str(caught.value)
