@@ -1,0 +1,28 @@
+"""Keeps the tests, and the processes that they start, apart from the user's kernels and screen."""
+
+import os
+from tempfile import TemporaryDirectory
+
+import pytest
+
+import diagc
+from diagc._kernels.targets import INSTRUCTION_SETS
+
+
+def pytest_configure(config):
+    """A fixture would be too late for whatever test modules import or call when collected."""
+    cache = TemporaryDirectory(prefix="diagc-tests-")
+    config.add_cleanup(cache.cleanup)
+    os.environ.update(XDG_CACHE_HOME=cache.name, MPLBACKEND="Agg")
+    for variable in ("DIAGC_KERNEL_DIR", "DIAGC_ISA"):
+        os.environ.pop(variable, None)
+
+
+@pytest.fixture(params=list(INSTRUCTION_SETS))
+def instruction_set(request):
+    """Runs the test once on each instruction set that this CPU has."""
+    if request.param not in diagc.instruction_sets():
+        pytest.skip(f"this CPU has no {request.param}")
+    before = diagc.instruction_set()
+    yield diagc.set_instruction_set(request.param)
+    diagc.set_instruction_set(before)
