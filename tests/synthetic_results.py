@@ -1,27 +1,41 @@
 """Results made from noise around free evolution, for testing all that comes after a solver."""
 
-import sys
-from dataclasses import replace
-from types import ModuleType
-
 import numpy as np
-from scipy.linalg import expm
 
+from diagc._solvers.model import build_model
+from diagc._solvers.options import Options
 from diagc._solvers.result import Result
 from diagc._solvers.tally import Tally
+from diagc.baths import Ohmic
+
+SX = np.array([[0, 1], [1, 0]])
+SY = np.array([[0, -1j], [1j, 0]])
+SZ = np.array([[1, 0], [0, -1]])
+
+
+def problem(**changes):
+    """A small model and its options, with any of their arguments changed."""
+    system = {
+        "hamiltonian": SZ + 0.5 * SY,
+        "baths": (Ohmic(xi=0.2, omega_c=1, beta=2), SX),
+        "initial_state": [1, 0],
+        "observables": {"sz": SZ, "sy": SY},
+    }
+    model = build_model(**{name: changes.pop(name, value) for name, value in system.items()})
+    return model, Options(**{"t_max": 0.4, "dt": 0.1, "seed": 5} | changes)
 
 
 def noisy_replicas(model, options, count):
     rng = np.random.default_rng(options.seed)
-    evolution = expm(-1j * options.times[:, None, None] * model.hamiltonian)
+    energies, basis = np.linalg.eigh(model.hamiltonian)
+    evolution = basis * np.exp(-1j * options.times[:, None, None] * energies) @ basis.conj().T
     exact = evolution @ model.initial_state @ evolution.conj().transpose(0, 2, 1)
     noise = rng.normal(size=(count, *exact.shape, 2)) @ [1, 1j]
     noise += noise.conj().swapaxes(2, 3)
     return exact + 0.02 * options.times[:, None, None] * noise
 
 
-def synthetic_result(method, model, options, *, replicas=20, stopped_by="tolerance"):
-    options = replace(options, seed=options.seed or 0)
+def synthetic_result(model, options, *, replicas=20, stopped_by="tolerance"):
     orders = np.arange(2, options.highest_order + 1, 2)
     tally = Tally.empty(options.steps + 1, model.levels, len(orders))
     sizes = (options.times / options.t_max / 2)[:, None, None] ** orders[:, None, None, None]
@@ -37,11 +51,14 @@ def synthetic_result(method, model, options, *, replicas=20, stopped_by="toleran
         "instruction_set": "portable",
     }
     states = tally.states()
-    return Result._from_tally(method, model, options, tally, -1e-3 * states, 1e-5 * states, stats)
+    errors = -1e-3 * states, 1e-5 * states
+    return Result._from_tally("inchworm", model, options, tally, *errors, stats)
 
 
-def replace_solve(monkeypatch, solve):
-    """Make `solve` the function that the command line and Result.rerun call."""
-    module = ModuleType("diagc._solvers.api")
-    module.solve = solve
-    monkeypatch.setitem(sys.modules, module.__name__, module)
+def assert_same_results(first, second):
+    arrays = ("times", "states", "states_error", "orders", "order_samples", "order_contributions")
+    for name in arrays:
+        assert np.array_equal(getattr(first, name), getattr(second, name)), name
+    for name in ("expect", "error", "step_error", "truncation_error"):
+        assert list(getattr(first, name)) == list(getattr(second, name))
+        np.testing.assert_equal(getattr(first, name), getattr(second, name))

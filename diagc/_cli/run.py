@@ -20,7 +20,6 @@ from diagc._io.csv_table import column_names, csv_bytes
 from diagc._io.outputs import PLOT_EXTENSIONS, RESULT_EXTENSIONS, check_output
 from diagc._io.runfile import RunFile, read_run_file
 from diagc._solvers.result import Result
-from diagc._solvers.tally import expectation
 from diagc.errors import DiagcError, InputError
 
 
@@ -172,12 +171,7 @@ def _print_table(result: Result) -> None:
 
 def _summary(result: Result) -> str:
     record = result._record
-    operators = result._reported_operators().values()
-    sampling = np.max([result.observable(operator)[1] for operator in operators])
-    step, truncation = (
-        np.abs([expectation(operator, errors) for operator in operators]).max()
-        for errors in (record.step_errors, record.truncation_errors)
-    )
+    _, sampling, step, truncation = np.max(list(result._reported_series().values()), axis=(0, 2))
     ending = "stopped by max_seconds after" if result._ran_out_of_time else "took"
     return (
         f"{record.method} {ending} {duration(float(result.stats['seconds']))} "

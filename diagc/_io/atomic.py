@@ -2,7 +2,6 @@
 
 import errno
 import os
-import secrets
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,8 +15,8 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     """Yield a temporary path to write to, which replaces `path` if the block succeeds."""
     target = _behind_links(path)
     try:
-        if _is_device_or_pipe(target):
-            yield target  # renaming would replace the device itself
+        if _is_device_or_pipe(Path(path)):
+            yield Path(path)  # renaming would replace the device itself
             return
         temporary = _temporary_name(target)
         try:
@@ -43,7 +42,7 @@ def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise InputError unless `atomic_path(path)` can work. Nothing is changed."""
     try:
         target = _behind_links(path)
-        if _is_device_or_pipe(target):
+        if _is_device_or_pipe(Path(path)):
             return
         if not target.parent.exists():
             raise InputError(f"cannot write {path}: the directory {target.parent} does not exist")
@@ -59,13 +58,14 @@ def _behind_links(path: str | os.PathLike[str]) -> Path:
     return Path(os.path.realpath(path))
 
 
-def _is_device_or_pipe(target: Path) -> bool:
-    return target.exists() and not target.is_file() and not target.is_dir()
+def _is_device_or_pipe(path: Path) -> bool:
+    # Takes the path as given: the pipe behind /dev/stdout has no name to resolve to.
+    return path.exists() and not path.is_file() and not path.is_dir()
 
 
 def _temporary_name(target: Path) -> Path:
     # Shortened, so that the longest legal name still leaves room for the rest.
-    return target.parent / f".{target.name[:40]}.{secrets.token_hex(6)}.tmp"
+    return target.parent / f".{target.name[:40]}.{os.urandom(6).hex()}.tmp"
 
 
 def _create(temporary: Path, target: Path) -> None:

@@ -30,11 +30,11 @@ def column_names(observables: Iterable[str]) -> list[str]:
 
 def csv_bytes(result: Result) -> bytes:
     """The table in UTF-8. Each number is the shortest text that reads back to the same bits."""
-    operators = result._reported_operators()
-    columns = [result.times]
-    for operator in operators.values():
-        columns.extend(result.observable(operator))
-    lines = [",".join(map(_quoted, column_names(operators)))]
+    reports = result._reported_series()
+    columns = [result._record.options.times]
+    for report in reports.values():
+        columns += [report.expect, report.error]
+    lines = [",".join(map(_quoted, column_names(reports)))]
     lines.extend(",".join(map(repr, row)) for row in np.column_stack(columns).tolist())
     return ("\n".join(lines) + "\n").encode()
 

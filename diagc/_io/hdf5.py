@@ -62,8 +62,10 @@ def reading(path: str | PathLike[str], format_name: str, newest_version: int) ->
         except _HDF5_ERRORS:
             raise (damaged if block.startswith(_SIGNATURE) else foreign) from None
         name = name.decode(errors="replace") if isinstance(name, bytes) else name
-        if not isinstance(name, str) or name != format_name:
+        if not isinstance(name, str) or not name.startswith("diagc "):
             raise foreign
+        if name != format_name:
+            raise InputError(f"{foreign} but a {name} file")
         if not isinstance(version, np.integer):
             raise damaged
         # Before the checksum, which a later format is free to compute differently.

@@ -1,5 +1,7 @@
-"""The figure of a result: observables, bath correlations and the size of each order."""
+"""The figure of a result: observables, bath correlations, the size of each order, and errors."""
 
+import textwrap
+from collections.abc import Mapping
 from os import PathLike
 
 import matplotlib
@@ -9,13 +11,16 @@ from matplotlib.figure import Figure
 
 from diagc._io.atomic import atomic_path
 from diagc._io.outputs import PLOT_EXTENSIONS, check_output
-from diagc._solvers.result import Result
+from diagc._solvers.result import Reported, Result, Series
+from diagc.baths._checks import finite_correlation
 
-_SIZE_INCHES = (9, 7)
+_SIZE_INCHES = (10.5, 7)
 _BAND_STANDARD_ERRORS = 2
-_CORRELATION_POINTS = 400
-_DECADES_OF_ORDERS = 8
+_CORRELATION_POINTS = 1000
+_DECADES_SHOWN = 6
 _LINE_STYLES = ("-", "--", ":", "-.")
+_LEGEND_ROWS = 16
+_NAME_WIDTH = 32
 
 
 def plot(result: Result, path: str | PathLike[str] | None = None) -> Figure:
@@ -32,22 +37,24 @@ def plot(result: Result, path: str | PathLike[str] | None = None) -> Figure:
 
 
 def _draw(figure: Figure, result: Result) -> Figure:
-    grid = figure.add_gridspec(2, 2, height_ratios=(3, 2))
-    _draw_observables(figure.add_subplot(grid[0, :]), result)
-    _draw_correlations(figure.add_subplot(grid[1, 0]), result)
-    _draw_orders(figure.add_subplot(grid[1, 1]), result)
-    for axes in figure.axes:
-        axes.set(xlabel="$t$", xlim=(0, result.times[-1]))
+    # Two subfigures, so that a wide legend above does not squeeze the panels below.
+    above, below = figure.subfigures(2, 1, height_ratios=(4, 3))  # type: ignore[misc]
+    observables, (correlations, orders, errors) = above.subplots(), below.subplots(1, 3)
+    reports = result._reported_series()
+    _draw_observables(observables, result, reports)
+    _draw_correlations(correlations, result)
+    _draw_orders(orders, result)
+    _draw_errors(errors, result.times, reports)
+    for axes in (observables, correlations, orders, errors):
+        axes.set(xlabel="t", xlim=(0, result.times[-1]))
         axes.grid(alpha=0.25)
-    title = f"{result._record.method.capitalize()}, {result.order_samples.sum():.3g} samples"
+    title = f"{result._record.method.capitalize()}, {result.order_samples.sum():,} samples"
     figure.suptitle(title + (", stopped by max_seconds" if result._ran_out_of_time else ""))
     return figure
 
 
-def _draw_observables(axes: Axes, result: Result) -> None:
-    operators = result._reported_operators()
-    for index, operator in enumerate(operators.values()):
-        values, errors = result.observable(operator)
+def _draw_observables(axes: Axes, result: Result, reports: Mapping[str, Reported]) -> None:
+    for index, (values, errors, *_) in enumerate(reports.values()):
         style = _LINE_STYLES[index // 10 % len(_LINE_STYLES)]  # colours repeat after ten
         (line,) = axes.plot(result.times, values, style, label=str(index))
         band = np.where(np.isfinite(errors), _BAND_STANDARD_ERRORS * errors, np.nan)
@@ -56,46 +63,70 @@ def _draw_observables(axes: Axes, result: Result) -> None:
         )
     kind = "Observables" if result.expect else "Populations"
     axes.set_title(f"{kind}, with bands of {_BAND_STANDARD_ERRORS} standard errors", size="medium")
-    legend = axes.legend(
-        loc="upper left", bbox_to_anchor=(1, 1), ncols=1 + (len(operators) - 1) // 16, frameon=False
-    )
+    columns = 1 + (len(reports) - 1) // _LEGEND_ROWS
+    legend = axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=columns, frameon=False)
     # Set afterwards: Matplotlib drops labels that start with _ and typesets those with $.
-    for text, name in zip(legend.get_texts(), operators, strict=True):
-        text.set(text=name, parse_math=False, usetex=False)
+    for text, name in zip(legend.get_texts(), reports, strict=True):
+        shown = name if len(name) <= _NAME_WIDTH else textwrap.fill(name, _NAME_WIDTH)
+        printable = "".join(c if c.isprintable() or c == "\n" else " " for c in shown)
+        text.set(text=printable, parse_math=False, usetex=False)
 
 
 def _draw_correlations(axes: Axes, result: Result) -> None:
-    baths = result._record.model.baths
     # Without t = 0, where C may be infinite.
     times = np.linspace(0, result.times[-1], _CORRELATION_POINTS + 1)[1:]
-    for index, bath in enumerate(baths):
-        values = np.asarray(bath.correlation_function(times))
-        which = f", bath {index}" if len(baths) > 1 else ""
+    for index, snapshot in enumerate(result._baths):
+        values = finite_correlation(snapshot.bath().correlation_function, times)
+        which = f", bath {index}" if len(result._baths) > 1 else ""
         axes.plot(times, values.real, "-", color=f"C{index}", label=f"Re{which}")
         axes.plot(times, values.imag, "--", color=f"C{index}", label=f"Im{which}")
-    axes.set_title("Bath correlation $C(t)$", size="medium")
-    axes.legend(fontsize="small")
+    axes.set_title("Bath correlation C(t)", size="medium")
+    axes.legend(fontsize="small", loc="upper right")
 
 
 def _draw_orders(axes: Axes, result: Result) -> None:
-    axes.set_title(r"Each order's largest contribution to $\rho(t)$", size="medium")
+    axes.set_title("Contribution of order m to ρ(t)", size="medium")
     sizes = np.abs(result.order_contributions).max(axis=(2, 3))
-    sizes[~np.isfinite(sizes)] = 0
-    floor = sizes.max() * 10.0**-_DECADES_OF_ORDERS
-    shown = np.flatnonzero(sizes.max(axis=1) > floor)
-    if shown.size == 0:
-        axes.text(0.5, 0.5, "every order is zero", ha="center", transform=axes.transAxes)
-        return
-    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, shown.size))
-    for index, colour in zip(shown, colours, strict=True):
-        size = np.where(sizes[index] > 0, sizes[index], np.nan)
-        axes.semilogy(result.times, size, ".-", ms=3, color=colour, label=str(result.orders[index]))
-    axes.set_ylim(max(floor, sizes[sizes > 0].min() / 3), sizes.max() * 3)
-    axes.legend(
-        title="$m$",
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        ncols=1 + (shown.size - 1) // 9,
-        fontsize="small",
-        frameon=False,
-    )
+    curves = _visible(axes, dict(zip(map(str, result.orders), sizes, strict=True)))
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
+    for (order, size), colour in zip(curves.items(), colours, strict=True):
+        axes.plot(result.times, size, ".-", ms=3, color=colour, label=order)
+    if curves:
+        axes.legend(
+            title="m",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            ncols=1 + (len(curves) - 1) // 9,
+            fontsize="small",
+            frameon=False,
+            handlelength=1,
+            columnspacing=0.8,
+            borderaxespad=0,
+        )
+
+
+def _draw_errors(axes: Axes, times: Series, reports: Mapping[str, Reported]) -> None:
+    axes.set_title("Largest errors", size="medium")
+    _, *sizes = np.max(list(reports.values()), axis=0)
+    styles = {"sampling": "k-", "time step": "C3--", "truncation": "C4:"}
+    curves = _visible(axes, dict(zip(styles, sizes, strict=True)))
+    for kind, size in curves.items():
+        axes.plot(times, size, styles[kind], label=kind)
+    if curves:
+        axes.legend(fontsize="small", loc="best")
+
+
+def _visible(axes: Axes, curves: Mapping[str, Series]) -> dict[str, Series]:
+    """Give `axes` a logarithmic scale for the largest curves, and return those that reach it."""
+    curves = {
+        name: np.where(np.isfinite(size) & (size > 0), size, np.nan)
+        for name, size in curves.items()
+    }
+    sizes = np.array(list(curves.values()))
+    if np.isnan(sizes).all():
+        axes.text(0.5, 0.5, "zero or unknown", ha="center", transform=axes.transAxes)
+        axes.set_yticks([])
+        return {}
+    floor = max(np.nanmax(sizes) * 10.0**-_DECADES_SHOWN, np.nanmin(sizes) / 3)
+    axes.set(yscale="log", ylim=(floor, np.nanmax(sizes) * 3))
+    return {name: size for name, size in curves.items() if (size > floor).any()}

@@ -2,6 +2,7 @@
 
 import platform
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from importlib import metadata
 from os import PathLike
@@ -15,7 +16,7 @@ from diagc._solvers.options import build_options
 from diagc._solvers.result import Record, Result
 from diagc._solvers.tally import Tally
 from diagc._version import __version__
-from diagc.baths._spec import describe, restore
+from diagc.baths._spec import restore
 
 FORMAT_NAME = "diagc result"
 FORMAT_VERSION = 1
@@ -26,7 +27,7 @@ def write_hdf5(result: Result, path: str | PathLike[str]) -> None:
     with hdf5.writing(path, FORMAT_NAME, FORMAT_VERSION) as root:
         _write_values(root.create_group("versions"), record.versions or _installed_versions())
         _write_values(root.create_group("stats"), result.stats)
-        _write_input(root.create_group("input"), record)
+        _write_input(root.create_group("input"), result)
         _write_estimates(root, result)
         _write_groups(root.create_group("groups"), record.tally)
 
@@ -50,15 +51,16 @@ def load(path: str | PathLike[str]) -> Result:
         return Result(record, _read_values(root["stats"]))
 
 
-def _write_input(group: Any, record: Record) -> None:
+def _write_input(group: Any, result: Result) -> None:
+    record = result._record
     model = record.model
     group.attrs["method"] = record.method
     _write_values(group.create_group("options"), asdict(record.options))
     group["hamiltonian"] = model.hamiltonian
     group["initial_state"] = model.initial_state
     group["couplings"] = model.couplings
-    for index, bath in enumerate(model.baths):
-        _write_values(group.create_group(f"baths/{index}"), describe(bath, record.options.t_max))
+    for index, snapshot in enumerate(result._baths):
+        _write_values(group.create_group(f"baths/{index}"), snapshot.description)
 
 
 def _read_model(root: Any) -> Model:
@@ -78,15 +80,17 @@ def _read_model(root: Any) -> Model:
 def _write_estimates(root: Any, result: Result) -> None:
     import h5py
 
+    # From the record, so that the file agrees with itself even if the user edited an attribute.
     record = result._record
-    root["times"] = result.times
-    root["states"] = result.states
-    root["states_error"] = result.states_error
+    tally = record.tally
+    root["times"] = times = record.options.times
+    root["states"] = tally.states()
+    root["states_error"] = tally.states_error()
     root["states_step_error"] = record.step_errors
     root["states_truncation_error"] = record.truncation_errors
-    root["orders/orders"] = result.orders
-    root["orders/samples"] = result.order_samples
-    root["orders/contributions"] = result.order_contributions
+    root["orders/orders"] = np.arange(2, record.options.highest_order + 1, 2)
+    root["orders/samples"] = tally.samples
+    root["orders/contributions"] = tally.contributions()
 
     # Rows of arrays, not groups, since a name may hold a slash.
     operators = record.model.observables
@@ -95,9 +99,10 @@ def _write_estimates(root: Any, result: Result) -> None:
     group["operators"] = np.array(list(operators.values()), np.complex128).reshape(
         len(operators), record.model.levels, record.model.levels
     )
+    reports = result._reported_series()
     for field in ("expect", "error", "step_error", "truncation_error"):
-        rows = [getattr(result, field)[name] for name in operators]
-        group[field] = np.array(rows, np.float64).reshape(len(rows), len(result.times))
+        rows = [getattr(reports[name], field) for name in operators]
+        group[field] = np.array(rows, np.float64).reshape(len(rows), len(times))
 
 
 def _write_groups(group: Any, tally: Tally) -> None:
@@ -140,4 +145,8 @@ def _read_values(group: Any) -> dict[str, Any]:
 
 def _installed_versions() -> dict[str, str]:
     versions = {"diagc": __version__, "python": platform.python_version()}
-    return versions | {name: metadata.version(name) for name in ("numpy", "scipy", "h5py")}
+    for name in ("numpy", "scipy", "h5py"):
+        # A package put on PYTHONPATH by hand has no metadata, which must not lose the result.
+        with suppress(metadata.PackageNotFoundError):
+            versions[name] = metadata.version(name)
+    return versions

@@ -3,8 +3,7 @@
 import inspect
 import os
 import re
-import tomllib
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any
 from diagc._io.operators import parse_array, parse_operator
 from diagc._io.overrides import SECTIONS, apply_overrides
 from diagc._io.text import read_text
+from diagc._io.toml_syntax import parse_toml
 from diagc._solvers.model import Matrix, Model, build_model
 from diagc._solvers.options import METHODS, OPTION_NAMES, Options, build_options
 from diagc._solvers.spelling import unknown_name
@@ -26,19 +26,6 @@ _SYSTEM_KEYS = ("hamiltonian", "initial_state")
 _SOLVER_KEYS = ("method", *OPTION_NAMES)
 _BATH_KEYS = ("kind", "coupling")
 
-# What people type that TOML forbids, and what to type instead.
-_SYNTAX_HINTS = (
-    (r"[\u2018\u2019\u201c\u201d\u201e]", 'use straight quotes, "'),
-    (r"[\u00a0\u2009\u200b\u202f]", "the line holds a special space; use a plain one"),
-    (r"=[^\"']*[\u2212\u2013]", "use a plain minus sign, -"),
-    (r'"[^"]*\\', "write paths with /"),
-    (r"=\s*[+-]?\d+,\d", "use a decimal point"),
-    (r"[=\[,]\s*[+-]?\.\d|\d\.(?!\d)", "a decimal point needs a digit on each side"),
-    (r"=\s*[+-]?[\d.]+[dD][+-]?\d", "write the exponent with e"),
-    (r"[\[,][^\"']*\d[ij]\b", 'put complex numbers in quotes, like "0.4-0.3j"'),
-    (r"=\s*[^\s\"'\[][^\"']*[A-Za-z]", "text needs quotes"),
-)
-
 
 @dataclass(frozen=True)
 class RunFile:
@@ -48,21 +35,21 @@ class RunFile:
     tables: tuple[Path, ...]  # the other files that were read
 
 
-def read_run_file(path: str | os.PathLike[str], overrides: Iterable[str] = ()) -> RunFile:
+def read_run_file(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> RunFile:
     """Read and check a run file. Each override is "section.key=value", as after `--set`."""
     text = read_text(path)
     with _located(os.fspath(path)):
-        document = _parse_toml(text)
+        document = parse_toml(text)
         _check_format(document.pop("format", FORMAT_VERSION))
         _check_sections(document)
     apply_overrides(document, overrides)
-    with _located(os.fspath(path)):
+    with _located(f"{path} with --set" if overrides else os.fspath(path)):
         for section in ("system", "bath", "solver"):
             if section not in document:
                 raise InputError(f"the section [{section}] is missing")
         with _located("[solver]"):
             method, options = _read_solver(document["solver"])
-        model, tables = _read_model(document, Path(path).parent)
+        model, tables = _read_model(document, Path(path).parent, options.t_max)
     return RunFile(method, model, options, tables)
 
 
@@ -72,24 +59,6 @@ def _located(where: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-
-
-def _parse_toml(text: str) -> dict[str, Any]:
-    try:
-        return tomllib.loads(text)
-    except RecursionError:
-        raise InputError("not valid TOML: too many nested brackets") from None
-    except ValueError as error:
-        message = f"not valid TOML: {error}"
-    if position := re.search(r"at line (\d+)", message):
-        line = text.split("\n")[int(position[1]) - 1].partition("#")[0].strip(" \t")
-        message += f": {line[:60]!r}"
-        if "overwrite" in message or "twice" in message:
-            hint = "write [[bath]] above each bath" if "[bath]" in line else "it is given twice"
-        else:
-            hint = next((hint for sign, hint in _SYNTAX_HINTS if re.search(sign, line)), "")
-        message += f"; {hint}" if hint else ""
-    raise InputError(message)
 
 
 def _check_format(version: Any) -> None:
@@ -138,7 +107,9 @@ def _read_solver(table: dict[str, Any]) -> tuple[str, Options]:
     return method, build_options(values)
 
 
-def _read_model(document: dict[str, Any], directory: Path) -> tuple[Model, tuple[Path, ...]]:
+def _read_model(
+    document: dict[str, Any], directory: Path, t_max: float
+) -> tuple[Model, tuple[Path, ...]]:
     system, observables = document["system"], document.get("observables", {})
     with _located("[system]"):
         _check_keys(system, _SYSTEM_KEYS, required=_SYSTEM_KEYS)
@@ -151,6 +122,8 @@ def _read_model(document: dict[str, Any], directory: Path) -> tuple[Model, tuple
     for index, section in enumerate(sections):
         with _located(f"bath {index}" if len(sections) > 1 else "[bath]"):
             bath, table = _read_bath(section, directory)
+            if section["kind"] == "correlation":
+                bath.correlation_function(t_max)  # refuses a table that ends too early
             pairs.append((bath, _read_matrix(section, "coupling")))
             if table is not None:
                 tables.append(table)
@@ -180,7 +153,15 @@ def _read_bath(section: dict[str, Any], directory: Path) -> tuple[Bath, Path | N
     _check_keys(section, (*_BATH_KEYS, *keys), required=("coupling", *required))
     arguments = {key: section[key] for key in keys if key in section}
     if "file" in arguments:
-        if not isinstance(arguments["file"], str):
-            raise InputError(f"file must be a path in quotes, not {arguments['file']!r}")
-        arguments["file"] = directory / arguments["file"]
+        arguments["file"] = _table_path(arguments["file"], directory)
     return KINDS[kind](**arguments), arguments.get("file")
+
+
+def _table_path(name: Any, directory: Path) -> Path:
+    if not isinstance(name, str) or not name:
+        raise InputError(f"file must be a path in quotes, not {name!r}")
+    path = directory / os.path.expanduser(name)  # noqa: PTH111 (Path's raises for ~unknown)
+    # TOML reads the backslash in "data\table.csv" as the start of a tab.
+    if re.search(r"[\\\x00-\x1f]", name) and not os.path.lexists(path):
+        raise InputError(f"there is no file {name!r}; write paths with /")
+    return path

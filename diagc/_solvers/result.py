@@ -1,15 +1,16 @@
 """What a solver returns."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from diagc._solvers.model import Matrix, Model, hermitian_operator
 from diagc._solvers.options import METHODS, Options, build_options
+from diagc._solvers.snapshot import BathSnapshot
 from diagc._solvers.spelling import unknown_name
 from diagc._solvers.tally import Tally, expectation
 
@@ -31,6 +32,23 @@ class Record:
     step_errors: Matrix  # (times, levels, levels), signed
     truncation_errors: Matrix  # the same
     versions: dict[str, str] | None = None  # of a loaded run; None means those installed
+
+
+class Reported(NamedTuple):
+    """One observable against time, with the sizes of its three errors."""
+
+    expect: Series
+    error: Series
+    step_error: Series
+    truncation_error: Series
+
+
+def _report(record: Record, operator: Matrix) -> Reported:
+    return Reported(
+        *record.tally.observable(operator),
+        step_error=np.abs(expectation(operator, record.step_errors)),
+        truncation_error=np.abs(expectation(operator, record.truncation_errors)),
+    )
 
 
 class Result:
@@ -56,18 +74,18 @@ class Result:
 
     def __init__(self, record: Record, stats: Stats) -> None:
         self._record = record
+        self._baths = [BathSnapshot(bath, record.options.t_max) for bath in record.model.baths]
         tally = record.tally
         self.times: Series = record.options.times
         self.states: Matrix = tally.states()
         self.states_error: Matrix = tally.states_error()
-        self.expect: dict[str, Series] = {}
-        self.error: dict[str, Series] = {}
-        self.step_error: dict[str, Series] = {}
-        self.truncation_error: dict[str, Series] = {}
-        for name, operator in record.model.observables.items():
-            self.expect[name], self.error[name] = tally.observable(operator)
-            self.step_error[name] = np.abs(expectation(operator, record.step_errors))
-            self.truncation_error[name] = np.abs(expectation(operator, record.truncation_errors))
+        reports = self._reported_series().items() if record.model.observables else ()
+        self.expect: dict[str, Series] = {name: report.expect for name, report in reports}
+        self.error: dict[str, Series] = {name: report.error for name, report in reports}
+        self.step_error: dict[str, Series] = {name: report.step_error for name, report in reports}
+        self.truncation_error: dict[str, Series] = {
+            name: report.truncation_error for name, report in reports
+        }
         self.orders: NDArray[np.int64] = np.arange(2, record.options.highest_order + 1, 2)
         self.order_samples: NDArray[np.int64] = tally.samples.copy()
         self.order_contributions: Matrix = tally.contributions()
@@ -110,7 +128,7 @@ class Result:
         save(self, path)
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
-        """Draw the observables, the baths' C(t) and each order's contribution.
+        """Draw the observables, the baths' C(t), each order's contribution and the errors.
 
         With a `path` the figure is written there; without one it is left open in pyplot.
         """
@@ -137,7 +155,8 @@ class Result:
         if changed_options.get("tolerance") is not None:
             values["samples"] = None  # it would take precedence over what is asked for now
         options = build_options(values | changed_options)
-        return solve(method, self._record.model, options, **controls)
+        model = replace(self._record.model, baths=tuple(kept.bath() for kept in self._baths))
+        return solve(method, model, options, **controls)
 
     def __repr__(self) -> str:
         model = self._record.model
@@ -153,10 +172,11 @@ class Result:
     def _ran_out_of_time(self) -> bool:
         return self.stats.get("stopped_by") == "max_seconds"
 
-    def _reported_operators(self) -> dict[str, Matrix]:
+    def _reported_series(self) -> dict[str, Reported]:
         """What tables and plots show: the observables, or without any the populations."""
         model = self._record.model
-        return model.observables or {
+        operators = model.observables or {
             f"p{level}": np.diag(row)
             for level, row in enumerate(np.eye(model.levels, dtype=np.complex128))
         }
+        return {name: _report(self._record, operator) for name, operator in operators.items()}

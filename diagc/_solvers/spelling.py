@@ -9,6 +9,9 @@ from diagc.errors import InputError
 def unknown_name(what: str, name: object, known: Iterable[str]) -> InputError:
     """The error for `name`, which should have been one of the `known` names of a `what`."""
     choices = list(known)
-    near = get_close_matches(str(name).strip().lower(), choices, n=1)
+    typed = str(name).strip().lower()
+    # An abbreviation such as tol or H is too short to count as close.
+    completions = [choice for choice in choices if choice.startswith(typed)]
+    near = completions if len(completions) == 1 else get_close_matches(typed, choices, n=1)
     advice = f"did you mean {near[0]!r}?" if near else f"choose from {', '.join(choices)}"
     return InputError(f"unknown {what} {name!r}; {advice}")

@@ -1,0 +1,35 @@
+"""A bath as it was when the run ended."""
+
+import numpy as np
+
+from diagc.baths import Bath
+from diagc.baths._checks import finite_correlation
+from diagc.baths._spec import Description, describe, restore
+
+# Fractions of t_max, dense near 0, where a short-lived C(t) has all its weight.
+_PROBES = np.geomspace(1e-4, 1, 17)
+
+
+class BathSnapshot:
+    """Keeps a result true to its run when the bath is the user's code.
+
+    A lambda in a loop, or an object whose parameters are set again, computes another C(t) by
+    the time the result is saved, plotted or rerun.
+    """
+
+    def __init__(self, bath: Bath, t_max: float) -> None:
+        self.description: Description = describe(bath, t_max)
+        self._bath = bath
+        self._times = t_max * _PROBES
+        self._values = self._probe()
+
+    def bath(self) -> Bath:
+        """The bath itself if it has not changed, and otherwise the table taken from it."""
+        if np.array_equal(self._probe(), self._values):
+            return self._bath
+        return restore(self.description)
+
+    def _probe(self) -> np.ndarray:
+        if self.description["kind"] != "correlation":  # a built-in bath cannot change
+            return np.empty(0)
+        return finite_correlation(self._bath.correlation_function, self._times)
