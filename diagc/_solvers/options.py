@@ -17,6 +17,7 @@ from diagc.errors import InputError
 METHODS = ("inchworm", "dyson")
 SAMPLERS = ("adaptive", "poisson", "uniform")
 DEFAULT_MAX_ORDER = 26
+DEFAULT_TOLERANCE = 1e-2
 MAX_STEPS = 100_000
 # The highest order of each kernel method.
 KERNEL_ORDERS = {"auto": 36, "circuit": 36, "inclusion-exclusion": 26, "direct": 12}
@@ -84,6 +85,13 @@ class Options:
     @property
     def highest_order(self) -> int:
         return min(self.max_order, KERNEL_ORDERS[self.kernel])
+
+    @property
+    def target_error(self) -> float | None:
+        """The tolerance in force. None if only `samples` or `max_seconds` ends the run."""
+        if self.samples is not None:
+            return None
+        return self.tolerance or (DEFAULT_TOLERANCE if self.max_seconds is None else None)
 
     def _check_steps(self) -> None:
         ratio = self.t_max / self.dt

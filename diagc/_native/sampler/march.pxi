@@ -60,8 +60,8 @@ cdef void solve_branch(Replica& r, March& march) noexcept nogil:
     cdef number* now = march.branch
     cdef number* then
 
-    for entry in range(0, size, n + 1):
-        now[entry] = 1
+    for entry in range(n):
+        now[entry * (n + 1)] = 1
     for step in range(march.steps * march.refinement):
         if r.cancelled[0]:
             return

@@ -1,0 +1,86 @@
+"""Checkpoints in HDF5. The layout is described in docs/cluster.md."""
+
+import json
+import time
+import warnings
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from diagc._io import hdf5
+from diagc._io.atomic import check_writable
+from diagc._io.tallies import read_tally, write_tally
+from diagc._solvers.work import Identity, Work
+from diagc.errors import InputError
+
+FORMAT_NAME = "diagc checkpoint"
+FORMAT_VERSION = 1
+
+
+class Checkpoint:
+    """Where a run keeps its work. Without a path it keeps nothing."""
+
+    def __init__(self, path: str | PathLike[str] | None, interval: float) -> None:
+        self.path, self._interval = path, interval
+        self._last_save = time.monotonic()
+        self._saved_replicas = 0
+
+    def load(self) -> Work | None:
+        """The saved work, if there is any yet. Refuses a path that could not be saved to."""
+        if self.path is None:
+            return None
+        if not isinstance(self.path, str | PathLike):
+            raise InputError(f"checkpoint must be a path, not {type(self.path).__name__}")
+        check_writable(self.path)
+        if not Path(self.path).exists():
+            return None
+        with hdf5.reading(self.path, FORMAT_NAME, FORMAT_VERSION) as root:
+            work = _read(root)
+        self._saved_replicas = _replicas(work)
+        return work
+
+    def save_if_due(self, work: Work) -> None:
+        if time.monotonic() - self._last_save >= self._interval:
+            self.save(work)
+
+    def save(self, work: Work) -> None:
+        """A failure only warns: the work is still in memory, and the next attempt may succeed."""
+        if self.path is None or _replicas(work) == self._saved_replicas:
+            return
+        try:
+            with hdf5.writing(self.path, FORMAT_NAME, FORMAT_VERSION) as root:
+                _write(root, work)
+            self._saved_replicas = _replicas(work)
+        except OSError as error:
+            warnings.warn(
+                f"cannot save the checkpoint {self.path} ({error.strerror}); "
+                "any earlier one is intact",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        self._last_save = time.monotonic()
+
+
+def _replicas(work: Work) -> int:
+    return sum(tally.replicas for tally in work.tallies.values())
+
+
+def _write(root: Any, work: Work) -> None:
+    root.attrs["seconds"] = work.seconds
+    problem = root.create_group("problem")
+    problem.attrs["settings"] = json.dumps(work.identity.settings)
+    problem.update(work.identity.arrays)
+    for name, tally in work.tallies.items():
+        group = root.create_group(f"series/{name}")
+        write_tally(group, tally)
+        group["samples"] = tally.samples
+
+
+def _read(root: Any) -> Work:
+    problem = root["problem"]
+    arrays = {name: dataset[()] for name, dataset in problem.items()}
+    tallies = {
+        name: read_tally(group, group["samples"][()]) for name, group in root["series"].items()
+    }
+    identity = Identity(json.loads(problem.attrs["settings"]), arrays)
+    return Work(identity, tallies, float(root.attrs["seconds"]))

@@ -1,0 +1,31 @@
+"""What a sample costs, in nominal seconds.
+
+It is a fixed model of one core with 512-bit vectors, and never a measurement: a choice of samples
+that depended on the clock could not be reproduced.
+"""
+
+import numpy as np
+
+from diagc._kernels import catalogue, dispatch
+from diagc._solvers.problem import Reals
+from diagc._solvers.sampling import Sampler
+
+_NANOSECONDS_PER_POINT = 4.0
+_NANOSECONDS_PER_PAIR = 1.2
+_NANOSECONDS_PER_LOOK_UP = 0.7
+_NANOSECONDS_PER_OPERATION = 0.2
+
+
+def sample_costs(sampler: Sampler) -> Reals:
+    """One for each order."""
+    orders, levels = sampler.orders, sampler.problem.levels
+    method = dispatch.resolve_method(sampler.kernel)
+    kernel = np.array([float(catalogue.rough_operations(int(order), method)) for order in orders])
+    look_ups = (orders + 3) * levels**2 if sampler.linked else 0
+    nanoseconds = (
+        _NANOSECONDS_PER_POINT * orders
+        + _NANOSECONDS_PER_PAIR * orders * (orders - 1) / 2
+        + _NANOSECONDS_PER_LOOK_UP * look_ups
+        + _NANOSECONDS_PER_OPERATION * (kernel + orders * levels**3)
+    )
+    return 1e-9 * nanoseconds

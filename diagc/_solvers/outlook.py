@@ -1,0 +1,118 @@
+"""How far a run has come, and whether it can finish. None of it affects the samples taken."""
+
+import math
+import warnings
+
+import numpy as np
+
+from diagc._solvers.design import Design
+from diagc._solvers.progress import Progress
+from diagc._solvers.replicas import FEWEST_REPLICAS, Replica
+from diagc._solvers.tally import Tally
+from diagc.errors import SignProblemError, ToleranceWarning
+
+_HOUR, _DAY = 3600.0, 86400.0
+# A run that would take longer is refused, unless max_seconds says that it is meant.
+_PATIENCE = _DAY
+_SECONDS_BEFORE_JUDGING, _REPLICAS_BEFORE_JUDGING = 2.0, 8
+
+
+class Outlook:
+    def __init__(self, design: Design, tally: Tally, threads: int) -> None:
+        self._design, self._tally, self._threads = design, tally, threads
+        self._busy_seconds = self._timed_weight = self._measured_weight = 0.0
+        self._warned = False
+        self.error = math.inf
+        self.measure_error()
+
+    def count(self, replica: Replica) -> None:
+        self._busy_seconds += replica.seconds
+        self._timed_weight += replica.weight
+
+    def measure_error(self) -> None:
+        self.error = self._tally.largest_error(self._design.model.observables)
+        self._measured_weight = self._weight
+
+    def progress(self, seconds: float) -> Progress:
+        options = self._design.options
+        fraction, left = min(1, self._weight / self._weight_needed), self.seconds_left
+        if options.max_seconds is not None:
+            fraction = min(1, max(fraction, seconds / options.max_seconds))
+            left = max(0, min(left, options.max_seconds - seconds))
+        return Progress(fraction, self.error, int(self._tally.samples.sum()), seconds, left)
+
+    def final_progress(self, seconds: float) -> Progress:
+        return Progress(1.0, self.error, int(self._tally.samples.sum()), seconds, 0.0)
+
+    @property
+    def seconds_left(self) -> float:
+        return self._seconds_for(max(self._weight_needed - self._weight, 0))
+
+    def check_reach(self, seconds: float) -> None:
+        """Say early that the tolerance is out of reach."""
+        options = self._design.options
+        too_early = (
+            seconds < _SECONDS_BEFORE_JUDGING
+            or self._tally.replicas < _REPLICAS_BEFORE_JUDGING
+            or not self._timed_weight
+        )
+        if too_early or self._warned or not options.target_error:
+            return
+        if self.seconds_left <= max(_PATIENCE, options.max_seconds or 0):
+            return
+        message = f"the sign problem puts the tolerance out of reach: {self.shortfall()}; "
+        if options.max_seconds is None:
+            raise SignProblemError(f"{message}{self._advice()}, or set max_seconds to run anyway")
+        self._warned = True
+        warnings.warn(message + self._advice(), ToleranceWarning, stacklevel=2)
+
+    def shortfall(self) -> str:
+        threads = f"{self._threads} thread" + "s" * (self._threads > 1)
+        target = self._design.options.target_error
+        goal = f"{target:g}" if target else "all the samples"
+        cost = f", and {goal} would take about {_in_words(self.seconds_left)} more on {threads}"
+        return f"the standard error is {self.error:.2g}" + cost * math.isfinite(self.seconds_left)
+
+    @property
+    def _weight(self) -> float:
+        return float(self._tally.group_weights.sum())
+
+    @property
+    def _weight_needed(self) -> float:
+        options = self._design.options
+        if options.samples is not None:
+            return options.samples
+        if not options.target_error or math.isinf(self.error):
+            return math.inf
+        excess = min(self.error / options.target_error, 1e100)
+        fewest = FEWEST_REPLICAS * self._design.dynamics.weight(0)
+        return max(self._measured_weight * excess**2, fewest)
+
+    def _seconds_for(self, weight: float) -> float:
+        if not self._timed_weight:
+            return math.inf
+        return weight * self._busy_seconds / self._timed_weight / self._threads
+
+    def _advice(self) -> str:
+        """What an hour would give."""
+        design, tally = self._design, self._tally
+        gain = math.sqrt(self._seconds_for(self._weight) / _HOUR)
+        errors = [tally.observable(operator)[1] for operator in design.model.observables.values()]
+        errors.append(tally.states_error().view(np.float64).max(axis=(1, 2)))
+        worst = np.maximum.accumulate(np.max(errors, axis=0))
+        reachable = design.options.times[gain * worst <= (design.options.target_error or 0)]
+        ways = ["use inchworm"] if design.method == "dyson" else []
+        if design.options.sampler != "adaptive":
+            ways.append("use the adaptive sampler")
+        limit = f" to about {reachable[-1]:g}" if len(reachable) > 1 else ""
+        ways.append(f"shorten t_max{limit}")
+        if gain * self.error < 0.2:
+            ways.append(f"raise the tolerance to {2 * gain * self.error:.1g}")
+        return ", ".join([*ways, "use more ranks"])
+
+
+def _in_words(seconds: float) -> str:
+    for unit, length in (("years", 365 * _DAY), ("days", _DAY), ("hours", _HOUR), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.3g} {unit}"
+    return f"{seconds:.3g} seconds"

@@ -1,0 +1,84 @@
+"""A model in the form that the sample loop reads: H is diagonal and t_max is the unit of time."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagc._solvers.model import Matrix, Model
+from diagc.baths._tabulate import tabulate
+
+Reals = NDArray[np.float64]
+
+
+class Problem:
+    """Each coupling has norm 1, with its size moved into C, so no order can overflow by units."""
+
+    def __init__(self, model: Model, t_max: float) -> None:
+        energies, self._basis = np.linalg.eigh(model.hamiltonian)
+        self.levels = model.levels
+        self.frequencies = (energies - energies[0]) * t_max / (2 * np.pi)
+        self.initial_state = self._in_eigenbasis(model.initial_state)
+        self._given_state = model.initial_state
+
+        table = tabulate(model.baths, t_max)
+        self.octaves, self.bits = table.octaves, table.bits
+        couplings, ends = _independent_baths(model.couplings * t_max, table.values)
+        # The identity stands for "no point here".
+        self.couplings = np.stack([*map(self._in_eigenbasis, couplings), np.eye(self.levels)])
+        self.correlation_lines = np.stack([ends[..., 0], ends[..., 1] - ends[..., 0]], axis=-1)
+
+        y = 2.0 ** np.arange(self.octaves)[:, None] * (1 + np.arange(2**self.bits) / 2**self.bits)
+        self._lags = np.append((y.ravel() - 1) / (2.0**self.octaves - 1), 1.0)
+        masses = np.abs(ends).mean(axis=-1) * np.diff(self._lags)
+        self._cumulative = np.append(0, masses.sum(axis=0).cumsum())
+        self.strength = float(self._cumulative[-1])  # the integral of |C|, over all baths
+        self.bath_shares = masses.sum(axis=1) / self.strength if self.strength else np.ones(1)
+        middles = (self._lags[1:] + self._lags[:-1]) / 2
+        self.mean_correlation = float((2 * (1 - middles) * masses).sum())  # |C| between two times
+        self.memory = float((masses * middles).sum() / self.strength) if self.strength else 1.0
+
+    def strength_up_to(self, lag: Reals) -> Reals:
+        """The integral of |C| from 0 to `lag`."""
+        return np.interp(lag, self._lags, self._cumulative)
+
+    def free_states(self, steps: int) -> Matrix:
+        """rho(t) without the baths."""
+        states = self._in_given_basis(self._phases(steps) * self.initial_state / 2)
+        states[0] = self._given_state
+        return states
+
+    def accumulate(self, halves: Matrix) -> Matrix:
+        """What the steps add to rho(t), from the sample loop's halves of each step's change."""
+        *others, steps, _, _ = halves.shape
+        sums = np.zeros((*others, steps + 1, self.levels, self.levels), np.complex128)
+        np.cumsum(halves, axis=-3, out=sums[..., 1:, :, :])
+        return self._in_given_basis(self._phases(steps) * sums)
+
+    def _phases(self, steps: int) -> Matrix:
+        """Leave the interaction picture."""
+        turns = np.multiply.outer(np.arange(steps + 1) / steps, self.frequencies)
+        phases = np.exp(-2j * np.pi * turns)
+        return phases[:, :, None] * phases[:, None, :].conj()
+
+    def _in_eigenbasis(self, operator: Matrix) -> Matrix:
+        return np.ascontiguousarray(self._basis.conj().T @ operator @ self._basis)
+
+    def _in_given_basis(self, halves: Matrix) -> Matrix:
+        """Adds the adjoint last, so that the result is Hermitian to the bit."""
+        halves = self._basis @ halves @ self._basis.conj().T
+        return halves + halves.swapaxes(-1, -2).conj()
+
+
+def _independent_baths(couplings: Matrix, tables: NDArray[Any]) -> tuple[list[Matrix], Matrix]:
+    """Drop idle baths and merge those with one coupling: every label to draw adds noise."""
+    merged: dict[bytes, tuple[Matrix, Matrix]] = {}
+    for coupling, table in zip(couplings, tables, strict=True):
+        norm = np.linalg.norm(coupling, 2)
+        if norm and table.any():
+            unit = coupling / norm
+            _, total = merged.setdefault(unit.tobytes(), (unit, np.zeros_like(table)))
+            total += norm**2 * table
+    if not merged:
+        return [np.zeros_like(couplings[0])], np.zeros_like(tables[:1])
+    return [unit for unit, _ in merged.values()], np.stack([total for _, total in merged.values()])

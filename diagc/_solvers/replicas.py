@@ -1,0 +1,126 @@
+"""Replicas: independent solves whose spread gives the error bar.
+
+A replica is also the unit of work for threads, ranks and checkpoints. What it computes depends
+only on the seed, its series and its index.
+"""
+
+import time
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagc._solvers.allocation import FEWEST_OF_ORDER_2, Allocation
+from diagc._solvers.costs import sample_costs
+from diagc._solvers.model import Matrix
+from diagc._solvers.sampling import Plan, Sampler
+
+# The position of a name is part of the key of its random numbers.
+SERIES = MAIN, STEP, TRUNCATION = "main", "step", "truncation"
+
+# Enough for an error bar that is itself good to about 12%.
+FEWEST_REPLICAS = 32
+# In nominal seconds.
+_SHORTEST_REPLICA, _LONGEST_REPLICA = 2e-3, 1.0
+
+Key = NDArray[np.uint64]
+
+
+class Estimate(NamedTuple):
+    states: Matrix
+    contributions: Matrix
+    samples: NDArray[np.int64]
+
+
+class Replica(NamedTuple):
+    estimate: Estimate
+    weight: float
+    seconds: float  # measured, and so used only to tell the time left
+
+
+class Series(ABC):
+    """An endless sequence of replicas of one quantity."""
+
+    name: str
+
+    def __init__(self, sampler: Sampler, seed: int, generation: int, first_budget: float) -> None:
+        self.sampler, self.seed = sampler, seed
+        self._generation, self._first_budget = generation, max(first_budget, _SHORTEST_REPLICA)
+        self._doublings = max(0, round(np.log2(_LONGEST_REPLICA / self._first_budget)))
+        self._plans: dict[float, tuple[Plan, ...]] = {}
+
+    def weight(self, index: int) -> float:
+        """The nominal seconds of a replica. They double with each generation, up to a limit.
+
+        Short ones answer easy problems at once. Long ones gain more from Sobol points and need
+        fewer messages. The tolerance plays no part, so a tighter one continues the same sequence.
+        """
+        return self._first_budget * 2 ** min(index // self._generation, self._doublings)
+
+    def run(self, index: int) -> Replica:
+        start, weight = time.perf_counter(), self.weight(index)
+        if weight not in self._plans:
+            self._plans[weight] = self._make_plans(weight)
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(SERIES.index(self.name), index))
+        estimate = self._estimate(self._plans[weight], seeds.generate_state(2, np.uint64))
+        return Replica(estimate, weight, time.perf_counter() - start)
+
+    @abstractmethod
+    def _make_plans(self, weight: float) -> tuple[Plan, ...]: ...
+
+    @abstractmethod
+    def _estimate(self, plans: tuple[Plan, ...], key: Key) -> Estimate: ...
+
+
+class Dynamics(Series):
+    """rho(t) itself."""
+
+    name = MAIN
+    length: int | None = None
+
+    def __init__(self, sampler: Sampler, seed: int, allocation: Allocation) -> None:
+        self._allocation, self._costs = allocation, sample_costs(sampler)
+        self._free_states = sampler.problem.free_states(allocation.cells.steps)
+        super().__init__(sampler, seed, FEWEST_REPLICAS, floor_cost(allocation, sampler))
+
+    def _make_plans(self, weight: float) -> tuple[Plan, ...]:
+        allocation = self._allocation
+        return (allocation.plan(allocation.with_floor(allocation.rates(weight, self._costs))),)
+
+    def _estimate(self, plans: tuple[Plan, ...], key: Key) -> Estimate:
+        contributions, samples = self.sampler.solve(plans[0], key)
+        return Estimate(self._free_states + contributions.sum(axis=0), contributions, samples)
+
+    def nominal_seconds(self, weight: float) -> float:
+        return weight
+
+
+class CountedDynamics(Dynamics):
+    """rho(t) from a given number of samples per cell. A replica's weight is its share of them."""
+
+    length: int
+
+    def __init__(self, sampler: Sampler, seed: int, allocation: Allocation, samples: int) -> None:
+        super().__init__(sampler, seed, allocation)
+        self._samples = samples
+        rates = allocation.rates(samples * allocation.cells.count, np.ones_like(self._costs))
+        self._seconds = allocation.total(rates, self._costs)
+        self.length = max(FEWEST_REPLICAS, int(self._seconds / _LONGEST_REPLICA))
+
+    def weight(self, index: int) -> float:
+        share, left_over = divmod(self._samples, self.length)
+        return share + (index < left_over) if share else self._samples / self.length
+
+    def _make_plans(self, weight: float) -> tuple[Plan, ...]:
+        allocation = self._allocation
+        rates = allocation.rates(weight * allocation.cells.count, np.ones_like(self._costs))
+        return (allocation.plan(allocation.with_floor(rates, min(FEWEST_OF_ORDER_2, weight / 2))),)
+
+    def nominal_seconds(self, weight: float) -> float:
+        return self._seconds * weight / self._samples
+
+
+def floor_cost(allocation: Allocation, sampler: Sampler) -> float:
+    """Twice what the fewest samples in every cell cost: a shorter replica is mostly overhead."""
+    return 2 * FEWEST_OF_ORDER_2 * allocation.cells.count * float(sample_costs(sampler)[0])

@@ -1,0 +1,73 @@
+"""How large the samples of each order are, from a short pilot run with bare propagators.
+
+The pilot has a fixed seed and only steers the sampling, so it cannot bias a result.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagc._solvers.costs import sample_costs
+from diagc._solvers.problem import Reals
+from diagc._solvers.sampling import Sampler
+from diagc._solvers.sobol import BLOCK
+
+_SECONDS_PER_ESTIMATE = 2e-4
+_FEWEST_BLOCKS, _MOST_BLOCKS = 4, 64
+_HIGHEST_PILOT_ORDER = 20
+_RATIO_OF_TIMES = 2.5
+# Logarithms stay within these, so that sums and squares of spreads stay finite.
+_LOG_LIMIT = 200.0
+
+
+class Spreads:
+    """The root mean square of a sample, per unit length of the step."""
+
+    def __init__(self, sampler: Sampler, steps: int) -> None:
+        count = 1 + int(np.ceil(np.log(2 * steps) / np.log(_RATIO_OF_TIMES)))
+        self._times = np.geomspace(0.5 / steps, 1, count)
+        self._orders = sampler.orders
+        branch, across = (
+            np.array([_pilot(sampler, across, time) for time in self._times])
+            for across in (False, True)
+        )
+        # The bare evolution may stay where the coupling is small, as the true one does not.
+        self._logarithms = branch, np.maximum(across, branch - np.log(10 * sampler.problem.levels))
+
+    def at(self, across: NDArray[np.bool_], times: Reals) -> Reals:
+        """Of shape (times, orders), for contours from 0, or across the tip from -time, to time."""
+        x, known = np.log(times), np.log(self._times)
+        on_branch, over_tip = (
+            np.array([np.interp(x, known, column) for column in table.T])
+            for table in self._logarithms
+        )
+        volumes = np.multiply.outer(self._orders - 1, np.minimum(x - known[0], 0))
+        logarithms = np.where(across, over_tip, on_branch) + volumes
+        return np.exp(logarithms.T.clip(-_LOG_LIMIT, _LOG_LIMIT))
+
+
+def _pilot(sampler: Sampler, across: bool, time: float) -> list[float]:
+    """The logarithm of each order's spread."""
+    blocks = (_SECONDS_PER_ESTIMATE / BLOCK / sample_costs(sampler)).astype(int)
+    counts = BLOCK * blocks.clip(_FEWEST_BLOCKS, _MOST_BLOCKS)
+    logarithms: list[float] = []
+    for order, count in zip(sampler.orders.tolist(), counts.tolist(), strict=True):
+        if order > _HIGHEST_PILOT_ORDER:
+            # The ratio of successive orders falls like 1 / m.
+            ratio = (logarithms[-1] - logarithms[-4]) / 3 + np.log((order - 4) / order)
+            logarithms.append(logarithms[-1] + ratio)
+            continue
+        square = sampler.mean_square(across, time, order, count)
+        with np.errstate(divide="ignore"):
+            measured = np.nan_to_num(np.log(square) / 2, nan=_LOG_LIMIT)
+        floor = _floor(logarithms, min(time, sampler.problem.memory))
+        logarithms.append(float(np.clip(max(measured, floor), -_LOG_LIMIT, _LOG_LIMIT)))
+    return logarithms
+
+
+def _floor(lower_orders: list[float], duration: float) -> float:
+    """A few samples can miss the large ones, so an order may not fall far below the trend."""
+    if not lower_orders:
+        return -_LOG_LIMIT
+    if len(lower_orders) == 1:
+        return lower_orders[0] + min(lower_orders[0] + np.log(duration), 0) - 7
+    return 2 * lower_orders[-1] - lower_orders[-2] - 2

@@ -1,0 +1,65 @@
+"""Runs replicas on the threads of this process."""
+
+from collections.abc import Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from typing import NamedTuple, Protocol
+
+from diagc._solvers.replicas import Replica, Series
+
+# One running and one waiting, so that no thread idles while its last result is handled.
+JOBS_PER_THREAD = 2
+
+
+class Job(NamedTuple):
+    series: str
+    replica: int
+
+
+class Workers(Protocol):
+    """Threads here, or on many ranks."""
+
+    threads: int
+
+    def has_room(self) -> bool: ...
+
+    def submit(self, job: Job) -> None: ...
+
+    def collect(self, timeout: float) -> list[tuple[Job, Replica]]:
+        """What has finished, in any order, after waiting at most `timeout` seconds for it."""
+
+    def cancel(self, series: str) -> None:
+        """Abandon a series for good."""
+
+
+class Threads:
+    """The pool lasts for one solve, so a fork never inherits it."""
+
+    def __init__(self, series: Mapping[str, Series], threads: int) -> None:
+        self.threads, self._series = threads, series
+        self._pool = ThreadPoolExecutor(threads, thread_name_prefix="diagc")
+        self._jobs: dict[Future[Replica], Job] = {}
+
+    @property
+    def idle(self) -> bool:
+        return not self._jobs
+
+    def has_room(self) -> bool:
+        return len(self._jobs) < JOBS_PER_THREAD * self.threads
+
+    def submit(self, job: Job) -> None:
+        self._jobs[self._pool.submit(self._series[job.series].run, job.replica)] = job
+
+    def collect(self, timeout: float) -> list[tuple[Job, Replica]]:
+        finished, _ = wait(self._jobs, timeout, FIRST_COMPLETED)
+        return [(self._jobs.pop(future), future.result()) for future in finished]
+
+    def cancel(self, series: str) -> None:
+        self._series[series].sampler.cancel()
+        for future in [future for future, job in self._jobs.items() if job.series == series]:
+            future.cancel()
+            del self._jobs[future]
+
+    def close(self) -> None:
+        for series in self._series:
+            self.cancel(series)
+        self._pool.shutdown()
