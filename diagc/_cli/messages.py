@@ -7,6 +7,7 @@ from diagc.errors import DiagcError, InputError
 
 # Failures that are no bug in diagc, and so get a line instead of a traceback.
 EXPECTED_FAILURES = (DiagcError, OSError, MemoryError, KeyboardInterrupt)
+ERASE_LINE = "\r\033[K"
 
 
 def say(message: object) -> None:
@@ -14,7 +15,7 @@ def say(message: object) -> None:
     if sys.stderr is None:
         return
     with suppress(OSError):
-        clear_progress_bar = "\r\033[K" if sys.stderr.isatty() else ""
+        clear_progress_bar = ERASE_LINE if sys.stderr.isatty() else ""
         line = " ".join(part.strip() for part in str(message).splitlines())
         print(f"{clear_progress_bar}diagc: {line}", file=sys.stderr, flush=True)
 

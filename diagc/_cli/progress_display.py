@@ -1,16 +1,16 @@
 """A solver's progress on standard error: a bar on a terminal, an occasional line in a log."""
 
 import math
+import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import closing, contextmanager, suppress
-from typing import Any
+from contextlib import contextmanager, suppress
 
-from diagc._cli.messages import say
+from diagc._cli.messages import ERASE_LINE, say
 from diagc._solvers.progress import Progress
 
-# A shorter run is over before anyone could read a bar, and so need not import tqdm.
-_FIRST_BAR_SECONDS = 0.3
+_REDRAW_SECONDS = 0.1
+_BAR_WIDTH = 12
 # The gap between lines doubles, so that a run of days leaves a log that can be read.
 _FIRST_LINE_SECONDS = 5.0
 _LONGEST_GAP_SECONDS = 600.0
@@ -21,9 +21,11 @@ def progress_display() -> Iterator[Callable[[Progress], None]]:
     """Yield the callback for a solver."""
     if sys.stderr is None or not sys.stderr.isatty():
         yield _LogLines()
-    else:
-        with closing(_Bar()) as bar:
-            yield bar
+        return
+    try:
+        yield _Bar()
+    finally:
+        _redraw("")
 
 
 def duration(seconds: float) -> str:
@@ -37,34 +39,16 @@ def duration(seconds: float) -> str:
 
 
 class _Bar:
+    """Not tqdm's, which is slow to import and stands still while an estimate falls."""
+
     def __init__(self) -> None:
-        self._bar: Any = None
+        self._next_seconds = 0.0
 
     def __call__(self, progress: Progress) -> None:
-        if progress.seconds < _FIRST_BAR_SECONDS:
-            return
-        done, status = min(max(progress.fraction, 0), 1), _status(progress)
-        with suppress(OSError):  # the terminal may have been closed
-            if self._bar is None:
-                from tqdm import tqdm
-
-                self._bar = tqdm(
-                    desc=status,
-                    initial=done,
-                    total=1,
-                    bar_format="{percentage:3.0f}% |{bar}| {desc}",
-                    leave=False,
-                    miniters=0,
-                    dynamic_ncols=True,
-                )
-            self._bar.set_description_str(status, refresh=False)
-            self._bar.n = done  # it can fall, and update() draws no step backwards
-            self._bar.update(0)
-
-    def close(self) -> None:
-        if self._bar is not None:
-            with suppress(OSError):
-                self._bar.close()
+        if progress.seconds >= self._next_seconds:
+            self._next_seconds = progress.seconds + _REDRAW_SECONDS
+            filled = "#" * round(progress.fraction * _BAR_WIDTH)
+            _redraw(f"{progress.fraction:4.0%} |{filled:{_BAR_WIDTH}}| {_status(progress)}")
 
 
 class _LogLines:
@@ -75,6 +59,13 @@ class _LogLines:
         if progress.seconds >= self._next_seconds:
             self._next_seconds = progress.seconds + min(progress.seconds, _LONGEST_GAP_SECONDS)
             say(f"{progress.fraction:.0%}, {_status(progress)}")
+
+
+def _redraw(line: str) -> None:
+    with suppress(OSError):  # a closed terminal must not end the run
+        # A line that wraps cannot be erased. Some terminals report no width.
+        width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
+        print(ERASE_LINE + line[: width - 1], end="", file=sys.stderr, flush=True)
 
 
 def _status(progress: Progress) -> str:
