@@ -1,0 +1,32 @@
+"""`diagc verify`: check the generated sources and compiled kernels against the definitions."""
+
+import argparse
+from pathlib import Path
+
+from tqdm import tqdm
+
+from diagc._verify.checks import checks_of, perform_all
+from diagc._verify.plan import HIGHEST_ORDER, subjects
+from diagc._verify.report import report
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--max-order",
+        type=int,
+        metavar="N",
+        help=f"default: every order that has been generated, through {HIGHEST_ORDER}",
+    )
+    parser.add_argument(
+        "--dir", type=Path, help="a directory from 'diagc generate'; default: the kernels in use"
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    checks = checks_of(subjects(arguments.max_order, arguments.dir))
+    # The checks differ too much in length for an estimate of the time left.
+    layout = "checking: {n_fmt} of {total_fmt} [{elapsed}]"
+    with tqdm(total=len(checks), bar_format=layout, disable=None, leave=False) as bar:
+        outcomes = perform_all(checks, bar.update)
+    print(report(outcomes))
+    return 1 if any(outcome.fault for outcome in outcomes.values()) else 0

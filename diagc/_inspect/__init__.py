@@ -1,0 +1,1 @@
+"""What `diagc show` and `diagc.formula` tell about a kernel."""

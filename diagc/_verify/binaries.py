@@ -1,0 +1,82 @@
+"""Runs a compiled kernel on matrices whose sums are known exactly."""
+
+import math
+import sys
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagc._kernels import loader
+from diagc._kernels.targets import Target
+from diagc._verify.fault import Fault
+from diagc._verify.reference import reference_sum
+from diagc.diagrams import count_linked, count_pairings
+from diagc.errors import KernelError
+
+_TOLERANCE = 1e-12
+
+# Beyond it, one vector of matrices is all that there is time for.
+_HIGHEST_LONG_BATCH_ORDER = 20
+
+
+def check_binary(
+    source: Path, binary: Path, target: Target, name: str, method: str, order: int
+) -> float:
+    """Returns the largest relative error."""
+    try:
+        module = loader.load_binary(source, binary)
+    except KernelError as error:
+        raise Fault(str(error)) from error
+    if (name, method) not in module._KERNELS:
+        raise Fault("the binary has no such kernel")
+
+    count = 2 * target.lanes + 1 if order <= _HIGHEST_LONG_BATCH_ORDER else max(2, target.lanes)
+    matrices, exact = _known_sums(name, order, count)
+    found = np.full(count, np.nan, np.complex128)
+    module._run(module._KERNELS[name, method], order, matrices, found, True)
+
+    errors = abs(found - exact) / abs(exact)
+    for index, error in enumerate(errors):
+        if not error <= _tolerance(method, order, all_ones=index == 0):
+            matrix = "a matrix of Gaussian integers" if index else "the matrix of ones"
+            raise Fault(f"for {matrix} it gives {found[index]:.15g}, not {exact[index]:.15g}")
+    return float(errors.max())
+
+
+def _known_sums(
+    name: str, order: int, count: int
+) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    """All ones, which counts the diagrams, and then a different matrix for each other lane."""
+    B, value = _gaussian_integers(name, order)
+    factors = np.arange(count) + 1j
+    matrices = np.tile(B, (count, 1, 1))
+    matrices[:, 0] *= factors[:, None]  # every diagram has one arc from point 0
+    exact = value * factors
+    matrices[0] = 1
+    exact[0] = count_pairings(order) if name == "hafnian" else count_linked(order)
+    return matrices, exact
+
+
+@cache
+def _gaussian_integers(name: str, order: int) -> tuple[NDArray[np.complex128], complex]:
+    """A fixed upper triangle with a sum that is not zero."""
+    random = np.random.default_rng(order)
+    entries = np.array([1, 1j, -1, -1j, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+    while True:
+        B = np.triu(random.choice(entries, (order, order)), 1)
+        if value := complex(reference_sum(name, B)):
+            return B, value
+
+
+def _tolerance(method: str, order: int, all_ones: bool) -> float:
+    if method != "inclusion-exclusion":
+        return _TOLERANCE
+    # Theorem 1's terms for a matrix of ones exceed their sum by this factor. Random phases cancel
+    # within each Q, which leaves smaller terms.
+    arcs = order // 2
+    terms = sum(math.comb(order, size) * math.comb(size, 2) ** arcs for size in range(order + 1))
+    cancellation = terms / (math.factorial(arcs) * count_pairings(order))
+    tolerance = max(_TOLERANCE, order * sys.float_info.epsilon * cancellation)
+    return tolerance if all_ones else min(tolerance, 1e-6)

@@ -1,0 +1,192 @@
+"""Runs a translated kernel in exact arithmetic, with models of the primitives in _native/."""
+
+import traceback
+from collections.abc import Callable, Sequence
+from fractions import Fraction
+from math import prod
+from typing import Any, NamedTuple, NoReturn
+
+from diagc._verify.fault import Fault
+from diagc._verify.memory import UNKNOWN, Memory, Pointer, Record
+from diagc._verify.reader import Module
+from diagc._verify.twins import Twins
+
+# What Python raises where C would crash, or would not compile.
+_BREAKDOWNS = (ArithmeticError, AttributeError, LookupError, NameError, TypeError, ValueError)
+
+
+class Arithmetic(NamedTuple):
+    """The ring that stands in for `lanes`, and the matrix."""
+
+    constant: Callable[[Fraction], Any]
+    weight: Callable[[int, int], Any]
+    scales: Sequence[int]  # what `balance` multiplies each row and column by
+    calls_together: bool = False  # see twins.py
+
+
+def run_kernel(module: Module, name: str, method: str, order: int, arithmetic: Arithmetic) -> Any:
+    if (name, method) not in module.kernels:
+        raise Fault("the module has no such kernel")
+    try:
+        value = _run(module, module.kernels[name, method], order, arithmetic)
+    except (Fault, RecursionError, *_BREAKDOWNS) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename.endswith(".pyx")]
+        raise Fault((f"line {lines[-1]}: " if lines else "") + _cause(error)) from error
+    if type(value) is not type(arithmetic.constant(Fraction(0))):
+        raise Fault("the result depends on a value that was never set")
+    return value
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, Fault):
+        return str(error)
+    if isinstance(error, IndexError):
+        return "an index is out of bounds"
+    if isinstance(error, RecursionError):
+        return "the recursion does not end"
+    return f"cannot run it ({type(error).__name__}: {error})"
+
+
+def _run(module: Module, kernel: str, order: int, arithmetic: Arithmetic) -> Any:
+    memory = Memory()
+    memory.define("couple", {"even": ("lanes", None), "odd": ("lanes", None)}, _Couple)
+    memory.define("Workspace", {"term_size": ("reals", None), "free": ("int", None)}, _Workspace)
+    for struct, members in module.structs.items():
+        layout = {each.name: (each.kind, _length(each.length, module)) for each in members}
+        memory.define(struct, layout, Record)
+
+    names: dict[str, Any] = {"__builtins__": {}, **_primitives(memory, order, arithmetic)}
+    names |= module.constants
+    for table, (kind, entries) in module.tables.items():
+        names[table] = _array(memory, kind, entries)
+    for definition in module.functions:
+        exec(definition, names)
+
+    triangle = [arithmetic.weight(j, k) for k in range(order) for j in range(k)]
+    work = memory.new("Workspace")
+    work.free = names["work_size"](order)
+    return names[kernel](_Weights(_array(memory, "lanes", triangle), order), work)
+
+
+def _length(expression: str | None, module: Module) -> int | None:
+    if expression is None:
+        return None
+    factors = (factor.strip() for factor in expression.split("*"))
+    return prod(int(module.constants.get(factor, factor)) for factor in factors)
+
+
+def _array(memory: Memory, kind: str, entries: list[Any]) -> Pointer:
+    array = memory.new(kind, len(entries))
+    for index, entry in enumerate(entries):
+        array[index] = entry
+    return array
+
+
+def _primitives(memory: Memory, order: int, arithmetic: Arithmetic) -> dict[str, Any]:
+    turns = range(max(2**16, 2 ** (order // 2 + 2)))
+
+    def endless() -> NoReturn:
+        raise Fault("a loop does not end")
+
+    def bounded_range(*limits: int) -> range:
+        return steps if len(steps := range(*limits)) <= len(turns) else endless()
+
+    def scaled(number: Any, factor: Any) -> Any:
+        return factor if factor is UNKNOWN else number * arithmetic.constant(Fraction(factor))
+
+    def balance(b: _Weights, shortest_arc: int, balanced: Pointer) -> Fraction:
+        """The real one picks its scales by rounded arithmetic, but any scales must do."""
+        scales = arithmetic.scales
+        for k in range(b.order):
+            for j in range(k):
+                factor = scales[j] * scales[k] if k - j >= shortest_arc else 0
+                balanced[_pair_index(j, k)] = scaled(b(j, k), factor)
+        return Fraction(1, prod(scales[: b.order]))
+
+    zero = arithmetic.constant(Fraction(0))
+    return {
+        "_new": memory.new,
+        "_stored": memory.stored,
+        "_twin_calls": Twins(memory, arithmetic.calls_together),
+        "_divided": lambda x, y: scaled(x, 1 / Fraction(y)) if type(x) is type(zero) else x / y,
+        "_turns": turns,
+        "_endless": endless,
+        "range": bounded_range,
+        "min": min,
+        "max": max,
+        "bit": _bit,
+        "lowest_bit": _lowest_bit,
+        "has_odd_size": lambda points: points.bit_count() % 2,
+        "pair_index": _pair_index,
+        "Weights": _Weights,
+        "lanes": lambda number: arithmetic.constant(Fraction(number)) if number else zero,
+        "squared": lambda number: number * number,
+        "scaled": scaled,
+        "balance": balance,
+        "magnitude": lambda number: UNKNOWN,
+        "spread": lambda number: UNKNOWN,
+    }
+
+
+def _bit(index: int) -> int:
+    if not 0 <= index < 64:
+        raise Fault(f"bit({index}) is undefined")
+    return 1 << index
+
+
+def _lowest_bit(points: int) -> int:
+    if not points:
+        raise Fault("lowest_bit(0) is undefined")
+    return (points & -points).bit_length() - 1
+
+
+def _pair_index(j: int, k: int) -> int:
+    return k * (k - 1) // 2 + j
+
+
+class _Weights(NamedTuple):
+    triangle: Pointer
+    order: int
+
+    def __call__(self, j: int, k: int) -> Any:
+        return self.triangle[k * (k - 1) // 2 + j]
+
+
+class _Couple(Record):
+    even: Any
+    odd: Any
+
+    def __mul__(self, factor: Any) -> "_CoupleSum":
+        return _CoupleSum(self._memory, self.even * factor, self.odd * factor)
+
+
+class _CoupleSum:
+    __slots__ = ("_even", "_memory", "_odd")
+
+    def __init__(self, memory: Memory, even: Any, odd: Any) -> None:
+        self._memory = memory
+        self._even = even
+        self._odd = odd
+
+    def __add__(self, other: "_CoupleSum") -> "_CoupleSum":
+        return _CoupleSum(self._memory, self._even + other._even, self._odd + other._odd)
+
+    def value(self) -> _Couple:
+        return _Couple(self._memory, "couple", {"even": self._even, "odd": self._odd})
+
+
+class _Workspace(Record):
+    free: int
+
+    def numbers(self, count: int) -> Pointer:
+        return self._take("lanes", count, count)
+
+    def couples(self, count: int) -> Pointer:
+        return self._take("couple", count, 2 * count)
+
+    def _take(self, kind: str, count: int, numbers: int) -> Pointer:
+        if numbers > self.free:
+            raise Fault("the kernel takes more memory than work_size allows")
+        self.free -= numbers
+        return self._memory.new(kind, count)

@@ -1,0 +1,117 @@
+"""Reads a generated module and its tables. Whatever it does not recognise is a fault."""
+
+import hashlib
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from types import CodeType
+
+from diagc._verify.declarations import Line, Variable, blocks, variables
+from diagc._verify.fault import Fault
+from diagc._verify.translation import translate
+
+# These bring in the primitives, which machine.py models.
+_IMPORT = re.compile(
+    r"from diagc\._kernels\.sums import evaluate"
+    r"|from (kernel|lanes) cimport (?!.*\bas\b).*"
+    r'|include "(balance|batch)\.pxi"'
+)
+_KERNEL_ENTRY = re.compile(r'\("(\w+)", "([\w-]+)"\): <size_t>(\w+),?')
+_TABLE = re.compile(r"static const ([\w ]+) (\w+)\[(\d+)\] = \{([^}]*)\};")
+_C_INTEGER = re.compile(r"0x[0-9a-fA-F]+|0|[1-9]\d*")
+
+
+@dataclass
+class Module:
+    constants: dict[str, int] = field(default_factory=dict)
+    tables: dict[str, tuple[str, list[int]]] = field(default_factory=dict)
+    structs: dict[str, list[Variable]] = field(default_factory=dict)
+    functions: list[CodeType] = field(default_factory=list)
+    kernels: dict[tuple[str, str], str] = field(default_factory=dict)
+
+
+def read_module(source: Path, table_directories: Sequence[Path]) -> Module:
+    text = _text_of(source)
+    module = Module()
+    for head, *body in blocks(text):
+        if _IMPORT.fullmatch(head.text) and not body:
+            continue
+        if head.text == "cdef enum:":
+            module.constants.update(map(_constant, body))
+        elif match := re.fullmatch(r'cdef extern from "(tables/\w+\.h)":', head.text):
+            module.tables.update(_tables(match[1], table_directories, body, text))
+        elif match := re.fullmatch(r"cdef struct (\w+):", head.text):
+            module.structs[match[1]] = [
+                member for line in body for member in variables(line.text, line)
+            ]
+        elif match := re.fullmatch(r"_KERNELS = \{(.*)\}", head.text):
+            if _KERNEL_ENTRY.sub("", match[1]).strip():
+                raise head.unreadable()
+            entries = _KERNEL_ENTRY.findall(match[1])
+            module.kernels = {(name, method): function for name, method, function in entries}
+        elif match := re.match(r"(?:def|cdef int) (hafnian|linked)(?:_batch)?\(", head.text):
+            _check_entry_point(match[1], head, body, module)
+        else:
+            try:
+                module.functions.append(translate(head, body, str(source)))
+            except (SyntaxError, ValueError, RecursionError) as error:
+                raise head.unreadable() from error
+    return module
+
+
+def _text_of(path: Path) -> str:
+    try:
+        return path.read_bytes().decode()
+    except OSError as error:
+        raise Fault(f"cannot read {path}: {error.strerror}") from error
+    except UnicodeDecodeError as error:
+        raise Fault(f"{path} is not text") from error
+
+
+def _constant(line: Line) -> tuple[str, int]:
+    if not (match := re.fullmatch(r"(\w+) = (\d+)", line.text)):
+        raise line.unreadable()
+    return match[1], int(match[2])
+
+
+def _tables(
+    name: str, directories: Sequence[Path], declarations: list[Line], source_text: str
+) -> dict[str, tuple[str, list[int]]]:
+    paths = [directory / name for directory in directories]
+    text = _text_of(next(filter(Path.exists, paths), paths[0]))
+    # A binary's key covers the source, and so covers the table only through this digest.
+    if hashlib.sha256(text.encode()).hexdigest() not in source_text:
+        raise Fault(f"{name} does not have the SHA-256 that the source records")
+
+    code = re.sub(r"//[^\n]*", "", text)
+    if _TABLE.sub("", code).strip():
+        raise Fault(f"{name} holds something other than tables")
+    tables = {}
+    for c_type, table, size, content in _TABLE.findall(code):
+        entries = [entry.strip() for entry in content.strip().removesuffix(",").split(",")]
+        if len(entries) != int(size) or not all(map(_C_INTEGER.fullmatch, entries)):
+            raise Fault(f"{table} in {name} is not a list of {size} integers")
+        tables[table] = c_type, [int(entry, 0) for entry in entries]
+
+    declared = {
+        (table.name, table.base, table.length)
+        for line in declarations
+        for table in variables(line.text, line)
+    }
+    if declared != {(table, kind, str(len(rows))) for table, (kind, rows) in tables.items()}:
+        raise Fault(f"{name} does not hold the tables that the source declares")
+    return tables
+
+
+def _check_entry_point(name: str, head: Line, body: list[Line], module: Module) -> None:
+    """An entry point holds no arithmetic, but it must lead to a kernel of its own sum."""
+    code = " ".join(line.text for line in body)
+    if head.text.startswith("def"):
+        leads_there = re.fullmatch(rf'return evaluate\("{name}",[\w, ]*\)', code) is not None
+    else:
+        own = {kernel for (sum_name, _), kernel in module.kernels.items() if sum_name == name}
+        called = re.findall(r"run_batch\(\s*(\w+), ORDER,", code)
+        leads_there = len(called) == 1 and called[0] in own
+    if not leads_there:
+        raise Fault(f"line {head.number}: this entry point does not lead to a {name} kernel")
