@@ -20,6 +20,8 @@ def build(
 
     The caller holds the directory's lock.
     """
+    for abandoned in directory.glob("binaries/.building-*"):
+        shutil.rmtree(abandoned, ignore_errors=True)
     stems = {
         (source, target): store.binary_stem(source, target)
         for source, targets in modules.items()
@@ -44,9 +46,8 @@ def _compile(
     progress: Progress,
 ) -> dict[tuple[Path, Target], Path]:
     compiler = toolchain.find_compiler()
+    toolchain.check_python_headers()
     folder.mkdir(exist_ok=True)
-    for abandoned in folder.glob(".building-*"):
-        shutil.rmtree(abandoned, ignore_errors=True)
     scratch = Path(mkdtemp(prefix=".building-", dir=folder)).absolute()
 
     def make(source: Path, target: Target) -> Path:
@@ -59,7 +60,7 @@ def _compile(
     pool = ThreadPoolExecutor(jobs)
     try:
         translations, futures = {}, {}
-        for source, target in missing:
+        for source, _ in missing:
             if source not in translations:
                 translations[source] = pool.submit(toolchain.translate, source, scratch)
         for job in missing:

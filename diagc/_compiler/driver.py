@@ -1,5 +1,6 @@
 """The compiler's pipeline: emit the sources of each order, write them, and build them."""
 
+import decimal
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from numbers import Integral
@@ -107,7 +108,7 @@ def _order_modules(max_order: int, directory: Path) -> dict[Path, list[Target]]:
 
 
 def _targets(looped: bool) -> list[Target]:
-    """Every instruction set, whatever this CPU has, so that unlike machines can share the result."""
+    """Every instruction set, whatever this CPU has, so that unlike machines can share them."""
     targets = [targets.batch for targets in INSTRUCTION_SETS.values()]
     if looped:
         targets += sorted({targets.single for targets in INSTRUCTION_SETS.values()})
@@ -118,7 +119,9 @@ def _check_order(order: int) -> None:
     if isinstance(order, bool) or not isinstance(order, Integral) or order < 2 or order % 2:
         raise InputError(f"the order must be an even number from 2 up, not {order!r}")
     if order > catalogue.MAX_ORDER:
-        raise InputError(catalogue.refusal(order, "circuit"))
+        # The cost of an order in the millions overflows even a Decimal.
+        with decimal.localcontext(Emax=decimal.MAX_EMAX, traps=[]):
+            raise InputError(catalogue.refusal(int(order), "circuit"))
 
 
 @contextmanager
@@ -128,10 +131,11 @@ def _locked(directory: Path) -> Iterator[None]:
     try:
         directory.mkdir(parents=True, exist_ok=True)
         lock.acquire()
-    except OSError as error:
+    except (OSError, NotImplementedError) as error:
+        cause = error.strerror if isinstance(error, OSError) else "its file system has no locks"
         raise InputError(
-            f"cannot write kernels to {directory} ({error.strerror}); "
-            "set DIAGC_KERNEL_DIR to a writable directory"
+            f"cannot write kernels to {directory} ({cause}); "
+            "choose a writable directory with DIAGC_KERNEL_DIR or --out"
         ) from error
     try:
         yield

@@ -37,14 +37,35 @@ _ADVICE = (
 def find_compiler() -> list[str]:
     """GCC and Clang compile C++ under their C names too, so CC serves where CXX is not set."""
     for variable in ("CXX", "CC"):
-        if command := shlex.split(os.environ.get(variable, "")):
-            if shutil.which(command[0]) is None:
+        if command := _command_in(variable):
+            if (program := _find_program(command[0])) is None:
                 raise KernelError(f"no C compiler: {variable}={command[0]} not found; {_ADVICE}")
-            return command
+            return [program, *command[1:]]
     for name in ("c++", "g++", "clang++"):
-        if path := shutil.which(name):
-            return [path]
+        if program := _find_program(name):
+            return [program]
     raise KernelError(f"no C compiler found on PATH; {_ADVICE}")
+
+
+def check_python_headers() -> None:
+    header = Path(sysconfig.get_path("include"), "Python.h")
+    if not header.exists():
+        raise KernelError(f"{header} is missing; install Python's headers (often python3-dev)")
+
+
+def _command_in(variable: str) -> list[str]:
+    """A program's path, which may hold spaces, or a command as a shell would split it."""
+    text = os.environ.get(variable, "")
+    try:
+        return [text] if shutil.which(text) else shlex.split(text)
+    except ValueError as error:
+        raise KernelError(f"cannot read {variable}={text} as a command: {error}") from error
+
+
+def _find_program(name: str) -> str | None:
+    """Absolute, because the compiler runs in another directory."""
+    path = shutil.which(name)
+    return str(Path(path).absolute()) if path else None
 
 
 def translate(source: Path, scratch: Path) -> Path:
@@ -80,7 +101,7 @@ def _includes(source: Path) -> list[str]:
 
 
 def _run(command: list[str], directory: Path, failure: str) -> None:
-    # The C locale keeps the word "error" in the messages.
+    # Untranslated messages, so that they can be searched for.
     environment = {**os.environ, "LC_ALL": "C"}
     finished = subprocess.run(
         command, cwd=directory, env=environment, capture_output=True, text=True, errors="replace"

@@ -10,8 +10,6 @@ from diagc.errors import InputError
 
 def as_matrices(B: ArrayLike) -> NDArray[Any]:
     """A numeric array of square matrices, copied only if it was not one."""
-    if isinstance(B, np.ma.MaskedArray) and np.ma.is_masked(B):
-        raise InputError("B has masked entries; fill them first")
     try:
         matrices = np.asarray(B)
         if matrices.dtype.kind == "O":
@@ -22,14 +20,23 @@ def as_matrices(B: ArrayLike) -> NDArray[Any]:
         raise InputError(f"B must hold numbers, not {matrices.dtype}")
     if matrices.ndim < 2 or matrices.shape[-1] != matrices.shape[-2]:
         raise InputError(f"B must have shape (..., m, m), not {matrices.shape}")
+    if type(B) is not np.ndarray and _has_masked_entries(B, matrices.ndim):
+        raise InputError("B has masked entries; fill them first")
     return matrices
+
+
+def _has_masked_entries(B: object, dimensions: int) -> bool:
+    """NumPy drops masks when it converts, also those of arrays in a list."""
+    if isinstance(B, list | tuple):
+        return dimensions > 1 and any(_has_masked_entries(part, dimensions - 1) for part in B)
+    return hasattr(B, "mask") and np.ma.is_masked(B)
 
 
 def _from_objects(matrices: NDArray[Any]) -> NDArray[Any]:
     if any(isinstance(entry, str | bytes | None) for entry in matrices.flat):
         raise TypeError("it holds text or None")
     numbers = matrices.astype(np.complex128)
-    has_complex = any(isinstance(entry, complex) for entry in matrices.flat)
+    has_complex = any(isinstance(entry, complex | np.complexfloating) for entry in matrices.flat)
     return numbers if has_complex or numbers.imag.any() else numbers.real
 
 

@@ -2,21 +2,24 @@
 
 import importlib
 import re
+from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 from diagc._kernels import catalogue, dispatch
 from diagc.errors import KernelError
 
-_ORDER_MODULE = re.compile(r"diagc\.generated\.order_([1-9]\d*)")
+_ORDER_MODULE = re.compile(r"diagc\.generated\.order_[1-9]\d*")
 
 
-class OrderFinder:
+class OrderFinder(Loader):
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        match = _ORDER_MODULE.fullmatch(name)
-        if match is None:
-            return None
-        order = int(match[1])
+        """Python holds its global import lock here, so loading anything could deadlock."""
+        return ModuleSpec(name, self) if _ORDER_MODULE.fullmatch(name) else None
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        name = spec.name
+        order = int(name.rpartition("_")[2])
         if order % 2 or order > catalogue.MAX_ORDER:
             raise ImportError(f"{name} does not exist: orders are even, to {catalogue.MAX_ORDER}")
         try:
@@ -25,10 +28,8 @@ class OrderFinder:
             raise ImportError(str(error)) from error
         if module.__name__ != name:
             raise ImportError(f"{name} is not built; run `diagc generate --max-order {order}`")
-        return ModuleSpec(name, self, origin=module.__file__, loader_state=module)  # type: ignore[arg-type]
-
-    def create_module(self, spec: ModuleSpec) -> ModuleType:
-        return spec.loader_state
+        spec.origin = module.__file__
+        return module
 
     def exec_module(self, module: ModuleType) -> None:
         """The dispatcher has run it already."""

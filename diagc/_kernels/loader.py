@@ -2,7 +2,9 @@
 
 import importlib.machinery
 import importlib.util
+import os
 import sys
+import threading
 import warnings
 from pathlib import Path
 from types import ModuleType
@@ -13,6 +15,12 @@ from diagc.errors import KernelError
 
 _loaded: dict[Path, ModuleType] = {}
 
+# A Cython module can be initialised only once. A fork waits, so that no child inherits half of one.
+_loading = threading.RLock()
+os.register_at_fork(
+    before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release
+)
+
 
 def qualified_name(source: Path) -> str:
     package = "_native" if source.is_relative_to(store.NATIVE) else "generated"
@@ -21,23 +29,30 @@ def qualified_name(source: Path) -> str:
 
 def load_binary(source: Path, binary: Path) -> ModuleType:
     if binary not in _loaded:
-        name = qualified_name(source)
-        loader = importlib.machinery.ExtensionFileLoader(name, str(binary))
-        spec = importlib.machinery.ModuleSpec(name, loader, origin=str(binary))
-        spec.has_location = True
-        try:
-            module = importlib.util.module_from_spec(spec)
-            loader.exec_module(module)
-        except ImportError as error:
-            raise KernelError(
-                f"cannot load {binary} on this machine ({error}); "
-                "set DIAGC_KERNEL_DIR to a directory for this machine, or reinstall diagc here"
-            ) from error
-        # Cython registers the module, but several builds share that name and `import` picks.
-        if sys.modules.get(name) is module:
-            del sys.modules[name]
-        _loaded[binary] = module
+        # The orders import this. Left to them, other threads could import one while it waited.
+        importlib.import_module("diagc._kernels.sums")
+        with _loading:
+            if binary not in _loaded:
+                _loaded[binary] = _initialise(qualified_name(source), binary)
     return _loaded[binary]
+
+
+def _initialise(name: str, binary: Path) -> ModuleType:
+    loader = importlib.machinery.ExtensionFileLoader(name, str(binary))
+    spec = importlib.machinery.ModuleSpec(name, loader, origin=str(binary))
+    spec.has_location = True
+    try:
+        module = importlib.util.module_from_spec(spec)
+        loader.exec_module(module)
+    except ImportError as error:
+        raise KernelError(
+            f"cannot load {binary} on this machine ({error}); "
+            "set DIAGC_KERNEL_DIR to a directory for this machine, or reinstall diagc here"
+        ) from error
+    # Cython registers the module, but several builds share that name and `import` picks.
+    if sys.modules.get(name) is module:
+        del sys.modules[name]
+    return module
 
 
 def find_in_user_directory(name: str, target: Target) -> tuple[Path, Path] | None:

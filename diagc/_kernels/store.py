@@ -96,5 +96,5 @@ def built_in_binary(stem: str) -> Path | None:
 
 
 def _package_copies() -> Iterator[Path]:
-    for entry in (PACKAGE.parent, *sys.path):
+    for entry in (str(PACKAGE.parent), *sys.path):
         yield Path(entry, "diagc", "generated").absolute()
