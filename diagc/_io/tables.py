@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from diagc._io.column_names import one_word_each, positions_of
 from diagc._io.text import read_text
 from diagc.errors import InputError
 
@@ -44,28 +45,62 @@ class Table:
     lines: tuple[int, ...]
 
 
+@dataclass(frozen=True)
+class _Layout:
+    """How many fields a row has, what separates them, and which of them hold the columns."""
+
+    columns: tuple[str, ...]
+    separator: str
+    width: int
+    positions: tuple[int, ...]
+
+    @classmethod
+    def plain(cls, columns: tuple[str, ...], separator: str) -> "_Layout":
+        return cls(columns, separator, len(columns), tuple(range(len(columns))))
+
+    def cells(self, line: str) -> list[str]:
+        """Return the fields that hold the columns, or none if the line has another width."""
+        fields = _split(line, self.separator)
+        return [fields[index] for index in self.positions] if len(fields) == self.width else []
+
+    def is_row(self, line: str) -> bool:
+        cells = self.cells(line)
+        return bool(cells) and all(_number(cell) is not None for cell in cells)
+
+    def fault(self, line: str) -> str:
+        for name, cell in zip(self.columns, self.cells(line), strict=False):
+            if not cell:
+                return f"the value of {name} is missing"
+            if _number(cell) is None:
+                return f"{cell[:40]!r} in column {name} is not a finite number"
+        found = len(_split(line, self.separator))
+        names = ", ".join(self.columns) if self.width == len(self.columns) else "as in the header"
+        separated = f" separated by {_SEPARATORS[self.separator]}" * (found > 1)
+        return f"expected {self.width} columns ({names}){separated}, found {found} in {line[:60]!r}"
+
+
 def read_table(path: str | os.PathLike[str], columns: tuple[str, ...]) -> Table:
-    """Read a table that has the named columns; the names serve only in messages.
+    """Read the named columns, which a file has in that order unless its header says otherwise.
 
     Text may precede the first row of numbers. From there on, every line that is neither
     empty nor a comment must be a complete row, so no row is ever skipped.
     """
     lines = _content_lines(read_text(path))
-    start, separator = _find_first_row(path, lines, columns)
+    start, layout = _find_first_row(path, lines, columns)
     for index, (number, line) in enumerate(lines[:start]):
-        if _may_be_a_row(line, separator, len(columns), next_to_data=index == start - 1):
+        if _may_be_a_row(line, layout, next_to_data=index == start - 1):
             raise InputError(
-                f"{path}, line {number}: {_fault(line, separator, columns)}; "
+                f"{path}, line {number}: {layout.fault(line)}; "
                 "if the line is not data, start it with #"
             )
     rows = []
     for number, line in lines[start:]:
-        fields = _split(line, separator)
-        values = [_number(field) for field in fields]
-        if len(values) != len(columns) or None in values:
-            raise InputError(f"{path}, line {number}: {_fault(line, separator, columns)}")
-        rows.append((number, fields, values))
-    _check_decimal_marks(path, [(number, fields) for number, fields, _ in rows], separator)
+        cells = layout.cells(line)
+        values = [_number(cell) for cell in cells]
+        if not values or None in values:
+            raise InputError(f"{path}, line {number}: {layout.fault(line)}")
+        rows.append((number, cells, values))
+    _check_decimal_marks(path, [(number, cells) for number, cells, _ in rows], layout.separator)
     return Table(np.array([row[2] for row in rows]), tuple(row[0] for row in rows))
 
 
@@ -95,44 +130,50 @@ def _number(field: str) -> float | None:
 
 def _find_first_row(
     path: str | os.PathLike[str], lines: list[tuple[int, str]], columns: tuple[str, ...]
-) -> tuple[int, str]:
-    """Return the index of the first complete row, whose separator then holds for the file."""
+) -> tuple[int, _Layout]:
+    """Return the index of the first complete row, whose layout then holds for the file."""
+    plain = [_Layout.plain(columns, separator) for separator in _SEPARATORS]
+    named: list[_Layout] = []
     for index, (_, line) in enumerate(lines):
-        for separator in _SEPARATORS:
-            fields = _split(line, separator)
-            if len(fields) == len(columns) and all(_number(f) is not None for f in fields):
-                return index, separator
+        reordered = any(layout.positions != plain[0].positions for layout in named)
+        for layout in named if reordered else named + plain:
+            if layout.is_row(line):
+                return index, layout
+        if not _LIKE_A_VALUE.match(line):
+            named = _layouts_named_by(line, columns) or named
     for number, line in lines:
         if _LIKE_A_VALUE.match(line.lstrip('",;| ')):
-            likeliest = max(
-                _SEPARATORS, key=lambda s: sum(_number(f) is not None for f in _split(line, s))
-            )
-            raise InputError(f"{path}, line {number}: {_fault(line, likeliest, columns)}")
+            likeliest = max(named + plain, key=lambda layout: _count_numbers(line, layout))
+            raise InputError(f"{path}, line {number}: {likeliest.fault(line)}")
     raise InputError(f"{path} has no rows of numbers; expected the columns {', '.join(columns)}")
 
 
-def _may_be_a_row(line: str, separator: str, width: int, next_to_data: bool) -> bool:
+def _layouts_named_by(header: str, columns: tuple[str, ...]) -> list[_Layout]:
+    layouts = []
+    for separator in _SEPARATORS:
+        names = _split(one_word_each(header), separator)
+        positions = positions_of(columns, names)
+        if positions is not None:
+            layouts.append(_Layout(columns, separator, len(names), positions))
+    return layouts
+
+
+def _count_numbers(line: str, layout: _Layout) -> int:
+    return sum(_number(field) is not None for field in _split(line, layout.separator))
+
+
+def _may_be_a_row(line: str, layout: _Layout, next_to_data: bool) -> bool:
     """Whether a line above the first complete row could be a damaged row rather than a title."""
+    fields = _split(line, layout.separator)
+    is_number = [_number(field) is not None for field in fields]
+    fits = len(fields) == layout.width
+    if is_number[:2] == [True, True] or (fits and is_number[0]):
+        return True
     if len(_WORD.findall(line)) >= 2:
         return False
     if _LIKE_A_VALUE.match(line.lstrip('",;| ')):
         return True
-    fields = _split(line, separator)
-    has_a_number = any(_number(field) is not None for field in fields)
-    return has_a_number and len(fields) == width and (next_to_data or not _WORD.search(line))
-
-
-def _fault(line: str, separator: str, columns: tuple[str, ...]) -> str:
-    fields = _split(line, separator)
-    if len(fields) != len(columns):
-        return (
-            f"expected {len(columns)} columns ({', '.join(columns)}) separated by "
-            f"{_SEPARATORS[separator]}, found {len(fields)} in {line[:60]!r}"
-        )
-    name, field = next((n, f) for n, f in zip(columns, fields, strict=True) if _number(f) is None)
-    if not field:
-        return f"the value of {name} is missing"
-    return f"{field[:40]!r} in column {name} is not a finite number"
+    return fits and any(is_number) and (next_to_data or not _WORD.search(line))
 
 
 def _check_decimal_marks(

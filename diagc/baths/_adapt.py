@@ -1,7 +1,9 @@
 """Accepts other libraries' objects as baths."""
 
+import inspect
 import math
 import sys
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -11,8 +13,11 @@ from diagc.baths._correlation import Correlation, refuse_times_beyond
 from diagc.baths._lorentzian import Drude, Underdamped
 from diagc.baths._ohmic import Ohmic
 from diagc.baths._spectral_density import SpectralDensity
+from diagc.baths._spline import non_negative_spline
 from diagc.baths._survey import integral_of_unknown
 from diagc.errors import InputError
+
+_ROUNDING = 1e-12
 
 
 def as_bath(obj: object) -> Bath:
@@ -50,7 +55,8 @@ def _from_qutip(environment: Any) -> Bath:
         case "_BosonicEnvironment_fromPS":
             return _from_power_spectrum(environment)
         case "_BosonicEnvironment_fromCF" if environment.tMax is not None:
-            return _from_limited_correlation(environment)
+            if not _wraps_a_function(environment):
+                return _from_limited_correlation(environment)
     return environment
 
 
@@ -70,38 +76,64 @@ def _temperature(environment: Any) -> float:
 
 def _from_spectral_density(environment: Any) -> Bath:
     temperature = _temperature(environment)
-    knots = getattr(getattr(environment, "_sd", None), "x", None)
-    if isinstance(knots, np.ndarray) and knots[-1] == environment.wMax:
+    knots = _knots(environment, "_sd")
+    if knots is not None:
         # QuTiP's spline through a table can dip below zero, so take the rows themselves.
         omega = knots[knots >= 0]
         return SpectralDensity(omega, environment.spectral_density(omega), temperature=temperature)
     return SpectralDensity(
-        lambda omega: _within(environment.wMax, environment.spectral_density, omega),
+        _within(0, environment.wMax or math.inf, environment.spectral_density),
         temperature=temperature,
     )
 
 
 def _from_power_spectrum(environment: Any) -> Bath:
+    knots = _knots(environment, "_ps")
+    if knots is None:
+        limit = environment.wMax or math.inf
+        spectrum = _within(-limit, limit, environment.power_spectrum)
+    else:
+        # QuTiP's spline runs wild beyond the table, which need not be symmetric about zero.
+        rows = environment.power_spectrum(knots)
+        if rows.min() < -_ROUNDING * rows.max():
+            raise InputError(f"the power spectrum is negative at omega = {knots[rows.argmin()]:g}")
+        spectrum = _within(knots[0], knots[-1], non_negative_spline(knots, np.maximum(rows, 0)))
+
     def weights(omega: np.ndarray) -> np.ndarray:
-        emission = _within(environment.wMax, environment.power_spectrum, omega)
-        absorption = _within(environment.wMax, environment.power_spectrum, -omega)
+        emission, absorption = spectrum(omega), spectrum(-omega)
         return np.stack([emission + absorption, emission - absorption]) / (2 * np.pi)
 
     return Correlation(integral_of_unknown(weights, "the power spectrum"))
 
 
-def _within(limit: float | None, function: Any, omega: np.ndarray) -> np.ndarray:
-    """Evaluate a spectrum, which QuTiP takes to vanish beyond wMax."""
-    inside = np.abs(omega) <= (math.inf if limit is None else limit)
-    values = np.zeros(omega.shape)
-    if inside.any():
-        values[inside] = function(omega[inside])
-    return values
+def _knots(environment: Any, attribute: str) -> np.ndarray | None:
+    """Return the frequencies of the table behind a spectrum, or None if it is a function."""
+    knots = getattr(getattr(environment, attribute, None), "x", None)
+    return knots if isinstance(knots, np.ndarray) else None
+
+
+def _within(low: float, high: float, function: Any) -> Callable[[np.ndarray], np.ndarray]:
+    """Return the spectrum that equals the function on [low, high] and vanishes elsewhere."""
+
+    def spectrum(omega: np.ndarray) -> np.ndarray:
+        inside = (omega >= low) & (omega <= high)
+        values = np.zeros(omega.shape)
+        if inside.any():
+            values[inside] = function(omega[inside])
+        return values
+
+    return spectrum
+
+
+def _wraps_a_function(environment: Any) -> bool:
+    """Whether C(t) came as a function, which unlike a table is also valid beyond tMax."""
+    wrapper = getattr(environment, "_cf", None)
+    return inspect.isfunction(wrapper) and "fun" in inspect.getclosurevars(wrapper).nonlocals
 
 
 def _from_limited_correlation(environment: Any) -> Bath:
     def correlation(t: np.ndarray) -> np.ndarray:
-        name = "the QuTiP environment's C(t), by its tlist or tMax,"
+        name = "the QuTiP environment's C(t), given as a table,"
         refuse_times_beyond(environment.tMax, np.asarray(t), name)
         return environment.correlation_function(t)
 

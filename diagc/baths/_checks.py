@@ -9,6 +9,8 @@ import numpy as np
 
 from diagc.errors import InputError
 
+_EXTREME = 1e60  # the formulas take fourth powers, which must stay within doubles
+
 
 def _shown(value: object) -> str:
     return " ".join(reprlib.repr(value).split())
@@ -26,6 +28,10 @@ def real_number(name: str, value: Any, *, zero: bool = False, infinite: bool = F
         raise InputError(f"{name} must be finite, not {number}")
     if number < 0 or (number == 0 and not zero):
         raise InputError(f"{name} must be {'zero or ' if zero else ''}positive, not {number:g}")
+    if (number > _EXTREME and not infinite) or (number < 1 / _EXTREME and not zero):
+        raise InputError(
+            f"{name} must lie between {1 / _EXTREME:g} and {_EXTREME:g}, not {number:g}"
+        )
     return number
 
 

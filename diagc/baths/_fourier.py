@@ -15,7 +15,7 @@ import warnings
 import numpy as np
 from numpy.polynomial import legendre
 
-from diagc.baths._piecewise import NODES, TERMS, WEIGHTS, Function, fit, values_at_nodes
+from diagc.baths._piecewise import NODES, TERMS, WEIGHTS, Function, fit, probe, values_at_nodes
 from diagc.errors import AccuracyWarning, InputError
 
 _PANEL_TOLERANCE = 1e-13
@@ -48,7 +48,9 @@ class FourierIntegral:
         from_zero: bool = True,
         to_infinity: bool = False,
     ) -> None:
-        series = fit(weights, edges, _PANEL_TOLERANCE, probes)
+        series = fit(weights, edges, _PANEL_TOLERANCE)
+        if probes is not None:
+            series = probe(weights, series, _PANEL_TOLERANCE, probes)
         if not math.isfinite(series.norm):
             raise InputError("the integral of J overflows; choose another unit of energy")
         self._static = self._tail = 0.0

@@ -12,6 +12,7 @@ import numpy as np
 from diagc.baths._base import ContinuousBath
 from diagc.baths._checks import inverse_temperature, real_number
 from diagc.baths._fourier import FourierIntegral, octaves_between
+from diagc.baths._piecewise import union
 from diagc.errors import InputError
 
 _SHARPEST_PEAK = 1e-12
@@ -34,18 +35,23 @@ class Drude(ContinuousBath):
         self.lam = real_number("lam", lam, zero=True)
         self.gamma = real_number("gamma", gamma)
         self.beta = inverse_temperature(beta, temperature)
-        edges = octaves_between(2.0**-50 * self.gamma, 2.0**70 * self.gamma)
-        self._integral = FourierIntegral(self._weights, edges)
+        top = max(2.0**24 * self.gamma, 2.0**6 * self.temperature)
+        self._integral = FourierIntegral(
+            self._weights_without_tail, octaves_between(2.0**-50 * self.gamma, top)
+        )
+
+    def _weights_without_tail(self, omega: np.ndarray) -> np.ndarray:
+        """Leave out the sine, and a 1/omega tail of the cosine: both have closed transforms."""
+        tail = -2 / np.pi * self.lam * self.gamma * np.expm1(-omega / self.gamma) / omega
+        return np.stack([self._weights(omega)[0] - tail, np.zeros_like(omega)])
 
     def _correlation(self, t: np.ndarray) -> np.ndarray:
         result = np.zeros(len(t), complex)
         if self.lam == 0:
             return result
-        # Times too short for the highest frequency in the integral lie on the pure logarithm.
-        resolved = np.maximum(t, 2.0**-36 / self.gamma)
         with np.errstate(divide="ignore"):
-            logarithm = 2 / np.pi * self.lam * self.gamma * (np.log(resolved) - np.log(t))
-        result.real = self._integral(resolved).real + logarithm
+            logarithm = np.logaddexp(0, -2 * np.log(self.gamma * t))  # ln(1 + 1/(gamma t)^2)
+        result.real = self._integral(t).real + self.lam * self.gamma / np.pi * logarithm
         result.imag = np.where(t > 0, -self.lam * self.gamma * np.exp(-self.gamma * t), 0)
         return result
 
@@ -88,7 +94,7 @@ class Underdamped(ContinuousBath):
         edges = octaves_between(2.0**-50 * self.omega_0**2 / fastest, 2.0**26 * fastest)
         halvings = math.ceil(math.log2(self.omega_0 / self.gamma)) + 1
         offsets = 0.5 ** np.arange(1, halvings + 1)
-        return np.union1d(edges, self.omega_0 * (1 + np.append(offsets, -offsets)))
+        return union(edges, self.omega_0 * (1 + np.append(offsets, -offsets)))
 
     def _correlation(self, t: np.ndarray) -> np.ndarray:
         return self._integral(t)

@@ -64,31 +64,36 @@ def values_at_nodes(coefficients: np.ndarray) -> np.ndarray:
     return np.einsum("cpk,nk->cpn", coefficients, _BASIS)
 
 
-def fit(
-    function: Function, edges: np.ndarray, tolerance: float, probes: np.ndarray | None = None
-) -> Piecewise:
+def union(*arrays: np.ndarray) -> np.ndarray:
+    """Return the distinct values in ascending order. np.union1d would import all of numpy.ma."""
+    values = np.sort(np.concatenate(arrays))
+    return values[np.append(True, values[1:] > values[:-1])]
+
+
+def fit(function: Function, edges: np.ndarray, tolerance: float) -> Piecewise:
     """Halve panels until each adds at most ``tolerance`` to the relative L1 error.
 
-    The function is never evaluated on the outer edges. ``probes`` are ascending points at which
-    the fit is also compared with it, to find features that fall between a panel's nodes.
+    The function is never evaluated on the outer edges.
     """
-    max_panels = len(edges) + _MAX_SPLITS
-    result = _refine(function, edges, tolerance, max_panels)
-    if probes is None:
-        return result
+    return _refine(function, edges, tolerance, len(edges) + _MAX_SPLITS)
+
+
+def probe(function: Function, result: Piecewise, tolerance: float, probes: np.ndarray) -> Piecewise:
+    """Improve a fit where ascending ``probes`` find features that fell between its nodes."""
+    max_panels = len(result.edges) + _MAX_SPLITS
     truth, spacing = function(probes), np.gradient(probes)
     for _ in range(_MAX_PROBE_ROUNDS):
         misfit = np.abs(result(probes) - truth).sum(axis=0) * spacing
         missed = np.flatnonzero(misfit > 1000 * tolerance * result.norm)
+        if not missed.size:
+            return result
         missed = missed[np.argsort(-misfit[missed], kind="stable")]
         _, worst = np.unique(result.panel_of(probes[missed]), return_index=True)
         # A panel that ends on the probe sees the feature in the check of its ends.
-        edges = np.union1d(result.edges, probes[missed[worst]])
+        edges = union(result.edges, probes[missed[worst]])
         if not len(result.edges) < len(edges) < max_panels:
             break
         result = _refine(function, edges, tolerance, max_panels)
-    if not missed.size:
-        return result
     unresolved = misfit[missed].sum() / max(result.norm, misfit.sum())
     return Piecewise(result.edges, result.coefficients, result.norm, result.error + unresolved)
 

@@ -4,9 +4,10 @@ import numpy as np
 
 from diagc.baths._base import Bath
 from diagc.baths._checks import check_initial_value, finite_correlation
-from diagc.baths._piecewise import Piecewise, fit
+from diagc.baths._piecewise import Piecewise, fit, probe
 from diagc.errors import InputError
 
+USELESS = 1e-2  # a relative error of C at which a warning is not enough
 _PANEL_TOLERANCE = 1e-9
 _FEWEST_PROBES = 512
 _MOST_PROBES = 2**16
@@ -29,9 +30,18 @@ def resolve(bath: Bath, t_max: float) -> Piecewise:
     # t_max goes first, so that a table that ends too early is reported against it.
     initial = correlation(np.array([2.0**-40, 1.0]))[0, 0]
     series = fit(correlation, np.append(0.0, 8.0 ** np.arange(-10, 1)), _PANEL_TOLERANCE)
+    if series.error > USELESS:
+        raise too_rough(t_max, series.error)
     if abs(initial) > 1e-3 * series.norm:  # anything smaller may be rounding in a 0/0
         check_initial_value(initial)
-    return fit(correlation, series.edges, _PANEL_TOLERANCE, _probes(series))
+    return probe(correlation, series, _PANEL_TOLERANCE, _probes(series))
+
+
+def too_rough(t_max: float, error: float) -> InputError:
+    return InputError(
+        f"C(t) is too noisy or oscillates too fast to tabulate up to t = {t_max:g} "
+        f"(relative error {error:.0e}); check that the bath and t_max use the same unit"
+    )
 
 
 def _probes(series: Piecewise) -> np.ndarray:

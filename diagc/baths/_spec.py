@@ -17,6 +17,7 @@ from diagc.baths._correlation import Correlation
 from diagc.baths._lorentzian import Drude, Underdamped
 from diagc.baths._modes import Modes
 from diagc.baths._ohmic import Ohmic
+from diagc.baths._piecewise import union
 from diagc.baths._resolve import resolve
 from diagc.baths._spectral_density import SpectralDensity
 from diagc.baths._spline import spline
@@ -91,9 +92,9 @@ def _sample(bath: Bath, t_max: float) -> tuple[np.ndarray, np.ndarray]:
             )
             break
         middles = (rows[:-1] + rows[1:]) / 2
-        rows = np.union1d(rows, middles[errors > allowed / len(errors)])
+        rows = union(rows, middles[errors > allowed / len(errors)])
     return rows * t_max, values
 
 
 def _with_midpoints(x: np.ndarray) -> np.ndarray:
-    return np.union1d(x, (x[:-1] + x[1:]) / 2)
+    return union(x, (x[:-1] + x[1:]) / 2)

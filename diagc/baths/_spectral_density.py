@@ -2,6 +2,7 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -11,14 +12,16 @@ from numpy.typing import ArrayLike
 from diagc.baths._base import ContinuousBath
 from diagc.baths._checks import call_function, inverse_temperature
 from diagc.baths._fourier import FourierIntegral, octaves_between
+from diagc.baths._piecewise import union
 from diagc.baths._source import Samples, read_source
 from diagc.baths._spline import non_negative_spline, warn_if_coarse
 from diagc.baths._survey import integral_of_unknown
-from diagc.errors import InputError
+from diagc.errors import AccuracyWarning, InputError
 
 _ROUNDING = 1e-12  # a value this far below the largest one counts as zero
 _NEAR_ZERO = 0.05  # a table that starts within this share of its range is continued to zero
 _COARSE = 0.15
+_GUESSED_SHARE = 0.01
 
 
 class SpectralDensity(ContinuousBath):
@@ -46,8 +49,29 @@ class SpectralDensity(ContinuousBath):
             self._integral = FourierIntegral(
                 self._weights, self._table.edges, from_zero=self._table.from_zero
             )
+            if self._table.onset_is_open:
+                self._warn_if_onset_is_a_guess(source)
         else:
             self._integral = integral_of_unknown(self._weights, "J(omega)")
+
+    def _warn_if_onset_is_a_guess(self, samples: Samples) -> None:
+        """Compare the weight put below the first row with that of a power law through it."""
+        omega = samples.x[0] * np.array([1, 1.1])
+        per_e_fold = omega * self._weights(omega)[0]
+        edges = octaves_between(2.0**-50 * omega[0], omega[0])
+        origin = np.zeros(1)
+        added = FourierIntegral(self._weights, edges)(origin)[0].real
+        with np.errstate(divide="ignore", invalid="ignore"):
+            power = np.log(per_e_fold[1] / per_e_fold[0]) / math.log(1.1)
+        expected = per_e_fold[0] / power if power > 0 else math.inf
+        total = self._integral(origin)[0].real
+        if min(abs(expected - added), added) > _GUESSED_SHARE * total:
+            warnings.warn(
+                f"{samples.where(0)}: J is continued from omega = {omega[0]:g} down to 0, and "
+                f"{added / total:.0%} of C(0) rests on that guess; add rows nearer to 0",
+                AccuracyWarning,
+                stacklevel=3,
+            )
 
     def _correlation(self, t: np.ndarray) -> np.ndarray:
         return self._integral(t)
@@ -78,12 +102,15 @@ class _InterpolatedDensity:
         self.edges = omega[omega > 0]
         self._power = 0.0
         if self.from_zero:
-            self.edges = np.union1d(octaves_between(2.0**-50 * omega[1], self.edges[0]), self.edges)
+            self.edges = union(octaves_between(2.0**-50 * omega[1], self.edges[0]), self.edges)
             if omega[0] > 0 or density[0] == 0:
                 omega, density = omega[omega > 0], density[omega > 0]
                 self._power, intercept = _onset(omega, density)
                 density = np.append(intercept, density / omega**self._power)
                 omega = np.append(0.0, omega)
+        # Neither a grid that merely leaves out 0 nor a fitted power law leaves much to guess.
+        has_gap = samples.x[0] > 2 * (samples.x[1] - samples.x[0]) and samples.y[0] > 0
+        self.onset_is_open = self.from_zero and has_gap and not self._power
         self._cubic = non_negative_spline(omega, density)
         name = samples.file or "the table of J"
         warn_if_coarse(name, non_negative_spline, omega, density, _COARSE)

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from diagc.baths._fourier import NEGLIGIBLE, FourierIntegral, octaves_between
-from diagc.baths._piecewise import Function
+from diagc.baths._piecewise import Function, union
 from diagc.errors import AccuracyWarning, InputError
 
 _OCTAVES = 150  # on either side of 1, which covers joules as well as radians per second
@@ -87,7 +87,7 @@ def _refuse_slow_decay(omega: np.ndarray, mass: np.ndarray, total: float, name: 
     if last > NEGLIGIBLE * total and last > before * 2 ** (1 - _SLOWEST_DECAY):
         raise InputError(
             f"{name} must fall off like 1/omega or faster, and no cutoff is added; "
-            "include one in the function"
+            "include one in the function, or pass tabulated values as arrays"
         )
 
 
@@ -104,5 +104,5 @@ def _probes(omega: np.ndarray, mass: np.ndarray, low: float, high: float) -> np.
     """Return a fine grid where the mass is, continued by the scan, to catch narrow peaks."""
     start, stop = _range_holding(omega, mass, _PROBED_SHARE)
     count = min(int(np.log2(stop / start) * _PROBES_PER_OCTAVE) + 2, _MAX_PROBES)
-    points = np.union1d(omega, np.geomspace(start, stop, count))
+    points = union(omega, np.geomspace(start, stop, count))
     return points[(points > low) & (points < high)]

@@ -9,12 +9,13 @@ from numpy.typing import ArrayLike
 
 from diagc.baths._base import Bath
 from diagc.baths._checks import real_number
-from diagc.baths._piecewise import Piecewise
-from diagc.baths._resolve import resolve
+from diagc.baths._piecewise import Piecewise, union
+from diagc.baths._resolve import USELESS, resolve, too_rough
 from diagc.errors import AccuracyWarning
 
 TOLERANCE = 1e-5
 _LOOSEST_TARGET = 1e-3
+_NOTICEABLE = 1e-3
 _MAX_OCTAVES = 40
 _MAX_BINS = 2**18
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
@@ -56,6 +57,8 @@ def tabulate(baths: Sequence[Bath], t_max: float) -> CorrelationTable:
     """Return the smallest table whose relative L1 error is at most TOLERANCE for every bath."""
     t_max = real_number("t_max", t_max)
     fits = [resolve(bath, t_max) for bath in baths]
+    for series in fits:
+        _warn_if_conjugated(series)
     # If C itself is too rough for the tolerance, a larger table would not help.
     roughness = max((series.error for series in fits), default=0.0)
     target = TOLERANCE if roughness < TOLERANCE else min(2 * roughness, _LOOSEST_TARGET)
@@ -67,6 +70,8 @@ def tabulate(baths: Sequence[Bath], t_max: float) -> CorrelationTable:
         if table.error <= target:
             break
         smallest_worth_trying = (octaves << bits) * min((table.error / target) ** 0.5, 2)
+    if table.error > USELESS:
+        raise too_rough(t_max, table.error)
     if table.error > TOLERANCE:
         warnings.warn(
             f"C(t) is too rough or oscillates too fast to tabulate up to t = {t_max:g}: "
@@ -75,6 +80,19 @@ def tabulate(baths: Sequence[Bath], t_max: float) -> CorrelationTable:
             stacklevel=2,
         )
     return table
+
+
+def _warn_if_conjugated(series: Piecewise) -> None:
+    """Catch C(t) in the opposite sign convention: J >= 0 keeps the integral of Im C below 0."""
+    nodes, weights = series.quadrature()
+    integral = np.cumsum(weights * series(nodes)[0].imag)
+    if integral.max() > max(-integral.min(), _NOTICEABLE * series.norm):
+        warnings.warn(
+            "Im C(t) has the sign of a negative J or temperature; C(t) = <W(t) W(0)> goes like "
+            "exp(-i omega t), so data in the opposite convention must be conjugated",
+            AccuracyWarning,
+            stacklevel=3,
+        )
 
 
 def _promising_layouts(fits: list[Piecewise], target: float) -> Iterator[tuple[int, int, bool]]:
@@ -136,7 +154,7 @@ def _fill(fits: list[Piecewise], octaves: int, bits: int, t_max: float) -> Corre
 
 def _distance(series: Piecewise, edges: np.ndarray, lines: np.ndarray) -> float:
     """Integrate |table - C| over pieces on which it is smooth."""
-    cuts = np.unique(np.concatenate([edges, _gauss_points(edges).ravel(), series.quadrature()[0]]))
+    cuts = union(edges, _gauss_points(edges).ravel(), series.quadrature()[0])
     points = _gauss_points(cuts).ravel()
     index = np.searchsorted(edges[1:-1], points, side="right")
     fraction = (points - edges[index]) / np.diff(edges)[index]
