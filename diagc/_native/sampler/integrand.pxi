@@ -146,10 +146,10 @@ cdef inline void pass_point(Replica& r, int n, int point, reals until) noexcept 
 
 
 cdef inline void propagate(
-    Replica& r, int n, Kind kind, int order, int negatives, reals a
+    Replica& r, int n, Kind kind, int order, int negatives, reals a, lanes factor
 ) noexcept nogil:
-    """product <- the system's part of the integrand, in the interaction picture."""
-    cdef int point
+    """product <- `factor` times the system's part of the integrand, in the interaction picture."""
+    cdef int point, entry
 
     if negatives:
         # The negative branch is the adjoint of a positive one.
@@ -161,6 +161,8 @@ cdef inline void propagate(
         start_product(r, n, kind, a, r.times[0])
     for point in range(negatives, order - 1):
         pass_point(r, n, point, r.times[point + 1])
+    for entry in range(n * n):
+        r.product[entry] = factor * r.product[entry]
     if kind == DIAGONAL:
         # The Hermitian part vanishes on average. Without it each sample conserves the trace.
         keep_anti_hermitian_part(r, n)
@@ -185,9 +187,9 @@ cdef inline void add_samples(
     if r.baths > 1:
         weight *= draw_labels(r, sobol, order)
     factor = scaled(diagram_sum(r, order, negatives), weight)
-    propagate(r, n, cell.kind, order, negatives, a)
+    propagate(r, n, cell.kind, order, negatives, a, factor)
     for entry in range(n * n):
-        sample = factor * r.product[entry]
+        sample = r.product[entry]
         r.total[entry] += sample
         r.squares += sample.re * sample.re + sample.im * sample.im
 
