@@ -70,7 +70,7 @@ def _run(arguments: argparse.Namespace, comm: Any) -> int:
     if comm is not None and len(set(comm.allgather(fingerprint))) > 1:
         raise InputError(f"{arguments.file}, its tables or --set differ between the MPI ranks")
 
-    from diagc._solvers.api import solve
+    from diagc._solvers.solve import solve
 
     with progress_display() if reports and not arguments.quiet else nullcontext() as progress:
         result = solve(
@@ -95,6 +95,8 @@ def _prepare(arguments: argparse.Namespace, writes: bool) -> tuple[RunFile, str]
     run = read_run_file(arguments.file, arguments.overrides)
     column_names(run.model.observables)  # always: the table is what is left if a write fails
     if writes:
+        if not arguments.out and sys.stdout is None:
+            raise InputError("standard output is closed; give --out")
         _check_outputs(arguments, run)
     digest = hashlib.sha256(repr(arguments.overrides).encode())
     if arguments.mpi:  # each node may have its own copy of the files
@@ -162,19 +164,28 @@ def _write_outputs(result: Result, arguments: argparse.Namespace) -> None:
 
 def _print_table(result: Result) -> None:
     content = csv_bytes(result)
-    if hasattr(sys.stdout, "buffer"):  # UTF-8 like the file, whatever the locale
-        sys.stdout.buffer.write(content)
-    else:
-        sys.stdout.write(content.decode())
-    sys.stdout.flush()
+    try:
+        if hasattr(sys.stdout, "buffer"):  # UTF-8 like the file, whatever the locale
+            sys.stdout.buffer.write(content)
+        else:
+            sys.stdout.write(content.decode())
+        sys.stdout.flush()
+    except OSError as error:
+        error.filename = "standard output"
+        raise
 
 
 def _summary(result: Result) -> str:
     record = result._record
     _, sampling, step, truncation = np.max(list(result._reported_series().values()), axis=(0, 2))
+    errors = f"sampling {sampling:.2g}"
+    if record.method == "inchworm":
+        errors += f", time step {step:.2g}"
+    # Zero means that a bound on the orders left out made it needless to sample them.
+    errors += f", truncation {truncation:.2g}" if truncation else ", truncation negligible"
     ending = "stopped by max_seconds after" if result._ran_out_of_time else "took"
     return (
         f"{record.method} {ending} {duration(float(result.stats['seconds']))} "
-        f"({result.stats['samples']:.2g} samples, seed {record.options.seed}); largest errors: "
-        f"sampling {sampling:.2g}, time step {step:.2g}, truncation {truncation:.2g}"
+        f"({result.stats['samples']:.2g} samples, seed {record.options.seed}); "
+        f"largest errors: {errors}"
     )

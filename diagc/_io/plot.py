@@ -101,17 +101,18 @@ def _draw_orders(axes: Axes, result: Result) -> None:
             frameon=False,
             handlelength=1,
             columnspacing=0.8,
-            borderaxespad=0,
+            borderaxespad=0.2,
         )
 
 
 def _draw_errors(axes: Axes, times: Series, reports: Mapping[str, Reported]) -> None:
     axes.set_title("Largest errors", size="medium")
-    _, *sizes = np.max(list(reports.values()), axis=0)
+    # Without t = 0, where they are only rounding.
+    _, *sizes = np.max(list(reports.values()), axis=0)[:, 1:]
     styles = {"sampling": "k-", "time step": "C3--", "truncation": "C4:"}
     curves = _visible(axes, dict(zip(styles, sizes, strict=True)))
     for kind, size in curves.items():
-        axes.plot(times, size, styles[kind], label=kind)
+        axes.plot(times[1:], size, styles[kind], marker=".", ms=3, label=kind)
     if curves:
         axes.legend(fontsize="small", loc="best")
 

@@ -141,7 +141,7 @@ class Result:
 
         `method`, `progress`, `checkpoint` and `comm` are accepted as well as the options.
         """
-        from diagc._solvers.api import solve
+        from diagc._solvers.solve import solve
 
         method = changed_options.pop("method", self._record.method)
         if method not in METHODS:
