@@ -8,6 +8,7 @@ from diagc._version import __version__
 if _typing.TYPE_CHECKING:
     from diagc import baths, diagrams, errors, generated
     from diagc._compiler.driver import generate
+    from diagc._inspect.formulas import formula
     from diagc._io.results import load
     from diagc._kernels.dispatch import instruction_set, instruction_sets, set_instruction_set
     from diagc._kernels.store import get_include
@@ -24,6 +25,7 @@ __all__ = [
     "diagrams",
     "dyson",
     "errors",
+    "formula",
     "generate",
     "generated",
     "get_include",
@@ -41,6 +43,7 @@ _HOMES = {
     "Progress": "_solvers.progress",
     "Result": "_solvers.result",
     "dyson": "_solvers.api",
+    "formula": "_inspect.formulas",
     "generate": "_compiler.driver",
     "get_include": "_kernels.store",
     "hafnian": "_kernels.sums",

@@ -38,8 +38,8 @@ def check_binary(
     module._run(module._KERNELS[name, method], order, matrices, found, True)
 
     errors = abs(found - exact) / abs(exact)
-    for index, error in enumerate(errors):
-        if not error <= _tolerance(method, order, all_ones=index == 0):
+    for index in range(count):
+        if not errors[index] <= _tolerance(method, order, all_ones=index == 0):
             matrix = "a matrix of Gaussian integers" if index else "the matrix of ones"
             raise Fault(f"for {matrix} it gives {found[index]:.15g}, not {exact[index]:.15g}")
     return float(errors.max())

@@ -27,6 +27,8 @@ class Arithmetic(NamedTuple):
 def run_kernel(module: Module, name: str, method: str, order: int, arithmetic: Arithmetic) -> Any:
     if (name, method) not in module.kernels:
         raise Fault("the module has no such kernel")
+    if module.constants.get("ORDER", order) != order:
+        raise Fault(f"the module says that its order is {module.constants['ORDER']}")
     try:
         value = _run(module, module.kernels[name, method], order, arithmetic)
     except (Fault, RecursionError, *_BREAKDOWNS) as error:

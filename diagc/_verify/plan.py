@@ -3,7 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from diagc._kernels import catalogue, dispatch, loader, store
+from diagc._inspect.serving import source_in_use
+from diagc._kernels import catalogue, dispatch, store
 from diagc._kernels.targets import INSTRUCTION_SETS, Target
 from diagc.errors import InputError, KernelError
 
@@ -58,24 +59,13 @@ def _check_order(order: int) -> None:
 
 
 def _in_use(max_order: int | None) -> dict[int, Path]:
-    sources = {}
-    for order in range(2, (max_order or HIGHEST_ORDER) + 1, 2):
-        name = catalogue.module_name(order)
-        if (own := _users_source(name, order)) is not None:
-            sources[order] = own
-        elif order <= catalogue.BUILT_IN_ORDER:
-            sources[order] = store.BUILT_IN / f"{name}.pyx"
-        elif max_order is not None:
-            sources[order] = store.BUILT_IN / f"{catalogue.GENERIC_MODULE}.pyx"
-    return sources
-
-
-def _users_source(name: str, order: int) -> Path | None:
-    try:
-        found = loader.find_in_user_directory(name, dispatch.target_for(order, single=False))
-    except KernelError:  # nothing is built, which _builds reports
-        return None
-    return found[0] if found else None
+    orders = range(2, (max_order or HIGHEST_ORDER) + 1, 2)
+    sources = {order: source_in_use(order) for order in orders}
+    return {
+        order: source
+        for order, source in sources.items()
+        if max_order or source.stem != catalogue.GENERIC_MODULE
+    }
 
 
 def _in_directory(directory: Path, max_order: int | None) -> dict[int, Path]:

@@ -54,7 +54,9 @@ def check_polynomial(module: Module, name: str, method: str, order: int) -> int:
     )
     found = polynomials.expanded(run_kernel(module, name, method, order, arithmetic))
     diagrams = pairings(order) if name == "hafnian" else linked_pairings(order)
-    definition = sum((prod(weights[arc] for arc in diagram) for diagram in diagrams), ring.zero)
+    definition = ring.zero
+    for diagram in diagrams:
+        definition += prod(weights[arc] for arc in diagram)
     if difference := found - definition:
         raise Fault(
             f"it differs from the definition in {len(difference):,} terms, "

@@ -1,6 +1,6 @@
 """Translates one `cdef` function into Python that keeps to C's rules.
 
-The result calls the names of machine.py that start with an underscore, which the source may not use.
+The result calls those names of machine.py that start with an underscore. The source may not.
 """
 
 import ast

@@ -1,0 +1,62 @@
+"""`diagc info`: versions, vector instructions, and the kernel that serves each order."""
+
+import argparse
+import platform
+from collections.abc import Iterator
+from importlib import metadata
+from itertools import groupby
+
+from diagc._cpus import usable_cpus
+from diagc._inspect.columns import aligned
+from diagc._kernels import catalogue, dispatch, store
+from diagc._version import __version__
+
+_PACKAGES = ("numpy", "scipy", "sympy", "Cython", "Jinja2", "h5py", "matplotlib", "mpi4py", "qutip")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """It takes none."""
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    # Versions go out first, since they matter most when the kernels cannot be loaded.
+    print(aligned(list(_versions()), right=()), end="\n\n", flush=True)
+    print(aligned(list(_machine()), right=()), end="\n\n", flush=True)
+    header = ["order", "methods", "batch", "one matrix"]
+    print(aligned([header, *_orders()]))
+    return 0
+
+
+def _versions() -> Iterator[list[str]]:
+    yield ["diagc", f"{__version__} (generator {catalogue.GENERATOR_VERSION}) in {store.PACKAGE}"]
+    yield ["Python", f"{platform.python_version()} on {platform.system()} {platform.machine()}"]
+    for package in _PACKAGES:
+        try:
+            yield [package, metadata.version(package)]
+        except metadata.PackageNotFoundError:
+            yield [package, "not installed"]
+
+
+def _machine() -> Iterator[list[str]]:
+    lanes = dispatch.target_for(2, single=False).lanes
+    yield ["instruction set", f"{dispatch.instruction_set()}, {lanes} matrices to a vector"]
+    yield ["this CPU runs", ", ".join(dispatch.instruction_sets())]
+    yield ["threads", str(usable_cpus())]
+    yield ["user kernels", str(store.user_directory())]
+    yield ["built-in kernels", str(store.BUILT_IN)]
+
+
+def _orders() -> Iterator[list[str]]:
+    for cells, group in groupby(range(2, catalogue.MAX_ORDER + 1, 2), _served_by):
+        first, *others = group
+        yield [f"{first}-{others[-1]}" if others else str(first), *cells]
+
+
+def _served_by(order: int) -> list[str]:
+    cells = [", ".join(catalogue.methods_of(order))]
+    for single in (False, True):
+        target = dispatch.target_for(order, single)
+        source, _ = dispatch.locate(order, target)
+        origin = "built-in" if source.parent == store.BUILT_IN else "user"
+        cells.append(f"{origin} {source.stem} ({target.name})")
+    return cells

@@ -1,0 +1,75 @@
+"""`diagc show`: print a kernel's source, formula, counts or diagrams."""
+
+import argparse
+
+from diagc._inspect.counts import counts
+from diagc._inspect.excerpt import excerpt
+from diagc._inspect.request import checked_method
+from diagc._inspect.serving import source_in_use
+from diagc._kernels import catalogue
+from diagc.diagrams import (
+    count_linked,
+    count_pairings,
+    draw_expansion,
+    draw_pairings,
+    linked_pairings,
+    pairings,
+)
+from diagc.diagrams._drawing import MAX_DIAGRAMS
+from diagc.errors import InputError
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("sum", choices=list(catalogue.SUMS))
+    parser.add_argument("order", type=int, metavar="M", help="the number of points")
+    parser.add_argument(
+        "--method",
+        choices=["auto", *catalogue.HIGHEST_ORDER],
+        help="default: circuit, or for counts every method",
+    )
+    parser.add_argument(
+        "--as",
+        dest="form",
+        choices=["source", "formula", "latex", "counts", "svg"],
+        default="source",
+        help="default: source. svg draws the arc diagrams, or Theorem 2 for the linked sum by "
+        "inclusion-exclusion",
+    )
+
+
+def execute(arguments: argparse.Namespace) -> int:
+    name, order = arguments.sum, arguments.order
+    method = checked_method(name, order, arguments.method or "auto")
+    if arguments.form == "source":
+        text = excerpt(source_in_use(order), name, method)
+    elif arguments.form == "counts":
+        text = counts(name, order, [method] if arguments.method else catalogue.methods_of(order))
+    elif arguments.form == "svg":
+        text = _picture(name, order, method)
+    else:
+        text = _formula(name, order, method, latex=arguments.form == "latex")
+    print(text.rstrip("\n"))
+    return 0
+
+
+def _picture(name: str, order: int, method: str) -> str:
+    if name == "linked" and method == "inclusion-exclusion" and order >= 4:
+        return draw_expansion(order).svg
+    count = count_pairings(order) if name == "hafnian" else count_linked(order)
+    if count > MAX_DIAGRAMS:
+        raise InputError(
+            f"the {catalogue.SUMS[name]} of order {order} has {count:,} diagrams, "
+            f"and a picture holds {MAX_DIAGRAMS:,}"
+        )
+    return draw_pairings(pairings(order) if name == "hafnian" else linked_pairings(order)).svg
+
+
+def _formula(name: str, order: int, method: str, latex: bool) -> str:
+    import sympy  # slow to load, and the other forms do without
+
+    from diagc._inspect.formulas import formula
+
+    expression = formula(name, order, method=method)
+    # Sorting the terms of a long formula would take far longer than printing them.
+    sorting = None if order <= 8 else "none"
+    return str((sympy.latex if latex else sympy.sstr)(expression, order=sorting))

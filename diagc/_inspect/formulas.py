@@ -1,0 +1,100 @@
+"""Each kernel's formula as a SymPy expression, in the shape that its method gives it."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cache
+from itertools import combinations
+
+import sympy
+
+from diagc._compiler.circuits import circuit
+from diagc._compiler.program import weight
+from diagc._inspect.request import checked_method
+from diagc._kernels import catalogue
+from diagc.diagrams import count_linked, count_pairings, linked_pairings, pairings, partitions
+from diagc.errors import InputError
+
+# At this order a formula already prints as about a megabyte.
+_HIGHEST_ORDER = 12
+
+Weights = dict[tuple[int, int], sympy.Expr]
+
+
+def formula(name: str, order: int, *, method: str = "auto") -> sympy.Expr:
+    """The hafnian or the linked sum as a SymPy expression in ``B[j, k]``, j < k.
+
+    Parameters
+    ----------
+    name
+        ``"hafnian"`` or ``"linked"``.
+    order
+        The number of points: even, from 2 to 12.
+    method
+        ``"direct"`` gives one product for each diagram, ``"circuit"`` and ``"auto"`` the nested
+        sums of the circuit, and ``"inclusion-exclusion"`` the signed powers of Theorems 1 and 2.
+        All three expand to the same polynomial.
+
+    ``B`` is ``sympy.IndexedBase("B")``.
+    """
+    method = checked_method(name, order, method)
+    if order > _HIGHEST_ORDER:
+        diagrams = count_pairings(order) if name == "hafnian" else count_linked(order)
+        raise InputError(
+            f"the {catalogue.SUMS[name]} of order {order} has {diagrams:,} terms, too many to "
+            f"write out: formulas stop at order {_HIGHEST_ORDER}"
+        )
+    order = int(order)
+    matrix = sympy.IndexedBase("B")
+    B = {arc: matrix[arc] for arc in combinations(range(order), 2)}
+    if method == "direct" or order == 2:
+        chosen = pairings(order) if name == "hafnian" else linked_pairings(order)
+        return sympy.Add(*(sympy.Mul(*(B[arc] for arc in diagram)) for diagram in chosen))
+    if method == "circuit":
+        return _circuit(name, order, B)
+    return _theorem_1(range(order), B) if name == "hafnian" else _theorem_2(B)(range(order))
+
+
+def _circuit(name: str, order: int, B: Weights) -> sympy.Expr:
+    program = circuit(name, order)
+    values = {weight(*arc).name: symbol for arc, symbol in B.items()}
+    for value, terms in program.steps:
+        products = (sympy.Mul(sign, *map(values.get, factors)) for sign, factors in terms)
+        values[value.name] = sympy.Add(*products)
+    return values[program.result.name]
+
+
+def _theorem_1(points: Sequence[int], B: Weights) -> sympy.Expr:
+    arcs = len(points) // 2
+    terms = (
+        (-1) ** size * sympy.Add(*(B.get(arc, 0) for arc in combinations(subset, 2))) ** arcs
+        for size in range(2, len(points) + 1)
+        for subset in combinations(points, size)
+    )
+    total = sympy.Add(*terms)
+    # Evaluated, the factorial would be written into every term.
+    factor = sympy.Rational(1, math.factorial(arcs))
+    return sympy.Mul(factor, total, evaluate=False) if arcs > 1 else total
+
+
+def _theorem_2(B: Weights) -> Callable[[range], sympy.Expr]:
+    apart = {(j, k): symbol for (j, k), symbol in B.items() if k - j > 1}
+
+    @cache
+    def rounded(points: range) -> sympy.Expr:
+        if len(points) == 4:
+            return B[points[0], points[2]] * B[points[1], points[3]]
+        terms = (
+            sympy.Mul(
+                *(dotted(points[box.start : box.stop]) for box in partition.boxes),
+                _theorem_1([points[index] for index in partition.rest], apart),
+            )
+            for partition in partitions(len(points))
+        )
+        return sympy.Add(*terms)
+
+    @cache
+    def dotted(points: range) -> sympy.Expr:
+        splits = range(4, len(points) - 3, 2)
+        return -rounded(points) - sum(dotted(points[:at]) * rounded(points[at:]) for at in splits)
+
+    return rounded
