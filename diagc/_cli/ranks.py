@@ -3,12 +3,10 @@
 import traceback
 import warnings
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any
 
 from diagc._cli.messages import EXPECTED_FAILURES, exit_status
-from diagc.errors import DiagcError, InputError
-
-T = TypeVar("T")
+from diagc.errors import InputError
 
 
 def on_all_ranks(command: Callable[[Any], int]) -> int:
@@ -27,23 +25,6 @@ def on_all_ranks(command: Callable[[Any], int]) -> int:
         traceback.print_exc()
         comm.Abort(1)
         raise
-
-
-def together(comm: Any, step: Callable[[], T]) -> T:
-    """Return `step()`. If it fails on any rank, raise the first such failure on all of them."""
-    if comm is None:
-        return step()
-    failure: BaseException | None = None
-    try:
-        value = step()
-    except EXPECTED_FAILURES as caught:
-        failure = caught
-    for rank, reported in enumerate(comm.allgather(failure)):
-        if rank > 0 and isinstance(reported, DiagcError):
-            raise type(reported)(f"on rank {rank}: {reported}")
-        if reported is not None:
-            raise reported
-    return value
 
 
 def _world() -> Any:

@@ -1,7 +1,6 @@
 """`diagc run`: read a run file, solve it, and write the result."""
 
 import argparse
-import hashlib
 import os
 import sys
 from collections.abc import Callable
@@ -14,11 +13,12 @@ import numpy as np
 
 from diagc._cli.messages import explain, say
 from diagc._cli.progress_display import duration, progress_display
-from diagc._cli.ranks import on_all_ranks, together
+from diagc._cli.ranks import on_all_ranks
 from diagc._io.atomic import check_writable
 from diagc._io.csv_table import column_names, csv_bytes
 from diagc._io.outputs import PLOT_EXTENSIONS, RESULT_EXTENSIONS, check_output
 from diagc._io.runfile import RunFile, read_run_file
+from diagc._solvers.ranks import together
 from diagc._solvers.result import Result
 from diagc.errors import DiagcError, InputError
 
@@ -66,9 +66,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _run(arguments: argparse.Namespace, comm: Any) -> int:
     reports = comm is None or comm.rank == 0
-    run, fingerprint = together(comm, partial(_prepare, arguments, reports))
-    if comm is not None and len(set(comm.allgather(fingerprint))) > 1:
-        raise InputError(f"{arguments.file}, its tables or --set differ between the MPI ranks")
+    run = together(comm, partial(_prepare, arguments, reports))
 
     from diagc._solvers.solve import solve
 
@@ -90,19 +88,15 @@ def _run(arguments: argparse.Namespace, comm: Any) -> int:
     return 0
 
 
-def _prepare(arguments: argparse.Namespace, writes: bool) -> tuple[RunFile, str]:
-    """Everything that can be refused before sampling. Also returns a digest of the input."""
+def _prepare(arguments: argparse.Namespace, writes: bool) -> RunFile:
+    """Everything that can be refused before sampling."""
     run = read_run_file(arguments.file, arguments.overrides)
     column_names(run.model.observables)  # always: the table is what is left if a write fails
     if writes:
         if not arguments.out and sys.stdout is None:
             raise InputError("standard output is closed; give --out")
         _check_outputs(arguments, run)
-    digest = hashlib.sha256(repr(arguments.overrides).encode())
-    if arguments.mpi:  # each node may have its own copy of the files
-        for path in (Path(arguments.file), *run.tables):
-            digest.update(path.read_bytes())
-    return run, digest.hexdigest()
+    return run
 
 
 def _check_outputs(arguments: argparse.Namespace, run: RunFile) -> None:

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from diagc._io import hdf5
+from diagc._io.tallies import read_tally, write_tally
 from diagc._solvers.model import Model, read_only
 from diagc._solvers.options import build_options
 from diagc._solvers.result import Record, Result
-from diagc._solvers.tally import Tally
 from diagc._version import __version__
 from diagc.baths._spec import restore
 
@@ -29,7 +29,7 @@ def write_hdf5(result: Result, path: str | PathLike[str]) -> None:
         _write_values(root.create_group("stats"), result.stats)
         _write_input(root.create_group("input"), result)
         _write_estimates(root, result)
-        _write_groups(root.create_group("groups"), record.tally)
+        write_tally(root.create_group("groups"), record.tally)
 
 
 def load(path: str | PathLike[str]) -> Result:
@@ -43,7 +43,7 @@ def load(path: str | PathLike[str]) -> Result:
             method=root["input"].attrs["method"],
             model=_read_model(root),
             options=build_options(_read_values(root["input/options"])),
-            tally=_read_tally(root),
+            tally=read_tally(root["groups"], root["orders/samples"][()]),
             step_errors=root["states_step_error"][()],
             truncation_errors=root["states_truncation_error"][()],
             versions=_read_values(root["versions"]),
@@ -103,25 +103,6 @@ def _write_estimates(root: Any, result: Result) -> None:
     for field in ("expect", "error", "step_error", "truncation_error"):
         rows = [getattr(reports[name], field) for name in operators]
         group[field] = np.array(rows, np.float64).reshape(len(rows), len(times))
-
-
-def _write_groups(group: Any, tally: Tally) -> None:
-    group.attrs["replicas"] = tally.replicas
-    group["weights"] = tally.group_weights[: tally.groups]
-    group["state_sums"] = tally.group_sums[: tally.groups]
-    group["contribution_sums"] = tally.contribution_sums
-
-
-def _read_tally(root: Any) -> Tally:
-    group = root["groups"]
-    orders, times, levels, _ = group["contribution_sums"].shape
-    tally = Tally.empty(times, levels, orders)
-    tally.replicas = int(group.attrs["replicas"])
-    tally.group_weights[: tally.groups] = group["weights"][()]
-    tally.group_sums[: tally.groups] = group["state_sums"][()]
-    tally.contribution_sums[:] = group["contribution_sums"][()]
-    tally.samples[:] = root["orders/samples"][()]
-    return tally
 
 
 def _write_values(group: Any, values: Mapping[str, Any]) -> None:

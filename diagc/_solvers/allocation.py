@@ -54,7 +54,7 @@ class Adaptive(Allocation):
         kinds, a, b = cells.corners()
         times = np.where(kinds == BRANCH, b, (a + b) / 2)
         influences = _influences(cells, problem, kinds, a, b)
-        likeness = (_bin(influences, 2) * 1024 + _bin(times, 16)) * 3 + kinds
+        likeness = (_bin(influences, 2) * 1024 + _bin(times, 16)) * 3 + kinds.astype(np.int64)
         super().__init__(cells, likeness)
         self._on_branch = kinds[self._examples] == BRANCH
         self._costs = costs

@@ -51,7 +51,8 @@ def inchworm(
     tolerance
         Sample until every standard error is at most this. 0.01 if no way to stop is given.
     samples
-        A fixed number of samples per step instead.
+        A fixed number of samples per step instead. Inchworm takes n (n + 9) / 2 steps to reach
+        n output times.
     max_seconds
         Stop then, and return what was reached.
     max_order

@@ -15,7 +15,14 @@ from diagc._solvers.design import Design
 from diagc._solvers.outlook import Outlook
 from diagc._solvers.probes import FEWEST_PROBES
 from diagc._solvers.progress import Progress
-from diagc._solvers.replicas import FEWEST_REPLICAS, MAIN, STEP, TRUNCATION, Replica
+from diagc._solvers.replicas import (
+    FEWEST_IN_A_HURRY,
+    FEWEST_REPLICAS,
+    MAIN,
+    STEP,
+    TRUNCATION,
+    Replica,
+)
 from diagc._solvers.threads import Job, Workers
 from diagc._solvers.verdict import largest_value
 from diagc._solvers.work import Work
@@ -24,8 +31,6 @@ from diagc.errors import SignProblemError
 _TICK_SECONDS = 0.1
 # How far ahead of the oldest unfinished replica the threads may get. It bounds the memory.
 _REPLICAS_AHEAD_PER_THREAD = 6
-# Even after max_seconds, since a result needs an error bar.
-_FEWEST_IN_A_HURRY = 8
 # The share of max_seconds by which each series ends.
 _DEADLINES = {MAIN: 0.9, STEP: 0.95, TRUNCATION: 1.0}
 # A probe may take this share of the main effort, or this many nominal seconds if that is more.
@@ -81,7 +86,7 @@ class Campaign:
             return tally.replicas == length or (_is_milestone(tally.replicas) and is_enough())
 
         finished = is_finished()
-        while not finished and (self._seconds < deadline or tally.replicas < _FEWEST_IN_A_HURRY):
+        while not finished and (self._seconds < deadline or tally.replicas < FEWEST_IN_A_HURRY):
             while issued < min(tally.replicas + ahead, length or math.inf) and workers.has_room():
                 workers.submit(Job(series, issued))
                 issued += 1

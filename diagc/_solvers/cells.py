@@ -30,7 +30,7 @@ class Cells:
 
     def corners(self) -> tuple[NDArray[np.int8], NDArray[np.float64], NDArray[np.float64]]:
         """Each cell's kind, and the contour from -a to b at its end."""
-        times = np.arange(1, self.steps + 1) * self.step
+        times = np.arange(1, self.steps + 1, dtype=np.float64) * self.step
         if self.method == "dyson":
             return np.full(self.steps, DIAGONAL, np.int8), times, times
         branch = np.arange(1, self.steps * self.refinement + 1) * (self.step / self.refinement)

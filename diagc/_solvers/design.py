@@ -39,7 +39,7 @@ class Design:
             TRUNCATION: TruncationProbe(probing, options.seed, allocation, kept_order),
         }
         if method == "inchworm":
-            sampler = self._sampler(min(options.highest_order, STEP_PROBE_ORDER))
+            sampler = self._sampler(STEP_PROBE_ORDER)
             grids = (self._cells, Cells(method, 2 * options.steps))
             coarse, fine = (self._adaptive(sampler, cells) for cells in grids)
             self.series[STEP] = StepProbe(sampler, options.seed, coarse, fine)

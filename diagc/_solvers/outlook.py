@@ -35,10 +35,11 @@ class Outlook:
 
     def progress(self, seconds: float) -> Progress:
         options = self._design.options
-        fraction, left = min(1, self._weight / self._weight_needed), self.seconds_left
+        fraction, left = self._weight / self._weight_needed, self.seconds_left
         if options.max_seconds is not None:
-            fraction = min(1, max(fraction, seconds / options.max_seconds))
+            fraction = max(fraction, seconds / options.max_seconds)
             left = max(0, min(left, options.max_seconds - seconds))
+        fraction = min(fraction, 0.99)  # the probes are still to come
         return Progress(fraction, self.error, int(self._tally.samples.sum()), seconds, left)
 
     def final_progress(self, seconds: float) -> Progress:

@@ -10,8 +10,9 @@ from diagc._solvers.sampling import Plan, Sampler
 from diagc._solvers.sobol import BLOCK
 
 FEWEST_PROBES = 8
-# The step error comes from the curvature of the propagators, which low orders already show.
-STEP_PROBE_ORDER = 4
+# The step error comes from the curvature of the propagators, which order 2 already shows, and
+# with almost no noise.
+STEP_PROBE_ORDER = 2
 
 
 class StepProbe(Series):

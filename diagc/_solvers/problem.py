@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._solvers.model import Matrix, Model
-from diagc.baths._tabulate import tabulate
+from diagc.baths._tabulate import bin_edges, tabulate
 
 Reals = NDArray[np.float64]
 
@@ -28,8 +28,7 @@ class Problem:
         self.couplings = np.stack([*map(self._in_eigenbasis, couplings), np.eye(self.levels)])
         self.correlation_lines = np.stack([ends[..., 0], ends[..., 1] - ends[..., 0]], axis=-1)
 
-        y = 2.0 ** np.arange(self.octaves)[:, None] * (1 + np.arange(2**self.bits) / 2**self.bits)
-        self._lags = np.append((y.ravel() - 1) / (2.0**self.octaves - 1), 1.0)
+        self._lags = bin_edges(self.octaves, self.bits)
         masses = np.abs(ends).mean(axis=-1) * np.diff(self._lags)
         self._cumulative = np.append(0, masses.sum(axis=0).cumsum())
         self.strength = float(self._cumulative[-1])  # the integral of |C|, over all baths

@@ -21,10 +21,12 @@ SERIES = MAIN, STEP, TRUNCATION = "main", "step", "truncation"
 
 # Enough for an error bar that is itself good to about 12%.
 FEWEST_REPLICAS = 32
+# Even after max_seconds, since a result needs an error bar.
+FEWEST_IN_A_HURRY = 8
 # In nominal seconds.
 _SHORTEST_REPLICA, _LONGEST_REPLICA = 2e-3, 1.0
 
-Key = NDArray[np.uint64]
+Key = NDArray[np.unsignedinteger]
 
 
 class Estimate(NamedTuple):
@@ -106,11 +108,21 @@ class CountedDynamics(Dynamics):
         self._samples = samples
         rates = allocation.rates(samples * allocation.cells.count, np.ones_like(self._costs))
         self._seconds = allocation.total(rates, self._costs)
-        self.length = max(FEWEST_REPLICAS, int(self._seconds / _LONGEST_REPLICA))
+        self._equal_replicas = max(FEWEST_REPLICAS, int(self._seconds / _LONGEST_REPLICA))
+        # Long replicas come after short ones, so that a run cut short has something to show.
+        self._opening: list[int] = []
+        share = samples // (self._equal_replicas + FEWEST_IN_A_HURRY)
+        while share > 1 and self.nominal_seconds(share) > 10 * self._first_budget:
+            share //= 2
+            self._opening[:0] = [share] * FEWEST_IN_A_HURRY
+        self.length = len(self._opening) + self._equal_replicas
 
     def weight(self, index: int) -> float:
-        share, left_over = divmod(self._samples, self.length)
-        return share + (index < left_over) if share else self._samples / self.length
+        if index < len(self._opening):
+            return self._opening[index]
+        rest = self._samples - sum(self._opening)
+        share, left_over = divmod(rest, self._equal_replicas)
+        return share + (index >= self.length - left_over) if share else rest / self._equal_replicas
 
     def _make_plans(self, weight: float) -> tuple[Plan, ...]:
         allocation = self._allocation

@@ -60,7 +60,9 @@ class Sampler:
         """Make every running and later solve return at once, with nonsense."""
         self.cancelled[0] = 1
 
-    def solve(self, plan: Plan, key: NDArray[np.uint64]) -> tuple[Matrix, NDArray[np.int64]]:
+    def solve(
+        self, plan: Plan, key: NDArray[np.unsignedinteger]
+    ) -> tuple[Matrix, NDArray[np.int64]]:
         """One replica: what each order adds to rho(t), and its number of samples."""
         levels, orders = self.problem.levels, plan.rates.shape[1]
         halves = np.zeros((orders, plan.cells.steps, levels, levels), np.complex128)

@@ -137,9 +137,14 @@ class _ErrorModel:
         return float(errors[self._nodes > widths[0] / 4].sum())
 
 
-def _fill(fits: list[Piecewise], octaves: int, bits: int, t_max: float) -> CorrelationTable:
+def bin_edges(octaves: int, bits: int) -> np.ndarray:
+    """Return them in units of t_max."""
     y = 2.0 ** np.arange(octaves)[:, None] * (1 + np.arange(2**bits) / 2**bits)
-    edges = np.append((y.ravel() - 1) / (2.0**octaves - 1), 1.0)
+    return np.append((y.ravel() - 1) / (2.0**octaves - 1), 1.0)
+
+
+def _fill(fits: list[Piecewise], octaves: int, bits: int, t_max: float) -> CorrelationTable:
+    edges = bin_edges(octaves, bits)
     points = _gauss_points(edges)
     values = np.empty((len(fits), len(points), 2), complex)
     error = 0.0

@@ -1,0 +1,141 @@
+"""Real ranks."""
+
+import shutil
+import signal
+import subprocess
+import sys
+import textwrap
+import time
+from pathlib import Path
+
+import pytest
+from references import DIAGC, EXAMPLES, assert_same_bits, environment, settings, solve_case
+
+import diagc
+
+pytest.importorskip("mpi4py")
+MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")
+pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="needs mpiexec")
+
+RUN = [*DIAGC, "run", EXAMPLES / "case1.toml", "--mpi"]
+PREAMBLE = """
+import diagc
+from mpi4py import MPI
+
+comm = MPI.COMM_WORLD
+
+def run(xi=0.2, comm=comm, **options):
+    bath = diagc.baths.Ohmic(xi, 2, beta=2)
+    sx, sz = [[0, 1], [1, 0]], [[1, 0], [0, -1]]
+    return diagc.inchworm(sx, (bath, sz), [1, 0], 1.5, 0.1, comm=comm, **options)
+
+def failure_of(**options):
+    try:
+        run(**options)
+    except BaseException as failure:
+        return failure
+"""
+
+
+def start(ranks, command, directory):
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    launch = [MPIEXEC, "-n", str(ranks), *command]
+    return subprocess.Popen(launch, cwd=directory, env=environment(), **pipes)
+
+
+def finish(process):
+    try:
+        out, err = process.communicate(timeout=120)
+    finally:
+        process.terminate()
+    return process.returncode, out, err
+
+
+def run_script(body, directory):
+    (directory / "script.py").write_text(PREAMBLE + textwrap.dedent(body))
+    status, _, err = finish(start(3, [sys.executable, "-m", "mpi4py", "script.py"], directory))
+    assert status == 0, err
+
+
+@pytest.mark.parametrize("ranks", [1, 3])
+def test_ranks_do_not_change_a_bit(ranks, tmp_path):
+    status, _, err = finish(start(ranks, [*RUN, "--out", "result.h5"], tmp_path))
+    assert status == 0, err
+    assert err.count("largest errors") == 1
+    result = diagc.load(tmp_path / "result.h5")
+    assert result.stats["ranks"] == ranks
+    assert_same_bits(result, solve_case("case1"))
+
+
+def test_one_rank_prints_the_table(tmp_path):
+    status, out, _ = finish(start(2, RUN, tmp_path))
+    assert status == 0
+    assert len([line for line in out.splitlines() if not line.startswith("#")]) == 27
+
+
+def test_bad_input_gives_one_line(tmp_path):
+    status, _, err = finish(start(3, [*RUN, *settings(tolerence=1)], tmp_path))
+    assert (status, len(err.splitlines())) == (2, 1)
+
+
+def test_every_rank_works_and_gets_the_result(tmp_path):
+    body = """
+    from diagc._solvers.replicas import Series
+
+    done, original = [], Series.run
+    Series.run = lambda series, index: done.append(index) or original(series, index)
+    shared = run(samples=20000)
+    assert done
+    assert len(set(comm.allgather(shared.stats["seed"]))) == 1
+    alone = run(samples=20000, seed=shared.stats["seed"], comm=None)
+    assert (shared.states == alone.states).all()
+
+    part = comm.Split(comm.rank % 2)
+    assert run(comm=part).stats["ranks"] == part.size
+    """
+    run_script(body, tmp_path)
+
+
+def test_a_failure_on_one_rank_is_raised_on_all(tmp_path):
+    body = """
+    from diagc._solvers.replicas import Series
+
+    assert "not that of rank 0: its bath" in str(failure_of(xi=0.3 if comm.rank == 2 else 0.2))
+    assert "tolerance must be" in str(failure_of(tolerance=-1 if comm.rank == 1 else 1e-2))
+    assert isinstance(failure_of(progress=lambda report: 1 / 0), ZeroDivisionError)
+
+    original = Series.run
+    if comm.rank == 1:
+        Series.run = lambda series, index: [][index]
+    assert isinstance(failure_of(tolerance=1e-5), IndexError)
+    Series.run = original
+    assert failure_of() is None
+    """
+    run_script(body, tmp_path)
+
+
+def test_a_rank_that_dies_ends_the_job(tmp_path):
+    body = """
+import os
+from diagc._solvers.replicas import Series
+
+if comm.rank == 1:
+    Series.run = lambda series, index: os._exit(9)
+run(tolerance=1e-5)
+"""
+    (tmp_path / "script.py").write_text(PREAMBLE + body)
+    assert finish(start(2, [sys.executable, "script.py"], tmp_path))[0] != 0
+
+
+def test_a_terminated_job_resumes_on_other_ranks(tmp_path):
+    command = [*RUN, "--checkpoint", "work.h5", "--out", "result.h5"]
+    process = start(3, command + settings(tolerance=1e-4, checkpoint_seconds=0), tmp_path)
+    while not (tmp_path / "work.h5").exists() and process.poll() is None:
+        time.sleep(0.01)
+    process.send_signal(signal.SIGTERM)
+    assert "Traceback" not in finish(process)[2]
+    assert not (tmp_path / "result.h5").exists()
+
+    status, _, err = finish(start(2, command + settings(tolerance=1.2e-3), tmp_path))
+    assert status == 0, err
+    assert_same_bits(diagc.load(tmp_path / "result.h5"), solve_case("case1", tolerance=1.2e-3))
