@@ -17,6 +17,9 @@ from diagc.errors import KernelError
 
 _TOLERANCE = 1e-12
 
+# Through it, sums and products of these integers fit in a double, so nothing is rounded.
+_HIGHEST_EXACT_ORDER = 26
+
 # Beyond it, one vector of matrices is all that there is time for.
 _HIGHEST_LONG_BATCH_ORDER = 20
 
@@ -72,7 +75,7 @@ def _gaussian_integers(name: str, order: int) -> tuple[NDArray[np.complex128], c
 
 def _tolerance(method: str, order: int, all_ones: bool) -> float:
     if method != "inclusion-exclusion":
-        return _TOLERANCE
+        return 0 if order <= _HIGHEST_EXACT_ORDER else _TOLERANCE
     # Theorem 1's terms for a matrix of ones exceed their sum by this factor. Random phases cancel
     # within each Q, which leaves smaller terms.
     arcs = order // 2

@@ -26,6 +26,9 @@ _HIGHEST_SERIAL_ORDER = 18
 # More would wait for the longest check anyway.
 _MOST_PROCESSES = 8
 
+# Above this order each process takes hundreds of megabytes, so only two run.
+_HIGHEST_LIGHT_ORDER = 28
+
 
 class Check(NamedTuple):
     """Of one kernel's source, or of one build of it."""
@@ -74,19 +77,24 @@ def perform(check: Check) -> Outcome:
 
 def perform_all(checks: list[Check], progress: Callable[[], object]) -> dict[Check, Outcome]:
     """In the order given. `progress` is called after each."""
-    is_short = max(check.subject.order for check in checks) <= _HIGHEST_SERIAL_ORDER
-    serial = ((check, perform(check)) for check in checks)
+    highest = max(check.subject.order for check in checks)
+    processes = min(usable_cpus(), _MOST_PROCESSES if highest <= _HIGHEST_LIGHT_ORDER else 2)
+    finished: Iterator[tuple[Check, Outcome]]
+    if processes == 1 or highest <= _HIGHEST_SERIAL_ORDER:
+        finished = ((check, perform(check)) for check in checks)
+    else:
+        finished = _in_processes(checks, processes)
     outcomes = {}
-    for check, outcome in serial if is_short or usable_cpus() == 1 else _in_processes(checks):
+    for check, outcome in finished:
         outcomes[check] = outcome
         progress()
     return {check: outcomes[check] for check in checks}
 
 
-def _in_processes(checks: list[Check]) -> Iterator[tuple[Check, Outcome]]:
+def _in_processes(checks: list[Check], processes: int) -> Iterator[tuple[Check, Outcome]]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(
-        min(usable_cpus(), _MOST_PROCESSES),
+        processes,
         multiprocessing.get_context("spawn"),
         initializer=signal.signal,
         initargs=(signal.SIGINT, signal.SIG_IGN),
