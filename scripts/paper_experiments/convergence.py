@@ -1,0 +1,70 @@
+"""How <sigma_z(t)> converges with the truncation order, for both solvers."""
+
+from typing import Any
+
+import numpy as np
+
+import diagc
+from paper_experiments import runs
+from paper_experiments.report import COLOURS, Report, panels, table
+from paper_experiments.setting import CASE_1, CASE_2, T_MAX, Case, Effort
+
+_TRUNCATIONS = (2, 4, 6, 8)
+
+
+def run_dyson(effort: Effort) -> Report:
+    return _study("dyson", [CASE_1], effort.dyson_per_order, effort.dyson_poisson)
+
+
+def run_inchworm(effort: Effort) -> Report:
+    return _study("inchworm", [CASE_1, CASE_2], effort.inchworm, effort.inchworm)
+
+
+def _study(method: str, cases: list[Case], per_order: int, poisson_samples: int) -> Report:
+    figure, (tops, bottoms) = panels(len(cases), heights=(3.8, 2.8), sharex=True)
+    rows = []
+    for case, top, bottom in zip(cases, tops, bottoms, strict=True):
+        results = {f"m ≤ {m}": runs.truncated(method, case, m, per_order) for m in _TRUNCATIONS}
+        results[f"Poisson, B = {case.poisson_b}"] = runs.poisson(method, case, poisson_samples)
+        _draw(top, bottom, case, results)
+        top.set_title(f"{method.capitalize()}, {case.name}")
+        rows += [[case.name, name, *_errors(case, result)] for name, result in results.items()]
+
+    unit = "output time" if method == "dyson" else "step"
+    header = ["", "Orders", "Deviation", "Standard error", "Truncation estimate", "Step estimate"]
+    blocks = [
+        f"Samples per {unit}: {per_order:,} of each order in a fixed truncation, and "
+        f"{poisson_samples:,} in all with Poisson. Each entry is the largest over t ≤ {T_MAX} for "
+        "⟨σz⟩: its deviation from HEOM, then the errors that diagc reports.",
+        # Dyson has no time-step error.
+        table(header[:-1], [row[:-1] for row in rows])
+        if method == "dyson"
+        else table(header, rows),
+    ]
+    return Report(figure, f"{method.capitalize()}: convergence with the order", blocks)
+
+
+def _errors(case: Case, result: diagc.Result) -> list[str]:
+    deviation = np.abs(result.expect["sz"] - case.reference())
+    reported = (result.error["sz"], result.truncation_error["sz"], result.step_error["sz"])
+    return [f"{errors.max():.1e}" for errors in (deviation, *reported)]
+
+
+def _draw(top: Any, bottom: Any, case: Case, results: dict[str, diagc.Result]) -> None:
+    reference = case.reference()
+    for (name, result), colour in zip(results.items(), COLOURS, strict=True):
+        times, values, band = result.times, result.expect["sz"], 2 * result.error["sz"]
+        style = "-" if name.startswith("Poisson") else "--"
+        for axes, curve in ((top, values), (bottom, values - reference)):
+            axes.plot(times, curve, style, color=colour, label=name)
+            axes.fill_between(times, curve - band, curve + band, color=colour, alpha=0.2, lw=0)
+    top.plot(times, reference, "o", color="black", markersize=3, label="HEOM")
+    # A low truncation of the Dyson series runs far off, and would flatten the other curves.
+    margin = 0.6 * np.ptp(reference)
+    top.set_ylim(max(top.get_ylim()[0], reference.min() - margin), 1.05)
+    top.set(ylabel=r"$\langle\sigma_z(t)\rangle$", xlim=(0, T_MAX))
+    top.legend(frameon=False, loc="lower left")
+    bottom.axhline(0, color="black", linewidth=0.8)
+    bottom.set_yscale("symlog", linthresh=0.01)
+    bottom.yaxis.set_major_formatter("{x:g}")
+    bottom.set(xlabel="t", ylabel="minus HEOM (linear within 0.01)")
