@@ -10,6 +10,7 @@ from paper_experiments.report import COLOURS, Report, panels, table
 from paper_experiments.setting import CASE_1, CASE_2, T_MAX, Case, Effort
 
 _TRUNCATIONS = (2, 4, 6, 8)
+_TICKS = np.array([0.005, 0.01, 0.03, 0.1, 0.3, 1])
 
 
 def run_dyson(effort: Effort) -> Report:
@@ -21,7 +22,7 @@ def run_inchworm(effort: Effort) -> Report:
 
 
 def _study(method: str, cases: list[Case], per_order: int, poisson_samples: int) -> Report:
-    figure, (tops, bottoms) = panels(len(cases), heights=(3.8, 2.8), sharex=True)
+    figure, (tops, bottoms) = panels(len(cases), heights=(3.8, 3.2), sharex=True)
     rows = []
     for case, top, bottom in zip(cases, tops, bottoms, strict=True):
         results = {f"m ≤ {m}": runs.truncated(method, case, m, per_order) for m in _TRUNCATIONS}
@@ -32,14 +33,13 @@ def _study(method: str, cases: list[Case], per_order: int, poisson_samples: int)
 
     unit = "output time" if method == "dyson" else "step"
     header = ["", "Orders", "Deviation", "Standard error", "Truncation estimate", "Step estimate"]
+    if method == "dyson":  # it has no time-step error
+        header, rows = header[:-1], [row[:-1] for row in rows]
     blocks = [
         f"Samples per {unit}: {per_order:,} of each order in a fixed truncation, and "
         f"{poisson_samples:,} in all with Poisson. Each entry is the largest over t ≤ {T_MAX} for "
         "⟨σz⟩: its deviation from HEOM, then the errors that diagc reports.",
-        # Dyson has no time-step error.
-        table(header[:-1], [row[:-1] for row in rows])
-        if method == "dyson"
-        else table(header, rows),
+        table(header, rows),
     ]
     return Report(figure, f"{method.capitalize()}: convergence with the order", blocks)
 
@@ -59,12 +59,11 @@ def _draw(top: Any, bottom: Any, case: Case, results: dict[str, diagc.Result]) -
             axes.plot(times, curve, style, color=colour, label=name)
             axes.fill_between(times, curve - band, curve + band, color=colour, alpha=0.2, lw=0)
     top.plot(times, reference, "o", color="black", markersize=3, label="HEOM")
-    # A low truncation of the Dyson series runs far off, and would flatten the other curves.
-    margin = 0.6 * np.ptp(reference)
-    top.set_ylim(max(top.get_ylim()[0], reference.min() - margin), 1.05)
     top.set(ylabel=r"$\langle\sigma_z(t)\rangle$", xlim=(0, T_MAX))
-    top.legend(frameon=False, loc="lower left")
+    top.legend(frameon=False, loc="upper right")
     bottom.axhline(0, color="black", linewidth=0.8)
+    reach = max(0.1, 1.2 * np.abs(bottom.get_ylim()).max())
     bottom.set_yscale("symlog", linthresh=0.01)
+    bottom.set_yticks([0, *_TICKS, *-_TICKS])
     bottom.yaxis.set_major_formatter("{x:g}")
-    bottom.set(xlabel="t", ylabel="minus HEOM (linear within 0.01)")
+    bottom.set(xlabel="t", ylabel="minus HEOM (linear within 0.01)", ylim=(-reach, reach))

@@ -46,15 +46,17 @@ def _table_2(axes: Any, samples: int) -> list[str]:
     found = runs.poisson("dyson", CASE_1, samples).order_samples
     scale = FULL.dyson_poisson // samples
     expected = _expected(CASE_1, _DYSON_LENGTHS, FULL.dyson_poisson)
-    _draw(axes, "Table 2: Dyson, Case 1", found, scale, _TABLE_2, {"Poisson law": expected})
+    _draw(axes, "Table 2: Dyson, Case 1", found, scale, _TABLE_2, {"Law": expected})
     rows = [
         *_found_rows(found, scale),
-        _row("Poisson law", expected[_LARGE]),
+        _row("Law", expected[_LARGE]),
         *_paper_rows(_TABLE_2, expected),
+        _scores("diagc minus paper", scale * found[_LARGE] - _TABLE_2, (scale + 1) * expected),
     ]
     return [
         f"**Table 2.** Dyson on Case 1 with B = {CASE_1.poisson_b} and {FULL.dyson_poisson:,} "
-        "samples per output time. σ is the square root of the law's count.",
+        "samples per output time. σ is the standard deviation of a difference, for independent "
+        "draws from the Poisson law.",
         table(["m", *ORDERS[_LARGE]], rows),
     ]
 
@@ -63,10 +65,10 @@ def _table_3(axes: Any, samples: int) -> list[str]:
     found = runs.poisson("inchworm", CASE_2, samples).order_samples
     scale = FULL.inchworm // samples
     laws = {
-        f"Poisson law, {grid} {len(lengths):,} steps": _expected(CASE_2, lengths, FULL.inchworm)
+        f"Law, {grid} {len(lengths):,} steps": _expected(CASE_2, lengths, FULL.inchworm)
         for grid, lengths in (
             ("diagc's", _INCHWORM_LENGTHS),
-            ("the whole grid's", _WHOLE_GRID_LENGTHS),
+            ("all", _WHOLE_GRID_LENGTHS),
         )
     }
     _draw(axes, "Table 3: inchworm, Case 2", found, scale, _TABLE_3, laws)
@@ -104,8 +106,15 @@ def _found_rows(found: Any, scale: int) -> list[list[str]]:
 
 
 def _paper_rows(printed: Any, expected: Reals) -> list[list[str]]:
-    scores = (printed - expected[_LARGE]) / np.sqrt(expected[_LARGE])
-    return [_row("Paper", printed), ["Paper minus law, in σ", *(f"{z:+.1f}" for z in scores)]]
+    return [
+        _row("Paper", printed),
+        _scores("Paper minus law", printed - expected[_LARGE], expected),
+    ]
+
+
+def _scores(name: str, differences: Any, variances: Reals) -> list[str]:
+    scores = differences / np.sqrt(variances[_LARGE])
+    return [f"{name}, in σ", *(f"{score:+.1f}" for score in scores)]
 
 
 def _draw(
