@@ -42,7 +42,7 @@ def test_exact_sums_of_the_highest_orders(name, m):
 @pytest.mark.parametrize("name", SUMS)
 def test_balancing_undoes_the_scaling_of_rows(instruction_set, name, m):
     B = random_matrices(9, m)
-    d = 10 ** np.random.default_rng(m).uniform(-5, 5, (9, m))
+    d = 10 ** np.random.default_rng(m).uniform(-20, 20, (9, m))
     values = by_theorems(name, B * d[:, :, None] * d[:, None, :])
     assert_allclose(values, enumerated(name, B) * d.prod(axis=1), rtol=1e-10)
 

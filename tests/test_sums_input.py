@@ -176,6 +176,18 @@ def test_overflow_warns_at_the_callers_line(function, method):
     assert caught[0].filename == __file__
 
 
+@pytest.mark.parametrize("method", ["circuit", "inclusion-exclusion", "direct"])
+@pytest.mark.parametrize("m", [8, 12])
+def test_partial_products_out_of_range_cost_nothing(function, method, m):
+    rng = np.random.default_rng(m)
+    scales = np.repeat([1e100, 1e-100], m // 2)
+    d = np.array([scales, scales[::-1], *(rng.permutation(scales) for _ in range(10))])
+    B = (1 + 2j) * d[:, :, None] * d[:, None, :]
+    exact = function(np.ones((m, m))) * (1 + 2j) ** (m // 2)
+    np.testing.assert_allclose(function(B, method=method), exact, rtol=1e-9)
+    np.testing.assert_allclose([function(one, method=method) for one in B], exact, rtol=1e-9)
+
+
 @pytest.mark.parametrize("shape", [(4, 4), (2, 4, 4), (0, 4, 4), (3, 3)])
 def test_bad_options_are_refused(function, shape):
     with pytest.raises(InputError, match="unknown method 'ryser'; choose from auto, circuit"):

@@ -10,11 +10,12 @@ from numpy.typing import NDArray
 from diagc._cpus import usable_cpus
 from diagc._kernels import catalogue
 from diagc._kernels.checks import check_values
-from diagc._kernels.dispatch import kernel_for, resolve_method
+from diagc._kernels.dispatch import Kernel, kernel_for, resolve_method
+from diagc._kernels.scaling import equilibrate, times_power_of_two
 from diagc.errors import AccuracyWarning, CancellationWarning
 
 # The bits of _native/batch.pxi.
-_DOUBTFUL_INPUT, _NOT_FINITE, _CANCELLED, _NO_MEMORY = 1, 2, 4, 8
+_DOUBTFUL_INPUT, _NOT_FINITE, _CANCELLED, _NO_MEMORY, _TOO_WIDE = 1, 2, 4, 8, 16
 
 # About a millisecond: enough to pay for a thread, and short enough for Ctrl-C and for converted
 # copies to stay small.
@@ -24,14 +25,9 @@ _OPERATIONS_PER_ENTRY = 10
 
 def run_single(name: str, matrix: NDArray[Any], method: str, check: bool) -> tuple[Any, int]:
     """The value, and the bits of whatever went wrong."""
-    order = len(matrix)
-    kernel = kernel_for(name, order, method, True)
     result = np.empty(1, np.complex128)
-    numbers = np.ascontiguousarray(matrix, np.complex128)
-    trouble = kernel.run(kernel.address, order, numbers, result, check)
-    if trouble & _DOUBTFUL_INPUT:
-        check_values(numbers[None], matrix.dtype, None)
-        trouble = kernel.run(kernel.address, order, numbers, result, False)
+    kernel = kernel_for(name, len(matrix), method, True)
+    trouble = _run_chunk(kernel, matrix[None], result, check, None)
     return result[0], trouble
 
 
@@ -56,13 +52,8 @@ def run_batch(
             for first in starts:
                 if errors:
                     return
-                numbers = np.ascontiguousarray(matrices[first : first + chunk], np.complex128)
-                values = results[first : first + chunk]
-                trouble = kernel.run(kernel.address, order, numbers, values, check)
-                if trouble & _DOUBTFUL_INPUT:
-                    check_values(numbers, matrices.dtype, first)
-                    trouble = kernel.run(kernel.address, order, numbers, values, False)
-                troubles.add(trouble)
+                part = slice(first, first + chunk)
+                troubles.add(_run_chunk(kernel, matrices[part], results[part], check, first))
         except BaseException as error:
             errors.append(error)
 
@@ -77,6 +68,28 @@ def run_batch(
     if errors:
         raise errors[0]
     return results, int(np.bitwise_or.reduce([0, *troubles]))
+
+
+def _run_chunk(
+    kernel: Kernel,
+    matrices: NDArray[Any],
+    out: NDArray[np.complex128],
+    check: bool,
+    first: int | None,
+) -> int:
+    """`first` is the index of the first matrix in the user's batch, if there is one."""
+    order, numbers = matrices.shape[-1], np.ascontiguousarray(matrices, np.complex128)
+    trouble = kernel.run(kernel.address, order, numbers, out, check)
+    if trouble & _DOUBTFUL_INPUT:
+        check_values(numbers, matrices.dtype, first)
+        numbers = np.triu(numbers, 1)
+        trouble = kernel.run(kernel.address, order, numbers, out, True)
+    if check and trouble & (_DOUBTFUL_INPUT | _TOO_WIDE | _NOT_FINITE):
+        numbers, exponents = equilibrate(numbers)
+        trouble = kernel.run(kernel.address, order, numbers, out, False)
+        out[:] = times_power_of_two(out, exponents)
+        trouble |= 0 if np.isfinite(out).all() else _NOT_FINITE
+    return trouble
 
 
 def report(trouble: int, name: str, order: int, check: bool) -> None:

@@ -19,6 +19,7 @@ _chosen_instruction_set: str | None = None
 
 class Kernel(NamedTuple):
     run: Callable[..., int]
+    run_one: Callable[..., complex | None]
     address: int
     lanes: int
     work_size: int
@@ -61,7 +62,7 @@ def target_for(order: int, single: bool) -> Target:
     targets = INSTRUCTION_SETS[instruction_set()]
     if order > _HIGHEST_VECTOR_ORDER or (single and order > catalogue.STRAIGHT_LINE_ORDER):
         return targets.single
-    return targets.batch
+    return targets.narrow if single else targets.batch
 
 
 def locate(order: int, target: Target) -> tuple[Path, Path]:
@@ -80,7 +81,7 @@ def module_for(order: int, single: bool = False) -> ModuleType:
 
 def resolve_method(method: str) -> str:
     if method == "auto":
-        # At every order the circuits are the fastest, and as accurate as the direct sum.
+        # At every order the circuits are the fastest, and cancel far less than the theorems.
         return "circuit"
     if method not in catalogue.HIGHEST_ORDER:
         choices = ", ".join(["auto", *catalogue.HIGHEST_ORDER])
@@ -95,4 +96,5 @@ def kernel_for(name: str, order: int, method: str, single: bool) -> Kernel:
         raise InputError(catalogue.refusal(order, method))
     module = module_for(order, single)
     lanes = target_for(order, single).lanes
-    return Kernel(module._run, module._KERNELS[name, method], lanes, module._work_size(order))
+    address = module._KERNELS[name, method]
+    return Kernel(module._run, module._run_one, address, lanes, module._work_size(order))

@@ -9,8 +9,10 @@ from numpy.typing import ArrayLike
 from diagc._cpus import check_threads
 from diagc._kernels.batches import report, run_batch, run_single
 from diagc._kernels.checks import as_matrices, check_values
-from diagc._kernels.dispatch import resolve_method
+from diagc._kernels.dispatch import kernel_for, resolve_method
 from diagc.errors import InputError
+
+_COMPLEX = np.dtype(np.complex128)
 
 
 def hafnian(
@@ -57,6 +59,16 @@ def evaluate(
     only_order: int | None = None,
 ) -> Any:
     """`only_order` is that of the generated module, if one is calling."""
+    if type(B) is np.ndarray and B.ndim == 2 and threads is None:
+        # For one small matrix the steps below take longer than the sum.
+        order, columns = B.shape
+        is_even = order > 0 and order % 2 == 0
+        if is_even and order == columns == (only_order or order) and B.dtype.char in "dD":
+            kernel = kernel_for(name, order, method, True)
+            value = kernel.run_one(kernel.address, order, np.ascontiguousarray(B, _COMPLEX), check)
+            if value is not None:
+                return np.complex128(value) if B.dtype.char == "D" else np.float64(value.real)
+
     matrices = as_matrices(B)
     batch, order = matrices.shape[:-2], matrices.shape[-1]
     if only_order is not None and order != only_order:

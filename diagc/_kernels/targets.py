@@ -37,15 +37,17 @@ class Target(NamedTuple):
 class InstructionSet(NamedTuple):
     batch: Target
     single: Target
+    narrow: Target  # for one matrix of an order that has no build of its own for that
 
 
-_AVX2_SINGLE = Target("avx2-single", 1, _AVX2)
-PORTABLE: Final = InstructionSet(Target("portable", 2), Target("portable-single", 1))
+_AVX2_BATCH, _AVX2_SINGLE = Target("avx2", 4, _AVX2), Target("avx2-single", 1, _AVX2)
+_AVX512_BATCH = Target("avx512", 8, (*_AVX2, "-mavx512f", "-mavx512dq"))
+_PORTABLE_BATCH = Target("portable", 2)
+
+PORTABLE: Final = InstructionSet(_PORTABLE_BATCH, Target("portable-single", 1), _PORTABLE_BATCH)
 _X86 = {
-    "avx512": InstructionSet(
-        Target("avx512", 8, (*_AVX2, "-mavx512f", "-mavx512dq")), _AVX2_SINGLE
-    ),
-    "avx2": InstructionSet(Target("avx2", 4, _AVX2), _AVX2_SINGLE),
+    "avx512": InstructionSet(_AVX512_BATCH, _AVX2_SINGLE, _AVX2_BATCH),
+    "avx2": InstructionSet(_AVX2_BATCH, _AVX2_SINGLE, _AVX2_BATCH),
 }
 
 # Fastest first.

@@ -4,7 +4,7 @@ from lanes cimport absolute, larger, scaled, spread, square_root, sum_lanes, whe
 
 cdef enum:
     MOST_BALANCED_POINTS = 32
-    MOST_SWEEPS = 40
+    MOST_SWEEPS = 1000  # bath matrices take a few, and rows scaled by 1e70 take hundreds
 
 
 cdef reals balance(Weights b, int shortest_arc, lanes* balanced) noexcept nogil:

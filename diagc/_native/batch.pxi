@@ -18,17 +18,25 @@ cdef enum:
     NOT_FINITE = 2
     CANCELLED = 4
     NO_MEMORY = 8
+    TOO_WIDE = 16
 
 cdef double ROUNDING = 64 * DBL_EPSILON
+cdef double TINY = 1e-270, HARMLESS_GAIN = 1e30
 cdef double MOST_CANCELLATION = 1e-3 / DBL_EPSILON
 
 
 cdef bint pack(
-    const double* matrices, const size_t* offsets, int order, bint check, lanes* triangle
+    const double* matrices,
+    const size_t* offsets,
+    int order,
+    bint check,
+    lanes* triangle,
+    reals* largest_weight,
 ) noexcept nogil:
     """Fill the lanes. False unless each matrix is plainly finite, and symmetric or triangular."""
     cdef lanes upper, lower
     cdef reals zero = spread(0), asymmetry = zero, lower_size = zero, upper_size = zero
+    cdef reals largest = zero
     cdef int j, k
 
     for k in range(order):
@@ -38,13 +46,25 @@ cdef bint pack(
             if check:
                 lower = gather(matrices + 2 * (k * order + j), offsets)
                 upper_size += magnitude(upper)
+                largest = larger(largest, magnitude(upper))
                 lower_size += magnitude(lower)
                 asymmetry = larger(
                     asymmetry, magnitude(upper - lower) - ROUNDING * magnitude(upper)
                 )
+    largest_weight[0] = largest
     # Zero times NaN or infinity is NaN.
     asymmetry = where_less(zero, lower_size, asymmetry, zero) + zero * (upper_size + lower_size)
     return sum_lanes(asymmetry) == 0
+
+
+cdef bint may_have_underflowed(int order, reals largest, reals size) noexcept nogil:
+    """Whether large weights may have multiplied a partial product that was rounded to zero."""
+    cdef reals zero = spread(0), gain = largest
+
+    for _ in range(1, order // 2):
+        gain *= largest
+    gain = where_less(gain, spread(HARMLESS_GAIN), zero, gain)
+    return sum_lanes(where_less(size, TINY * gain, spread(1), zero)) > 0
 
 
 cdef int run_batch(
@@ -56,7 +76,7 @@ cdef int run_batch(
     cdef size_t first = 0, filled, i
     cdef Workspace work
     cdef lanes value
-    cdef reals size
+    cdef reals size, largest
 
     if triangle == NULL:
         return NO_MEMORY
@@ -64,7 +84,7 @@ cdef int run_batch(
         filled = min(<size_t>LANES, count - first)
         for i in range(LANES):
             offsets[i] = 2 * order * order * (first + min(i, filled - 1))
-        if not pack(matrices, offsets, order, check, triangle):
+        if not pack(matrices, offsets, order, check, triangle, &largest):
             trouble = DOUBTFUL_INPUT
             break
         work = Workspace(triangle + pairs)
@@ -75,6 +95,8 @@ cdef int run_batch(
             results[2 * (first + i) + 1] = lane(value.im, i)
         if sum_lanes(spread(0) * size) != 0:
             trouble |= NOT_FINITE
+        if check and may_have_underflowed(order, largest, size):
+            trouble |= TOO_WIDE
         if sum_lanes(larger(work.term_size - MOST_CANCELLATION * size, spread(0))) > 0:
             trouble |= CANCELLED
         first += filled
@@ -103,6 +125,19 @@ def _run(size_t kernel, int order, matrices, results, bint check):
     finally:
         PyBuffer_Release(&source)
     return trouble
+
+
+def _run_one(size_t kernel, int order, matrix, bint check):
+    """The value for a complex128 C-contiguous matrix, or None if anything went wrong."""
+    cdef Py_buffer source
+    cdef double complex result
+    cdef int trouble
+
+    PyObject_GetBuffer(matrix, &source, PyBUF_C_CONTIGUOUS)
+    with nogil:
+        trouble = run_batch(<Kernel>kernel, order, <double*>source.buf, 1, check, <double*>&result)
+    PyBuffer_Release(&source)
+    return None if trouble else result
 
 
 def _work_size(int order):

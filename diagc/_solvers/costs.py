@@ -10,10 +10,10 @@ from diagc._kernels import catalogue, dispatch
 from diagc._solvers.problem import Reals
 from diagc._solvers.sampling import Sampler
 
-_NANOSECONDS_PER_POINT = 4.0
-_NANOSECONDS_PER_PAIR = 1.2
-_NANOSECONDS_PER_LOOK_UP = 0.7
-_NANOSECONDS_PER_OPERATION = 0.2
+_NANOSECONDS_PER_POINT = 3.0
+_NANOSECONDS_PER_PAIR = 0.3
+_NANOSECONDS_PER_LOOK_UP = 0.8
+_NANOSECONDS_PER_OPERATION = 0.13
 
 
 def sample_costs(sampler: Sampler) -> Reals:
@@ -21,11 +21,11 @@ def sample_costs(sampler: Sampler) -> Reals:
     orders, levels = sampler.orders, sampler.problem.levels
     method = dispatch.resolve_method(sampler.kernel)
     kernel = np.array([float(catalogue.rough_operations(int(order), method)) for order in orders])
-    look_ups = (orders + 3) * levels**2 if sampler.linked else 0
+    look_ups = (orders + 3) * levels**2
     nanoseconds = (
         _NANOSECONDS_PER_POINT * orders
         + _NANOSECONDS_PER_PAIR * orders * (orders - 1) / 2
         + _NANOSECONDS_PER_LOOK_UP * look_ups
-        + _NANOSECONDS_PER_OPERATION * (kernel + orders * levels**3)
+        + _NANOSECONDS_PER_OPERATION * (kernel + (orders + 1) * levels**3)
     )
     return 1e-9 * nanoseconds

@@ -14,7 +14,7 @@ from diagc._solvers.problem import Problem, Reals
 from diagc._solvers.sobol import sobol_table
 
 # Points thin out beyond this many memory times of the bath for each arc.
-_REACH = 1.0
+_REACH = 2.5
 _UNLIMITED_REACH = 1e4
 
 

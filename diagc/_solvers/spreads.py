@@ -27,7 +27,8 @@ class Spreads:
         self._times = np.geomspace(0.5 / steps, 1, count)
         self._orders = sampler.orders
         branch, across = (
-            np.array([_pilot(sampler, across, time) for time in self._times])
+            # A longer contour has all the diagrams of a shorter one.
+            np.maximum.accumulate([_pilot(sampler, across, time) for time in self._times])
             for across in (False, True)
         )
         # The bare evolution may stay where the coupling is small, as the true one does not.
@@ -51,23 +52,27 @@ def _pilot(sampler: Sampler, across: bool, time: float) -> list[float]:
     counts = BLOCK * blocks.clip(_FEWEST_BLOCKS, _MOST_BLOCKS)
     logarithms: list[float] = []
     for order, count in zip(sampler.orders.tolist(), counts.tolist(), strict=True):
-        if order > _HIGHEST_PILOT_ORDER:
-            # The ratio of successive orders falls like 1 / m.
-            ratio = (logarithms[-1] - logarithms[-4]) / 3 + np.log((order - 4) / order)
-            logarithms.append(logarithms[-1] + ratio)
-            continue
-        square = sampler.mean_square(across, time, order, count)
-        with np.errstate(divide="ignore"):
-            measured = np.nan_to_num(np.log(square) / 2, nan=_LOG_LIMIT)
-        floor = _floor(logarithms, min(time, sampler.problem.memory))
-        logarithms.append(float(np.clip(max(measured, floor), -_LOG_LIMIT, _LOG_LIMIT)))
+        estimate = _floor(logarithms, min(time, sampler.problem.memory))
+        if order <= _HIGHEST_PILOT_ORDER:
+            square = sampler.mean_square(across, time, order, count)
+            with np.errstate(divide="ignore"):
+                estimate = max(estimate, np.nan_to_num(np.log(square) / 2, nan=_LOG_LIMIT))
+        logarithms.append(float(np.clip(estimate, -_LOG_LIMIT, _LOG_LIMIT)))
     return logarithms
 
 
 def _floor(lower_orders: list[float], duration: float) -> float:
-    """A few samples can miss the large ones, so an order may not fall far below the trend."""
-    if not lower_orders:
+    """What the lower orders suggest at least.
+
+    A few samples easily miss the large ones. An order that is then drawn too rarely gives rare,
+    huge outliers, which cost far more than drawing it too often.
+    """
+    order = 2 * len(lower_orders) + 2
+    if order == 2:
         return -_LOG_LIMIT
-    if len(lower_orders) == 1:
+    if order == 4:
         return lower_orders[0] + min(lower_orders[0] + np.log(duration), 0) - 7
-    return 2 * lower_orders[-1] - lower_orders[-2] - 2
+    if order < 10:
+        return 2 * lower_orders[-1] - lower_orders[-2] - 1.5
+    # The ratio of successive orders falls like 1 / m.
+    return lower_orders[-1] + (lower_orders[-1] - lower_orders[-4]) / 3 + np.log(1 - 4 / order)

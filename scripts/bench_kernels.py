@@ -1,0 +1,234 @@
+"""Times the kernels against The Walrus, Piquasso and NumPy, on one thread with complex doubles.
+
+Every call goes through the public API with its default checks. The contestants of a row take turns,
+and each keeps its best time, so that a ratio does not depend on when the machine was busy.
+"""
+
+import os
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
+    os.environ[variable] = "1"
+
+import argparse
+import ctypes
+import math
+import subprocess
+import tempfile
+import timeit
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import diagc
+from diagc._compiler.costs import cost
+from diagc._compiler.toolchain import find_compiler
+from diagc._kernels.targets import INSTRUCTION_SETS
+
+ORDERS = (8, 12, 16, 20, 26)
+ROUNDS, SECONDS_PER_ROUND = 9, 0.03
+
+# Twelve independent chains hide the latency of a fused multiply-add, and fit in 16 registers.
+PEAK_SOURCE = """
+typedef double reals __attribute__((vector_size(8 * DIAGC_LANES), aligned(8)));
+extern "C" __attribute__((visibility("default"))) void spin(long turns, double x, reals* out) {
+    reals sums[12];
+    #pragma GCC unroll 12
+    for (int i = 0; i < 12; i++) sums[i] = reals{} + x * i;
+    while (turns--) {
+        #pragma GCC unroll 12
+        for (int i = 0; i < 12; i++) sums[i] = sums[i] * x + x;
+    }
+    #pragma GCC unroll 12
+    for (int i = 1; i < 12; i++) sums[0] += sums[i];
+    *out = sums[0];
+}
+"""
+PEAK_TURNS = 1_000_000
+
+Call = Callable[[], Any]
+
+
+def matrices(count: int, order: int) -> np.ndarray:
+    rng = np.random.default_rng(order)
+    halves = rng.normal(size=(count, order, order)) + 1j * rng.normal(size=(count, order, order))
+    return (halves + halves.swapaxes(1, 2)) / 2
+
+
+def batch_of(order: int) -> np.ndarray:
+    return matrices({8: 2048, 12: 1024, 16: 512, 20: 128}.get(order, 16), order)
+
+
+def best_times(calls: Mapping[str, Call], rounds: int = ROUNDS) -> dict[str, float]:
+    repeats = {}
+    for name, call in calls.items():
+        call()  # loads or compiles it
+        repeats[name] = math.ceil(SECONDS_PER_ROUND / timeit.timeit(call, number=1))
+    best = dict.fromkeys(calls, math.inf)
+    for _ in range(rounds):
+        for name, call in calls.items():
+            best[name] = min(best[name], timeit.timeit(call, number=repeats[name]) / repeats[name])
+    return best
+
+
+def peers(matrix: np.ndarray) -> dict[str, Call]:
+    """Those that are installed, each checked against diagc."""
+    calls: dict[str, Call] = {}
+    try:
+        import thewalrus
+
+        for method in ("recursive", "glynn", "inclexcl")[: 3 if len(matrix) <= 26 else 1]:
+            calls[f"walrus {method}"] = partial(thewalrus.hafnian, matrix, method=method)
+    except ImportError:
+        pass
+    try:
+        from piquasso._math.hafnian import hafnian_with_reduction
+
+        calls["piquasso"] = partial(hafnian_with_reduction, matrix, np.ones(len(matrix), int))
+    except ImportError:
+        pass
+    for name, call in calls.items():
+        np.testing.assert_allclose(call(), diagc.hafnian(matrix), rtol=1e-6, err_msg=name)
+    return calls
+
+
+def peak_probe(instruction_set: str) -> tuple[Call, int]:
+    """A loop of nothing but fused multiply-adds, and its floating-point operations."""
+    target = INSTRUCTION_SETS[instruction_set].batch
+    with tempfile.TemporaryDirectory() as folder:
+        source, library = Path(folder, "peak.cpp"), Path(folder, "peak.so")
+        source.write_text(PEAK_SOURCE)
+        command = [*find_compiler(), *target.flags, "-shared", str(source), "-o", str(library)]
+        subprocess.run(command, check=True)
+        spin = ctypes.CDLL(str(library)).spin
+    spin.argtypes = ctypes.c_long, ctypes.c_double, ctypes.c_void_p
+    out = (ctypes.c_double * target.lanes)()
+    return partial(spin, PEAK_TURNS, 0.5, out), PEAK_TURNS * 12 * 2 * target.lanes
+
+
+def algorithm_1(matrix: np.ndarray) -> complex:
+    """Theorem 1 in NumPy: Q of all subsets by doubling, as in the paper's Algorithm 1."""
+    q, signs = np.zeros(1, complex), np.ones(1, np.int8)
+    for k in range(len(matrix)):
+        row = np.zeros(1, complex)
+        for j in range(k):
+            row = np.concatenate([row, row + matrix[j, k]])
+        q, signs = np.concatenate([q, q + row]), np.concatenate([signs, -signs])
+    arcs = len(matrix) // 2
+    return complex((signs * q**arcs).sum() / math.factorial(arcs))
+
+
+def circuit_rows(instruction_set: str) -> Iterable[dict[str, str]]:
+    spin, spin_operations = peak_probe(instruction_set)
+    for order in ORDERS:
+        batch = batch_of(order)
+        times = best_times(
+            {
+                "batch": partial(diagc.hafnian, batch, threads=1),
+                "linked batch": partial(diagc.linked, batch, threads=1),
+                "one": partial(diagc.hafnian, batch[0]),
+                "linked one": partial(diagc.linked, batch[0]),
+                "peak": spin,
+                **peers(batch[0]),
+            }
+        )
+        each, counts = times["batch"] / len(batch), cost("hafnian", "circuit", order)
+        operations = 6 * counts.multiplications + 2 * counts.additions
+        peak = spin_operations / times["peak"]
+        yield {
+            "m": str(order),
+            "batch, per matrix": duration(each),
+            "one matrix": duration(times["one"]),
+            **against_peers(times, each, times["one"]),
+            "linked / hafnian, batch / one": (
+                f"{times['linked batch'] / times['batch']:.2f} / "
+                f"{times['linked one'] / times['one']:.2f}"
+            ),
+            "share of peak": f"{operations / each / peak:.0%} of {peak / 1e9:.0f} GFLOP/s",
+        }
+
+
+def large_rows() -> Iterable[dict[str, str]]:
+    for order in (32, 36):
+        matrix = matrices(1, order)[0]
+        calls = {"one": partial(diagc.hafnian, matrix), "linked": partial(diagc.linked, matrix)}
+        times = best_times(calls | peers(matrix), rounds=2)
+        yield {
+            "m": str(order),
+            "hafnian": duration(times["one"]),
+            "linked sum": duration(times["linked"]),
+            **against_peers(times, times["one"]),
+        }
+
+
+def theorem_rows() -> Iterable[dict[str, str]]:
+    for order in ORDERS:
+        batch = batch_of(order)[: 8 if order >= 16 else None]
+        by_theorem = {"threads": 1, "method": "inclusion-exclusion"}
+        calls: dict[str, Call] = {
+            "Theorem 1": partial(diagc.hafnian, batch, **by_theorem),
+            "Theorem 2": partial(diagc.linked, batch, **by_theorem),
+            "circuit": partial(diagc.hafnian, batch, threads=1),
+            "numpy": partial(algorithm_1, batch[0]),
+        }
+        if order <= 12:
+            calls["direct"] = partial(diagc.hafnian, batch, threads=1, method="direct")
+        np.testing.assert_allclose(calls["numpy"](), diagc.hafnian(batch[0]), rtol=1e-4)
+        times = best_times(calls, rounds=ROUNDS if order < 26 else 1)
+        each = {name: time / len(batch) for name, time in times.items()}
+        yield {
+            "m": str(order),
+            "Theorem 1": duration(each["Theorem 1"]),
+            "Theorem 2": duration(each["Theorem 2"]),
+            "NumPy Algorithm 1 / Theorem 1": f"{times['numpy'] / each['Theorem 1']:.0f}×",
+            "Theorem 1 / circuit": f"{each['Theorem 1'] / each['circuit']:.0f}×",
+            "direct / circuit": f"{each['direct'] / each['circuit']:.1f}×" if order <= 12 else "",
+        }
+
+
+def against_peers(times: Mapping[str, float], *ours: float) -> dict[str, str]:
+    """Each peer's fastest method, and how many times faster each of our times is."""
+    cells = {}
+    for peer, title in (("walrus", "The Walrus"), ("piquasso", "Piquasso")):
+        if theirs := [time for name, time in times.items() if name.startswith(peer)]:
+            ratios = " / ".join(f"{min(theirs) / time:.0f}×" for time in ours)
+            cells[title] = f"{duration(min(theirs))}: {ratios}"
+    return cells
+
+
+def duration(seconds: float) -> str:
+    units = (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
+    unit, size = next((entry for entry in units if seconds >= 0.9995 * entry[1]), units[-1])
+    return f"{seconds / size:.3g} {unit}"
+
+
+def print_table(title: str, rows: Iterable[dict[str, str]]) -> None:
+    print(f"\n{title}\n")
+    for number, row in enumerate(rows):
+        if number == 0:
+            print("|", " | ".join(row), "|\n|" + " --- |" * len(row))
+        print("|", " | ".join(row.values()), "|", flush=True)
+
+
+def main() -> None:
+    tables = ["avx512", "avx2", "large", "theorems"]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[*tables, "portable"], default=tables)
+    chosen = parser.parse_args().only
+    warnings.simplefilter("ignore", diagc.errors.CancellationWarning)
+    for instruction_set in diagc.instruction_sets():
+        if instruction_set in chosen:
+            diagc.set_instruction_set(instruction_set)
+            print_table(f"Circuits with {instruction_set}", circuit_rows(instruction_set))
+    diagc.set_instruction_set(None)
+    if "large" in chosen:
+        print_table("One large matrix", large_rows())
+    if "theorems" in chosen:
+        print_table("Inclusion-exclusion, per matrix of a batch", theorem_rows())
+
+
+if __name__ == "__main__":
+    main()
