@@ -4,14 +4,10 @@ Every call goes through the public API with its default checks. The contestants 
 and each keeps its best time, so that a ratio does not depend on when the machine was busy.
 """
 
-import os
-
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "NUMBA_NUM_THREADS"):
-    os.environ[variable] = "1"
-
 import argparse
 import ctypes
 import math
+import os
 import subprocess
 import tempfile
 import timeit
@@ -218,6 +214,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*tables, "portable"], default=tables)
     chosen = parser.parse_args().only
+    # The peers read these when they are first imported.
+    os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
     warnings.simplefilter("ignore", diagc.errors.CancellationWarning)
     for instruction_set in diagc.instruction_sets():
         if instruction_set in chosen:

@@ -52,13 +52,24 @@ def test_a_low_max_order_warns(method, max_order):
 def test_a_long_step_warns_and_the_suggested_one_is_right():
     with pytest.warns(errors.StepSizeWarning) as caught:
         result = solve_case("case1", dt=0.5, tolerance=1e-3)
-    actual = largest(deviation(result, "case1"))
-    assert actual / 1.5 < largest(result.step_error) < 1.5 * actual
+    assert largest(result.step_error) > largest(deviation(result, "case1"))
 
     suggested = float(re.search(r"use dt = (\S+)", str(caught[0].message))[1])
     result = solve_case("case1", dt=suggested, t_max=1.5, tolerance=1e-3)
     exact = reference("case1", [0.5, 1, 1.5])
     assert np.abs(result.expect["sz"][np.isin(result.times, exact["t"])] - exact["sz"]).max() < 3e-3
+
+
+@pytest.mark.parametrize("name", ["case1", "case2"])
+def test_the_step_error_is_estimated_and_of_third_order(name):
+    def errors_at(dt):
+        with pytest.warns(errors.StepSizeWarning):
+            result = solve_case(name, dt=dt, t_max=0.8, samples=100_000)
+        return largest(deviation(result, name)), largest(result.step_error)
+
+    (coarse, _), (fine, estimate) = errors_at(0.2), errors_at(0.1)
+    assert fine / 1.5 < estimate < 1.5 * fine
+    assert coarse / fine > 5
 
 
 def test_dyson_has_no_step_error():

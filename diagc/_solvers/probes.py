@@ -33,7 +33,8 @@ class StepProbe(Series):
 
     def _estimate(self, plans: tuple[Plan, ...], key: Key) -> Estimate:
         coarse, fine = (self.sampler.solve(plan, key)[0].sum(axis=0) for plan in plans)
-        return _without_orders(4 / 3 * (coarse - fine[::2]))
+        # The error falls like dt^3.
+        return _without_orders(8 / 7 * (coarse - fine[::2]))
 
 
 class TruncationProbe(Series):

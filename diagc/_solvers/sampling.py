@@ -85,7 +85,7 @@ class Sampler:
         # A time on the last node may read the cell after it.
         shapes = (
             (nodes + 1, len(self.problem.couplings), *matrix, 2),
-            (cells.steps + 2, cells.steps + 2, *matrix),
+            (cells.steps + 3, cells.steps + 3, *matrix),
             (nodes, *matrix),
             matrix,
         )

@@ -49,6 +49,7 @@ def _about_step(design: Design, probe: Tally, error: float) -> Iterator[Accuracy
     # An easy problem ends far below its tolerance, and is none the worse for that.
     allowed = max(error, (options.target_error or 0) / 2)
     if size - 2 * probe.largest_error(observables) > allowed:
+        # A rough C(t) may leave only second order in dt.
         needed = math.sqrt(2 * size / allowed)
         divisor = next((divisor for divisor in _DIVISORS if divisor >= needed), _DIVISORS[-1])
         yield StepSizeWarning(

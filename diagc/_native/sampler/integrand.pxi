@@ -97,22 +97,29 @@ cdef inline void load_segment(
 
 
 cdef inline void load_across(Replica& r, int n, reals a, reals b) noexcept nogil:
-    """product <- X(a, b) in the interaction picture."""
+    """product <- X(a, b) in the interaction picture.
+
+    It is the quadratic through the cell's four corners and the two nodes before its first corner.
+    """
     cdef reals cell_a = cell_of(a * r.across_cells), cell_b = cell_of(b * r.across_cells)
     cdef reals along_a = a * r.across_cells - cell_a, along_b = b * r.across_cells - cell_b
+    cdef reals bend_a = 0.5 * along_a * (along_a - 1), bend_b = 0.5 * along_b * (along_b - 1)
+    cdef reals both = along_a * along_b
     cdef Offsets offsets = Offsets((cell_a * <double>r.across_width + cell_b) * (2 * n * n))
     cdef size_t next_b = 2 * n * n, next_a = next_b * r.across_width
     cdef const double* corner
-    cdef lanes low, high
     cdef int entry
 
     for entry in range(n * n):
         corner = <double*>(r.across + entry)
-        low = read(corner, offsets)
-        low += scaled(read(corner + next_b, offsets) - low, along_b)
-        high = read(corner + next_a, offsets)
-        high += scaled(read(corner + next_a + next_b, offsets) - high, along_b)
-        r.product[entry] = low + scaled(high - low, along_a)
+        r.product[entry] = (
+            scaled(read(corner, offsets), 1 - along_a - along_b + both - 2 * (bend_a + bend_b))
+            + scaled(read(corner + next_a, offsets), along_a - both + bend_a)
+            + scaled(read(corner + next_b, offsets), along_b - both + bend_b)
+            + scaled(read(corner + next_a + next_b, offsets), both)
+            + scaled(read(corner - next_a, offsets), bend_a)
+            + scaled(read(corner - next_b, offsets), bend_b)
+        )
 
 
 cdef inline void start_product(Replica& r, int n, Kind kind, reals a, reals b) noexcept nogil:

@@ -49,10 +49,15 @@ cdef void inchworm(Replica& r, March& march) noexcept nogil:
             1,
         )
         mirror(r, 0, b)
+    extend_edge(r, 0, march.steps > 1)
+    for b in range(1, march.steps + 1):
         for a in range(1, b + 1):
             if r.cancelled[0]:
                 return
             solve_across(r, march, a, b)
+        extend_edge(r, b, b > 1)
+        if b == 2:
+            extend_edge(r, 1, True)
 
 
 cdef void solve_branch(Replica& r, March& march) noexcept nogil:
@@ -121,8 +126,22 @@ cdef void solve_across(Replica& r, March& march, int a, int b) noexcept nogil:
                 x[entry] += half[entry] + half[entry % n * n + entry // n].conjugate()
 
 
-cdef inline number* across_at(Replica& r, size_t a, size_t b) noexcept nogil:
-    return r.across + (a * r.across_width + b) * r.levels * r.levels
+cdef void extend_edge(Replica& r, int b, bint curved) noexcept nogil:
+    """X(-1, b), for interpolation in the first cell. The curvature needs X(2, b)."""
+    cdef number* edge = across_at(r, 0, b)
+    cdef number* inner = across_at(r, 1, b)
+    cdef int entry
+
+    for entry in range(r.levels * r.levels):
+        if curved:
+            across_at(r, -1, b)[entry] = 3 * (edge[entry] - inner[entry]) + across_at(r, 2, b)[entry]
+        else:
+            across_at(r, -1, b)[entry] = 2 * edge[entry] - inner[entry]
+    mirror(r, -1, b)
+
+
+cdef inline number* across_at(Replica& r, int a, int b) noexcept nogil:
+    return r.across + (a * <Py_ssize_t>r.across_width + b) * r.levels * r.levels
 
 
 cdef void mirror(Replica& r, int a, int b) noexcept nogil:

@@ -55,8 +55,8 @@ def solve(problem, tools, plan, key, tables, contributions, samples):
         r.bare = False
         r.segments = <number*>address(tables.segments)
         r.segment_cells = march.refinement / march.step
-        r.across = <number*>address(tables.across)
         r.across_cells, r.across_width = 1 / march.step, len(tables.across)
+        r.across = <number*>address(tables.across[1, 1])
         march.branch = <number*>address(tables.branch)
         march.increment = <number*>address(tables.increment)
         with nogil:

@@ -44,7 +44,7 @@ cdef struct Replica:
     bint bare
     number* segments  # [cell, bath, row, column]: value and slope of P W; bath = baths has P itself
     double segment_cells  # per unit of time
-    number* across  # [a, b, row, column]: X
+    number* across  # [a, b, row, column]: X, where a and b start from -1
     double across_cells
     size_t across_width
 
