@@ -54,6 +54,15 @@ def test_a_point_without_arcs_gives_exactly_zero(instruction_set, name):
     assert_allclose(by_theorems(name, B), enumerated(name, B), rtol=1e-11, atol=0)
 
 
+@pytest.mark.filterwarnings("ignore::diagc.errors.CancellationWarning")
+@pytest.mark.parametrize("name", SUMS)
+@pytest.mark.parametrize("hubs", [1, 3, 6])
+def test_points_that_cannot_all_be_paired_give_zero(instruction_set, name, hubs):
+    B = np.ones((14, 14))
+    B[hubs:, hubs:] = 0
+    assert abs(by_theorems(name, B)) < 1e-12 * diagc.hafnian(np.ones_like(B))
+
+
 def test_the_linked_sum_ignores_huge_arcs_between_neighbours():
     B = np.ones((10, 10)) + 1e30 * (np.eye(10, k=1) + np.eye(10, k=-1))
     assert by_theorems("linked", B) == pytest.approx(248, rel=1e-11)
@@ -84,7 +93,7 @@ def test_a_result_without_a_warning_has_three_digits(name, m):
     """Sparse weights over forty decades, which no scaling of rows can even out."""
     rng = np.random.default_rng(m)
     shape = (200, m, m)
-    matrices = np.triu(10 ** rng.uniform(-20, 20, shape) * (rng.random(shape) < 0.7))
+    matrices = np.triu(10 ** rng.uniform(-20, 20, shape) * (rng.random(shape) < 0.55))
     warned = 0
     for B, exact in zip(matrices, enumerated(name, matrices), strict=True):
         with warnings.catch_warnings(record=True) as caught:

@@ -32,14 +32,17 @@ cdef reals balance(Weights b, int shortest_arc, lanes* balanced) noexcept nogil:
         for k in range(b.order):
             step = where_less(zero, row_sum[k], square_root(row_sum[k] * d[k]), one)
             step = where_less(absolute(step - one), close_enough, one, step)
+            # If the points cannot all be paired, some d_j would grow or shrink without end.
+            step = where_less(larger(d[k] / step, step / d[k]), spread(1e150), step, one)
             unsettled = larger(unsettled, absolute(step - one))
             d[k] /= step
+            factor *= step
         if sum_lanes(unsettled) == 0:
             break
 
     for k in range(b.order):
         # An empty row makes the sum exactly zero.
-        factor *= where_less(zero, row_sum[k], one / d[k], zero)
+        factor = where_less(zero, row_sum[k], factor, zero)
         for j in range(k):
             if k - j < shortest_arc:
                 balanced[pair_index(j, k)] = lanes(0)
