@@ -21,7 +21,7 @@ def deviation(result, name):
 
 @pytest.mark.parametrize("method", ["dyson", "inchworm"])
 def test_two_standard_errors_cover_the_truth(method):
-    """A small version of scripts/coverage.py, at a time where sampling noise dominates."""
+    """A small version of scripts/error_coverage.py, at a time where sampling noise dominates."""
     covered = []
     for seed in range(40):
         result = solve_case("two_modes", method=method, seed=seed, dt=0.2, tolerance=1e-2)
