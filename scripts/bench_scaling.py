@@ -65,10 +65,10 @@ def measure(problem: Problem, method: str, options: dict[str, float]) -> dict[st
         )
         result = diagc.load(folder / "result.h5")
     return {
-        "seconds": result.stats["seconds"],
+        "seconds": float(result.stats["seconds"]),
         "process_seconds": usage.seconds,
         "megabytes": usage.megabytes,
-        "samples": result.stats["samples"],
+        "samples": int(result.stats["samples"]),
         "error": max(float(error.max()) for error in result.error.values()),
     }
 

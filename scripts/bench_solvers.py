@@ -43,6 +43,7 @@ def run_diagc(name: str, **changes: float) -> Answer:
         "expect": [result.expect[observable] for observable in PROBLEMS[name].observables],
         "seconds": usage.seconds,
         "megabytes": usage.megabytes,
+        "converged": bool(result.stats["converged"]),
         "standard_error": max(float(error.max()) for error in result.error.values()),
         "warnings": [line for line in usage.messages.splitlines() if "warning" in line],
     }
@@ -85,21 +86,23 @@ def tabulated(name: str) -> Answer:
 
 def difference(first: Answer, second: Answer) -> float:
     """The largest, at the times that both have."""
-    times = [np.round(answer["times"], 9) for answer in (first, second)]
-    common, i, j = np.intersect1d(*times, return_indices=True)
+    times = [np.array(answer["times"]).round(9) for answer in (first, second)]
+    common, i, j = np.intersect1d(times[0], times[1], return_indices=True)
     if common[-1] != max(times[0][-1], times[1][-1]):
         raise RuntimeError(f"two answers end at t = {times[0][-1]} and t = {times[1][-1]}")
     return float(np.abs(np.array(first["expect"])[:, i] - np.array(second["expect"])[:, j]).max())
 
 
 def compare(name: str, pythons: dict[str, str], caps: dict[str, int]) -> dict[str, Any]:
-    answers = {"diagc": run_diagc(name)}
+    answers = {"diagc": run_diagc(name, max_seconds=caps["seconds"])}
     for peer, python in pythons.items():
         answers[peer] = run_peer(python, peer, name, getattr(SETTINGS[name], peer), **caps)
     if name in CASES:
         reference, source = tabulated(name), f"examples/{name}.csv"
     else:
         reference, source = converged(name, "heom" in pythons)
+    if not answers["diagc"].pop("converged"):
+        answers["diagc"]["capped"] = f"over {caps['seconds']} s"
     notes = [f"Errors are against {source}.", *answers["diagc"]["warnings"]]
     if name in CASES and "heom" in pythons and "expect" in answers.get("tempo", {}):
         continuum = converged(name, with_qutip=True)[0]
@@ -114,8 +117,13 @@ def compare(name: str, pythons: dict[str, str], caps: dict[str, int]) -> dict[st
         if "capped" not in answer:
             row["error"] = difference(answer, reference)
             row["ratio"] = answer["seconds"] / answers["diagc"]["seconds"]
+            row["ratio_is_upper_bound"] = "capped" in answers["diagc"]
         rows[solver] = row | {"settings": getattr(SETTINGS[name], solver)}
     return {"title": PROBLEMS[name].title, "solvers": rows, "notes": notes}
+
+
+def ratio_text(row: dict[str, Any]) -> str:
+    return "under " * row["ratio_is_upper_bound"] + f"{row['ratio']:.2g}"
 
 
 def print_comparison(comparison: dict[str, Any]) -> None:
@@ -127,7 +135,7 @@ def print_comparison(comparison: dict[str, Any]) -> None:
         cells = [row.get("capped"), "", "", "", ""]
         if "capped" not in row:
             parts = "{solve_seconds:.3f} + {bath_seconds:.3f}" if solver != "diagc" else ""
-            formats = ["{seconds:.3g}", parts, "{ratio:.2g}", "{error:.1e}", "{megabytes:.0f}"]
+            formats = ["{seconds:.3g}", parts, ratio_text(row), "{error:.1e}", "{megabytes:.0f}"]
             cells = [text.format(**row) for text in formats]
         print("| " + " | ".join([TITLES[solver], settings, *cells]) + " |")
     print("\n" + " ".join(comparison["notes"]) + "\n", flush=True)
@@ -141,7 +149,7 @@ def print_summary(comparisons: list[dict[str, Any]]) -> None:
     for comparison in comparisons:
         cells = [
             row.get("capped")
-            or f"{row['seconds']:.3g}" + f" ({row['ratio']:.2g})" * (solver != "diagc")
+            or f"{row['seconds']:.3g}" + f" ({ratio_text(row)})" * (solver != "diagc")
             for solver, row in comparison["solvers"].items()
         ]
         print("| " + " | ".join([comparison["title"], *cells]) + " |")
@@ -161,7 +169,7 @@ def main() -> None:
     add = parser.add_argument
     add("--only", nargs="+", choices=PROBLEMS, default=list(PROBLEMS), help="these problems")
     add("--oqupy-python", default=sys.executable, metavar="PATH", help="a Python with OQuPy")
-    add("--seconds", type=int, default=60, help="the cap on each peer's time (60)")
+    add("--seconds", type=int, default=60, help="the cap on each solver's time (60)")
     add("--gigabytes", type=int, default=8, help="the cap on each peer's memory, on Linux (8)")
     add("--json", type=Path, metavar="PATH", help="also write the measurements")
     arguments = parser.parse_args()

@@ -1,6 +1,6 @@
 """The benchmark's problems. Only NumPy is imported, since OQuPy's environment reads them too."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,7 +31,7 @@ class Problem:
     title: str
     hamiltonian: Array
     bath: Bath
-    couplings: list[Array]
+    couplings: Sequence[Array]
     observables: dict[str, Array]
     t_max: float
 
@@ -91,7 +91,7 @@ def aggregate(sites: int, t_max: float) -> Problem:
     hopping = 0.5 * (np.eye(sites, k=1) + np.eye(sites, k=-1))
     projectors = [np.diag(row) for row in np.eye(sites)]
     return Problem(
-        f"{sites} sites, each with its own bath of 20 peaks",
+        f"{sites} sites, each with its own bath of 20 peaks, to t = {t_max:g}",
         hopping + np.diag(0.5 * np.cos(2 * np.arange(sites))),
         PEAKS,
         projectors,
@@ -107,9 +107,10 @@ PROBLEMS = {
     "case1": CASE1,
     "case2": spin("Case 2", 1, ohmic(0.1, 1, 4, temperature=5), [SZ], t_max=2.5),
     "peaks": MANY_PEAKS,
-    "peaks_long": replace(MANY_PEAKS, title="20 peaks, to t = 5", t_max=5),
+    "peaks_t5": replace(MANY_PEAKS, title="20 peaks, to t = 5", t_max=5),
+    "peaks_t8": replace(MANY_PEAKS, title="20 peaks, to t = 8", t_max=8),
     "levels8": large_spin(8),
     "levels16": large_spin(16),
-    "three_baths": spin("Three baths of 20 peaks, on sx, sy and sz", 0.5, PEAKS, [SX, SY, SZ], 2),
+    "three_baths": spin("3 baths of 20 peaks, to t = 2", 0.5, PEAKS, [SX, SY, SZ], 2),
     "aggregate": aggregate(8, t_max=2),
 }

@@ -22,8 +22,7 @@ _DIAGC = {"dt": 0.1, "tolerance": 5e-4}
 
 SETTINGS = {
     "case1": Settings(
-        # At the run file's dt = 0.1 the time step alone adds 1.5e-3.
-        diagc={"dt": 0.05, "tolerance": 1e-3},
+        diagc={"dt": 0.1, "tolerance": 1e-3},
         heom={"exponents": 5, "depth": 5, "discrete": True},
         tempo={"dt": 0.05, "epsrel": 1e-7},
         reference=((7, 7), (6, 6)),
@@ -40,11 +39,17 @@ SETTINGS = {
         tempo={"dt": 0.1, "epsrel": 1e-6},
         reference=((10, 5), (8, 4)),
     ),
-    "peaks_long": Settings(
+    "peaks_t5": Settings(
         _DIAGC,
         heom={"exponents": 10, "depth": 3},
         tempo={"dt": 0.1, "epsrel": 3e-7},
         reference=((14, 5), (12, 4)),
+    ),
+    "peaks_t8": Settings(
+        _DIAGC,
+        heom={"exponents": 13, "depth": 4},
+        tempo={"dt": 0.1, "epsrel": 1e-7},
+        reference=((18, 5), (15, 4)),
     ),
     "levels8": Settings(
         _DIAGC,

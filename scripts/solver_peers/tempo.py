@@ -4,7 +4,7 @@ from time import perf_counter
 from typing import Any
 
 import numpy as np
-import oqupy
+import oqupy  # type: ignore[import-not-found]
 
 from solver_peers.problems import Array, Bath, Problem
 
