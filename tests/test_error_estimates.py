@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from references import SX, SZ, assert_matches_case, reference, solve_case
+from references import SX, SZ, assert_agrees, assert_matches_case, reference, solve_case
 
 import diagc
 from diagc import errors
@@ -103,7 +103,7 @@ def test_a_fixed_effort_that_gives_noise_says_so():
 
 
 def test_a_poisson_law_that_misses_orders_says_so():
-    with pytest.warns(errors.TruncationWarning, match="poisson_b"):
+    with pytest.warns(errors.ToleranceWarning, match="poisson_b"):
         solve_case(
             "case1", method="dyson", t_max=1, sampler="poisson", poisson_b=1e-9, samples=1000
         )
@@ -119,3 +119,83 @@ def test_overflow_is_an_error_and_never_a_result(solver):
 def test_a_run_too_large_is_refused_with_its_memory():
     with pytest.raises(errors.InputError, match=r"would take [\d,.]+ GB"):
         solve_case("case1", dt=1e-4)
+
+
+def decaying(height, rate):
+    return diagc.baths.Correlation(lambda t: height * np.exp(-rate * np.abs(t)))
+
+
+@pytest.mark.parametrize(
+    ("bath", "coupling", "t_max"),
+    [
+        (diagc.baths.Ohmic(0.005, 5, beta=1), SZ, 20),
+        (diagc.baths.Ohmic(0.05, 30, temperature=0), np.diag([1, 0]), 2),
+        (diagc.baths.Drude(0.01, 5, beta=0.5), SZ, 20),
+    ],
+)
+def test_dyson_does_not_mistake_missed_peaks_for_precision(bath, coupling, t_max):
+    """Over hundreds of memory times, uniform points almost never pair up on the peak of C."""
+    problem = (SX / 2, (bath, coupling), [1, 0], t_max, t_max / 10)
+    with pytest.warns(errors.AccuracyWarning) as caught:
+        result = diagc.dyson(*problem, tolerance=1e-3, max_seconds=0.5, seed=1)
+    assert not result.stats["converged"]
+    assert any(re.search("far too small|mostly noise", str(each.message)) for each in caught)
+
+
+def test_dyson_refuses_what_it_would_never_hit():
+    with pytest.raises(errors.SignProblemError, match="missing terms.*use inchworm"):
+        diagc.dyson(SX / 2, (decaying(3e4, 1e5), SZ), [1, 0], 1, 0.1, seed=1)
+
+
+def test_dyson_does_not_rule_out_orders_that_it_would_never_hit():
+    with pytest.warns(errors.TruncationWarning, match="too noisy to rule out"):
+        diagc.dyson(SX / 2, (decaying(3e4, 1e5), SZ), [1, 0], 1, 0.1, max_order=2, seed=1)
+
+
+@pytest.mark.parametrize("solver", [diagc.dyson, diagc.inchworm])
+@pytest.mark.parametrize("sampler", ["poisson", "uniform"])
+def test_the_papers_samplers_say_when_they_miss_the_peak(solver, sampler):
+    problem = (SX / 2, (decaying(1e4, 1e4), SZ), [1, 0], 1, 0.1)
+    with pytest.warns(errors.AccuracyWarning) as caught:
+        solver(*problem, sampler=sampler, max_order=8, samples=100, seed=1)
+    assert any(re.search("far too small|mostly noise", str(each.message)) for each in caught)
+
+
+def test_costly_high_orders_do_not_crowd_out_the_low_ones():
+    problem = (SX, (decaying(0.5, 1), SZ), [1, 0], 1, 0.1)
+    result = diagc.inchworm(*problem, sampler="uniform", max_order=22, seed=1)
+    exact = diagc.dyson(*problem, tolerance=1e-4, seed=1).states
+    assert_agrees(result.states.real, result.states_error.real, exact.real, slack=5e-4)
+
+
+def test_a_step_that_aliases_a_transition_warns():
+    problem = (20 * np.pi * SZ, (decaying(100, 42), SX), [1, 0], 1)
+    options = {"observables": {"sz": SZ}, "tolerance": 2e-3, "seed": 1}
+    with pytest.warns(errors.StepSizeWarning):
+        coarse = diagc.inchworm(*problem, 0.1, **options)
+    fine = diagc.inchworm(*problem, 0.005, **options)
+    actual = np.abs(coarse.expect["sz"] - fine.expect["sz"][::20]).max()
+    assert actual / 2 < largest(coarse.step_error) < 2 * actual
+
+
+def test_a_step_error_far_above_the_error_bar_warns_whatever_the_tolerance():
+    with pytest.warns(errors.StepSizeWarning):
+        solve_case("dephasing", dt=1, tolerance=0.1)
+
+
+def test_an_estimate_that_max_seconds_left_no_time_for_is_not_zero(monkeypatch):
+    monkeypatch.setattr("diagc._solvers.campaign._GRACE_SECONDS", 0)
+    with pytest.warns(errors.AccuracyWarning) as caught:
+        result = solve_case("case1", max_seconds=1e-6)
+    assert any("no time to estimate the step error" in str(each.message) for each in caught)
+    assert np.isnan(result.step_error["sz"]).all()
+    assert {each.filename for each in caught} == {__file__}
+
+
+@pytest.mark.parametrize(
+    ("coupling", "options", "cause"),
+    [(1e160 * SZ, {}, "units"), (SZ, {"progress": True}, "progress"), (SZ, {"comm": 4}, "comm")],
+)
+def test_bad_arguments_are_named(coupling, options, cause):
+    with pytest.raises(errors.InputError, match=cause):
+        diagc.dyson(SX, (decaying(1, 1), coupling), [1, 0], 1, 0.1, **options)

@@ -19,6 +19,8 @@ pytestmark = pytest.mark.skipif(MPIEXEC is None, reason="needs mpiexec")
 
 RUN = [*DIAGC, "run", EXAMPLES / "case1.toml", "--mpi"]
 PREAMBLE = """
+import warnings
+
 import diagc
 from mpi4py import MPI
 
@@ -103,6 +105,10 @@ def test_a_failure_on_one_rank_is_raised_on_all(tmp_path):
     assert "not that of rank 0: its bath" in str(failure_of(xi=0.3 if comm.rank == 2 else 0.2))
     assert "tolerance must be" in str(failure_of(tolerance=-1 if comm.rank == 1 else 1e-2))
     assert isinstance(failure_of(progress=lambda report: 1 / 0), ZeroDivisionError)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", diagc.errors.AccuracyWarning)
+        assert isinstance(failure_of(max_order=2), diagc.errors.TruncationWarning)
 
     original = Series.run
     if comm.rank == 1:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._solvers.cells import ACROSS, BRANCH, DIAGONAL, Cells
-from diagc._solvers.problem import Problem, Reals
+from diagc._solvers.envelope import Envelope, Reals
 from diagc._solvers.sampling import Plan
 from diagc._solvers.sobol import BLOCK
 from diagc._solvers.spreads import Spreads
@@ -34,15 +34,21 @@ class Allocation(ABC):
     def rates(self, budget: float, prices: Reals) -> Reals:
         """Expected samples by row and order that cost `budget`, at these prices per order."""
 
-    def with_floor(self, rates: Reals, fewest: float = FEWEST_OF_ORDER_2) -> Reals:
-        """The rates, raised where the sampler wants at least `fewest` samples in a cell."""
-        return rates
+    def timed_rates(self, seconds: float, costs: Reals) -> Reals:
+        return _with_floor(self.rates(seconds, costs), FEWEST_OF_ORDER_2)
+
+    def counted_rates(self, samples_per_cell: float, orders: int) -> Reals:
+        return self.rates(samples_per_cell * self.cells.count, np.ones(orders))
 
     def plan(self, rates: Reals) -> Plan:
         return Plan(self.cells, np.ascontiguousarray(rates), self._row_of_cell, self.granule)
 
+    def by_order(self, rates: Reals) -> Reals:
+        """The sum over all cells."""
+        return (self._repeats[:, None] * rates).sum(axis=0)
+
     def total(self, rates: Reals, prices: Reals) -> float:
-        return float((self._repeats[:, None] * rates * prices).sum())
+        return float((self.by_order(rates) * prices).sum())
 
 
 class Adaptive(Allocation):
@@ -50,10 +56,10 @@ class Adaptive(Allocation):
 
     granule = BLOCK
 
-    def __init__(self, cells: Cells, problem: Problem, spreads: Spreads, costs: Reals) -> None:
+    def __init__(self, cells: Cells, envelope: Envelope, spreads: Spreads, costs: Reals) -> None:
         kinds, a, b = cells.corners()
         times = np.where(kinds == BRANCH, b, (a + b) / 2)
-        influences = _influences(cells, problem, kinds, a, b)
+        influences = _influences(cells, envelope, kinds, a, b)
         likeness = (_bin(influences, 2) * 1024 + _bin(times, 16)) * 3 + kinds.astype(np.int64)
         super().__init__(cells, likeness)
         self._on_branch = kinds[self._examples] == BRANCH
@@ -71,14 +77,16 @@ class Adaptive(Allocation):
             blocks *= budget / self.total(rates, prices)
         return rates
 
-    def with_floor(self, rates: Reals, fewest: float = FEWEST_OF_ORDER_2) -> Reals:
-        """Order 2 is mostly signal, so leaving a cell out would add far more noise than it has."""
-        floor = np.where(self._on_branch, FEWEST_OF_ORDER_2, fewest)
-        return np.column_stack([np.maximum(rates[:, 0], floor), rates[:, 1:]])
+    def counted_rates(self, samples_per_cell: float, orders: int) -> Reals:
+        # Noise in P would turn into a bias, so its cells never go short.
+        floor = np.minimum(
+            np.where(self._on_branch, np.inf, samples_per_cell / 2), FEWEST_OF_ORDER_2
+        )
+        return _with_floor(super().counted_rates(samples_per_cell, orders), floor)
 
     def bounds(self) -> Reals:
         """For each order, a generous estimate of what it adds to rho(t)."""
-        return (self._repeats[:, None] * self._noise).sum(axis=0)
+        return self.by_order(self._noise)
 
 
 class Poisson(Allocation):
@@ -108,16 +116,21 @@ class Uniform(Allocation):
         return ones * (budget / self.total(ones, prices))
 
 
+def _with_floor(rates: Reals, fewest: Reals | float) -> Reals:
+    """Order 2 is mostly signal, so leaving a cell out would add far more noise than it has."""
+    return np.column_stack([np.maximum(rates[:, 0], fewest), rates[:, 1:]])
+
+
 def _influences(
-    cells: Cells, problem: Problem, kinds: NDArray[np.int8], a: Reals, b: Reals
+    cells: Cells, envelope: Envelope, kinds: NDArray[np.int8], a: Reals, b: Reals
 ) -> Reals:
     """How much of an error in a cell's integrand, per unit length, reaches rho(t)."""
     step = cells.step
     # X(a, b) is read by the later steps of rho, mainly through one arc from -a.
-    through_arc = problem.strength_up_to(1 + step - a) - problem.strength_up_to(b - a)
-    across = 2 * step * (through_arc + 0.1 * problem.strength)
+    through_arc = envelope.strength_up_to(1 + step - a) - envelope.strength_up_to(b - a)
+    across = 2 * step * (through_arc + 0.1 * envelope.strength)
     # P(b) is read along with every stretch of that length.
-    branch = 2 * np.minimum(1, problem.strength * (1 + step - b)) / cells.refinement
+    branch = 2 * np.minimum(1, envelope.strength * (1 + step - b)) / cells.refinement
     influence = np.select([kinds == DIAGONAL, kinds == ACROSS], [2.0, across], branch)
     return step * np.maximum(influence, 1e-6)
 

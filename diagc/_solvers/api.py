@@ -95,6 +95,6 @@ def dyson(
 
 
 def _checked(comm: Any, model: tuple[Any, ...], /, **options: Any) -> tuple[Model, Options]:
-    if comm is not None and not hasattr(comm, "Split_type"):
-        raise InputError(f"comm must be an mpi4py communicator, not {type(comm).__name__}")
+    if comm is not None and not (hasattr(comm, "Split_type") and comm):
+        raise InputError(f"comm must be an mpi4py communicator that holds this rank, not {comm!r}")
     return together(comm, lambda: (build_model(*model), build_options(options)))

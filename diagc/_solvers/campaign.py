@@ -22,9 +22,10 @@ from diagc._solvers.replicas import (
     STEP,
     TRUNCATION,
     Replica,
+    Series,
 )
 from diagc._solvers.threads import Job, Workers
-from diagc._solvers.verdict import largest_value
+from diagc._solvers.verdict import size_and_noise
 from diagc._solvers.work import Work
 from diagc.errors import SignProblemError
 
@@ -33,6 +34,7 @@ _TICK_SECONDS = 0.1
 _REPLICAS_AHEAD_PER_THREAD = 6
 # The share of max_seconds by which each series ends.
 _DEADLINES = {MAIN: 0.9, STEP: 0.95, TRUNCATION: 1.0}
+_GRACE_SECONDS = 2.0
 # A probe may take this share of the main effort, or this many nominal seconds if that is more.
 _PROBE_SHARE, _PROBE_SECONDS = 0.1, 0.25
 
@@ -60,10 +62,8 @@ class Campaign:
         length = self._design.dynamics.length
         finished = self._extend(MAIN, self._is_precise, length)
         self.outlook.measure_error()
-        if STEP in self._design.series:
-            self._extend(STEP, partial(self._is_conclusive, STEP))
-        if self._design.truncation_bound > self.outlook.error / 10:
-            self._extend(TRUNCATION, partial(self._is_conclusive, TRUNCATION))
+        for probe in self._design.probes(self.outlook.error):
+            self._extend(probe.name, partial(self._is_conclusive, probe))
         if self._progress:
             self._progress(self.outlook.final_progress(self._seconds))
         return "max_seconds" if not finished else "samples" if length else "tolerance"
@@ -77,7 +77,6 @@ class Campaign:
     ) -> bool:
         """Add replicas until there are `length` or `is_enough()`. False if time ran out first."""
         tally, workers = self._work.tallies[series], self._workers
-        deadline = _DEADLINES[series] * (self._design.options.max_seconds or math.inf)
         ahead = _REPLICAS_AHEAD_PER_THREAD * workers.threads
         early: dict[int, Replica] = {}
         issued = tally.replicas
@@ -86,7 +85,7 @@ class Campaign:
             return tally.replicas == length or (_is_milestone(tally.replicas) and is_enough())
 
         finished = is_finished()
-        while not finished and (self._seconds < deadline or tally.replicas < FEWEST_IN_A_HURRY):
+        while not finished and self._has_time(series):
             while issued < min(tally.replicas + ahead, length or math.inf) and workers.has_room():
                 workers.submit(Job(series, issued))
                 issued += 1
@@ -98,6 +97,15 @@ class Campaign:
             self._report(series)
         workers.cancel(series)
         return finished
+
+    def _has_time(self, series: str) -> bool:
+        limit = self._design.options.max_seconds or math.inf
+        replicas = self._work.tallies[series].replicas
+        if series == MAIN and replicas < 2:
+            return True  # there is no result without an error bar
+        if replicas < FEWEST_IN_A_HURRY:
+            return self._seconds < limit + _GRACE_SECONDS
+        return self._seconds < _DEADLINES[series] * limit
 
     def _add(self, series: str, replica: Replica) -> None:
         # Squares of the entries must be finite too, for the error bar.
@@ -116,24 +124,27 @@ class Campaign:
             if series == MAIN:
                 self.outlook.check_reach(self._seconds)
             if self._progress:
-                self._progress(self.outlook.progress(self._seconds))
+                self._progress(self.outlook.progress(self._seconds, probing=series != MAIN))
 
     def _is_precise(self) -> bool:
         self.outlook.measure_error()
         enough = self._work.tallies[MAIN].replicas >= FEWEST_REPLICAS
         tolerance = self._design.options.target_error
-        return enough and tolerance is not None and self.outlook.error <= tolerance
+        if not enough or tolerance is None:
+            return False
+        unseen = self._design.blind_spots.errors(self._work.tallies[MAIN].samples).max()
+        return bool(max(self.outlook.error, unseen) <= tolerance)
 
-    def _is_conclusive(self, series: str) -> bool:
+    def _is_conclusive(self, probe: Series) -> bool:
         """Whether a probe is sharp beside the sampling error or its own size, or is out of time."""
-        tally, main = self._work.tallies[series], self._work.tallies[MAIN]
+        tally, main = self._work.tallies[probe.name], self._work.tallies[MAIN]
         if tally.replicas < FEWEST_PROBES:
             return False
         effort = self._design.dynamics.nominal_seconds(main.group_weights.sum())
         if tally.group_weights.sum() >= max(_PROBE_SHARE * effort, _PROBE_SECONDS):
             return True
-        size = largest_value(tally, self._observables)
-        return tally.largest_error(self._observables) <= max(self.outlook.error / 3, size / 8)
+        size, noise = size_and_noise(probe, tally, self._observables)
+        return noise <= max(self.outlook.error / 3, size / 8)
 
 
 def _is_milestone(replicas: int) -> bool:

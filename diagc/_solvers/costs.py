@@ -7,7 +7,7 @@ that depended on the clock could not be reproduced.
 import numpy as np
 
 from diagc._kernels import catalogue, dispatch
-from diagc._solvers.problem import Reals
+from diagc._solvers.envelope import Reals
 from diagc._solvers.sampling import Sampler
 
 _NANOSECONDS_PER_POINT = 3.0

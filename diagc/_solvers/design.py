@@ -1,15 +1,14 @@
 """Everything about a run that is settled before the first sample."""
 
-from functools import cached_property
-
 from diagc._solvers.allocation import Adaptive, Allocation, Poisson, Uniform
+from diagc._solvers.blind_spots import BlindSpots
 from diagc._solvers.cells import Cells
 from diagc._solvers.costs import sample_costs
 from diagc._solvers.model import Model
 from diagc._solvers.options import KERNEL_ORDERS, Options
-from diagc._solvers.probes import STEP_PROBE_ORDER, StepProbe, TruncationProbe
+from diagc._solvers.probes import STEP_PROBE_ORDER, StepProbe, TruncationProbe, finer_grid
 from diagc._solvers.problem import Problem
-from diagc._solvers.replicas import MAIN, STEP, TRUNCATION, CountedDynamics, Dynamics, Series
+from diagc._solvers.replicas import CountedDynamics, Dynamics, Series
 from diagc._solvers.sampling import Sampler
 from diagc._solvers.spreads import Spreads
 
@@ -30,25 +29,23 @@ class Design:
         probing = self._sampler(probed_order)
         self._spreads = Spreads(probing, options.steps)
         allocation = self._adaptive(probing, self._cells)
-        self.order_bounds = allocation.bounds()
-        self.truncation_bound = float(self.order_bounds[kept_order // 2 :].sum())
 
         self.dynamics = self._dynamics(options.seed)
-        self.series: dict[str, Series] = {
-            MAIN: self.dynamics,
-            TRUNCATION: TruncationProbe(probing, options.seed, allocation, kept_order),
-        }
-        if method == "inchworm":
-            sampler = self._sampler(STEP_PROBE_ORDER)
-            grids = (self._cells, Cells(method, 2 * options.steps))
-            coarse, fine = (self._adaptive(sampler, cells) for cells in grids)
-            self.series[STEP] = StepProbe(sampler, options.seed, coarse, fine)
+        self.blind_spots = BlindSpots(self.dynamics.sampler, allocation.bounds(), self._cells.count)
+        self.truncation_probe = TruncationProbe(probing, options.seed, allocation, kept_order)
+        self.step_probe = self._step_probe(options.seed) if method == "inchworm" else None
+        every = (self.dynamics, self.step_probe, self.truncation_probe)
+        self.series: dict[str, Series] = {series.name: series for series in every if series}
 
-    @cached_property
-    def poisson_b(self) -> float:
+    def probes(self, error: float) -> list[Series]:
+        """Those worth running beside this sampling error."""
+        truncation = self.truncation_probe if self.truncation_probe.bound > error / 10 else None
+        return [probe for probe in (self.step_probe, truncation) if probe]
+
+    def _poisson_b(self) -> float:
         """In units of 1 / t_max^2. By default the typical size of an arc's weight."""
         given = self.options.poisson_b
-        b_constant = given * self.options.t_max**2 if given else self._problem.mean_correlation
+        b_constant = given * self.options.t_max**2 if given else self._problem.envelope.mean()
         return min(max(b_constant, 1e-100), 1e100)
 
     def _dynamics(self, seed: int) -> Dynamics:
@@ -59,15 +56,20 @@ class Design:
         if adaptive:
             allocation = self._adaptive(sampler, self._cells)
         elif options.sampler == "poisson":
-            allocation = Poisson(self._cells, len(sampler.orders), self.poisson_b)
+            allocation = Poisson(self._cells, len(sampler.orders), self._poisson_b())
         else:
             allocation = Uniform(self._cells)
         if options.samples is None:
             return Dynamics(sampler, seed, allocation)
         return CountedDynamics(sampler, seed, allocation, options.samples)
 
+    def _step_probe(self, seed: int) -> StepProbe:
+        sampler = self._sampler(STEP_PROBE_ORDER)
+        grids = (self._cells, Cells(self.method, finer_grid(self._problem, self._cells.steps)))
+        return StepProbe(sampler, seed, *(self._adaptive(sampler, cells) for cells in grids))
+
     def _sampler(self, highest_order: int, kernel: str = "auto", uniform: bool = False) -> Sampler:
         return Sampler(self._problem, self.method, highest_order, kernel, uniform=uniform)
 
     def _adaptive(self, sampler: Sampler, cells: Cells) -> Adaptive:
-        return Adaptive(cells, self._problem, self._spreads, sample_costs(sampler))
+        return Adaptive(cells, self._problem.envelope, self._spreads, sample_costs(sampler))

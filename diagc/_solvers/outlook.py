@@ -14,6 +14,7 @@ from diagc.errors import SignProblemError, ToleranceWarning
 _HOUR, _DAY = 3600.0, 86400.0
 # A run that would take longer is refused, unless max_seconds says that it is meant.
 _PATIENCE = _DAY
+_NOISY = 1e-2
 _SECONDS_BEFORE_JUDGING, _REPLICAS_BEFORE_JUDGING = 2.0, 8
 
 
@@ -33,13 +34,15 @@ class Outlook:
         self.error = self._tally.largest_error(self._design.model.observables)
         self._measured_weight = self._weight
 
-    def progress(self, seconds: float) -> Progress:
+    def progress(self, seconds: float, probing: bool) -> Progress:
         options = self._design.options
         fraction, left = self._weight / self._weight_needed, self.seconds_left
         if options.max_seconds is not None:
             fraction = max(fraction, seconds / options.max_seconds)
             left = max(0, min(left, options.max_seconds - seconds))
-        fraction = min(fraction, 0.99)  # the probes are still to come
+        if probing:
+            fraction, left = 1.0, math.inf
+        fraction = min(fraction, 0.99)
         return Progress(fraction, self.error, int(self._tally.samples.sum()), seconds, left)
 
     def final_progress(self, seconds: float) -> Progress:
@@ -61,7 +64,10 @@ class Outlook:
             return
         if self.seconds_left <= max(_PATIENCE, options.max_seconds or 0):
             return
-        message = f"the sign problem puts the tolerance out of reach: {self.shortfall()}; "
+        # Otherwise the tolerance is just very tight, or an observable very large.
+        is_noisy = max(self._tally.largest_error({}), self._unseen) > _NOISY
+        verdict = "the sign problem puts the tolerance" if is_noisy else "the tolerance is"
+        message = f"{verdict} out of reach: {self.shortfall()}; "
         if options.max_seconds is None:
             raise SignProblemError(f"{message}{self._advice()}, or set max_seconds to run anyway")
         self._warned = True
@@ -72,7 +78,19 @@ class Outlook:
         target = self._design.options.target_error
         goal = f"{target:g}" if target else "all the samples"
         cost = f", and {goal} would take about {_in_words(self.seconds_left)} more on {threads}"
-        return f"the standard error is {self.error:.2g}" + cost * math.isfinite(self.seconds_left)
+        return self._state_of_error() + cost * math.isfinite(self.seconds_left)
+
+    def _state_of_error(self) -> str:
+        if self._unseen > self.error:
+            return f"the samples may still be missing terms of size {self._unseen:.2g}"
+        for name, operator in self._design.model.observables.items():
+            if self._tally.observable(operator)[1].max() >= self.error:
+                return f"the standard error of {name} is {self.error:.2g}"
+        return f"the standard error of the entries of rho is {self.error:.2g}"
+
+    @property
+    def _unseen(self) -> float:
+        return float(self._design.blind_spots.errors(self._tally.samples).max())
 
     @property
     def _weight(self) -> float:
@@ -87,7 +105,8 @@ class Outlook:
             return math.inf
         excess = min(self.error / options.target_error, 1e100)
         fewest = FEWEST_REPLICAS * self._design.dynamics.weight(0)
-        return max(self._measured_weight * excess**2, fewest)
+        shortage = self._design.blind_spots.shortage(self._tally.samples, options.target_error)
+        return max(self._measured_weight * excess**2, self._weight * shortage, fewest)
 
     def _seconds_for(self, weight: float) -> float:
         if not self._timed_weight:
@@ -105,6 +124,8 @@ class Outlook:
         ways = ["use inchworm"] if design.method == "dyson" else []
         if design.options.sampler != "adaptive":
             ways.append("use the adaptive sampler")
+        if self._unseen > self.error:  # the error bars say nothing yet
+            return ", ".join([*ways, "shorten t_max"])
         limit = f" to about {reachable[-1]:g}" if len(reachable) > 1 else ""
         ways.append(f"shorten t_max{limit}")
         if gain * self.error < 0.2:

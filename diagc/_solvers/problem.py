@@ -5,10 +5,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from diagc._solvers.envelope import Envelope
 from diagc._solvers.model import Matrix, Model
 from diagc.baths._tabulate import bin_edges, tabulate
+from diagc.errors import InputError
 
-Reals = NDArray[np.float64]
+# Any more would overflow in the lowest orders.
+_LARGEST_CORRELATION = 1e100
 
 
 class Problem:
@@ -28,18 +31,16 @@ class Problem:
         self.couplings = np.stack([*map(self._in_eigenbasis, couplings), np.eye(self.levels)])
         self.correlation_lines = np.stack([ends[..., 0], ends[..., 1] - ends[..., 0]], axis=-1)
 
-        self._lags = bin_edges(self.octaves, self.bits)
-        masses = np.abs(ends).mean(axis=-1) * np.diff(self._lags)
-        self._cumulative = np.append(0, masses.sum(axis=0).cumsum())
-        self.strength = float(self._cumulative[-1])  # the integral of |C|, over all baths
-        self.bath_shares = masses.sum(axis=1) / self.strength if self.strength else np.ones(1)
-        middles = (self._lags[1:] + self._lags[:-1]) / 2
-        self.mean_correlation = float((2 * (1 - middles) * masses).sum())  # |C| between two times
-        self.memory = float((masses * middles).sum() / self.strength) if self.strength else 1.0
+        lags, heights = bin_edges(self.octaves, self.bits), np.abs(ends).mean(axis=-1)
+        self.envelope = Envelope(lags, heights.sum(axis=0))
+        strengths = (heights * np.diff(lags)).sum(axis=1)
+        self.bath_shares = strengths / strengths.sum() if strengths.any() else np.ones(1)
 
-    def strength_up_to(self, lag: Reals) -> Reals:
-        """The integral of |C| from 0 to `lag`."""
-        return np.interp(lag, self._lags, self._cumulative)
+    @property
+    def fastest_transition(self) -> float:
+        """The largest angular frequency between two levels that a bath couples."""
+        coupled = (np.abs(self.couplings) > 1e-3).any(axis=0)
+        return 2 * np.pi * np.subtract.outer(self.frequencies, self.frequencies)[coupled].max()
 
     def free_states(self, steps: int) -> Matrix:
         """rho(t) without the baths."""
@@ -75,9 +76,11 @@ def _independent_baths(couplings: Matrix, tables: NDArray[Any]) -> tuple[list[Ma
     for coupling, table in zip(couplings, tables, strict=True):
         norm = np.linalg.norm(coupling, 2)
         if norm and table.any():
+            if 2 * np.log(norm) + np.log(np.abs(table).max()) > np.log(_LARGEST_CORRELATION):
+                raise InputError("the coupling is absurdly strong for this t_max; check the units")
             unit = coupling / norm
             _, total = merged.setdefault(unit.tobytes(), (unit, np.zeros_like(table)))
-            total += norm**2 * table
+            total += norm * (norm * table)
     if not merged:
         return [np.zeros_like(couplings[0])], np.zeros_like(tables[:1])
     return [unit for unit, _ in merged.values()], np.stack([total for _, total in merged.values()])

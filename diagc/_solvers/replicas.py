@@ -21,7 +21,7 @@ SERIES = MAIN, STEP, TRUNCATION = "main", "step", "truncation"
 
 # Enough for an error bar that is itself good to about 12%.
 FEWEST_REPLICAS = 32
-# Even after max_seconds, since a result needs an error bar.
+# What a run cut short by max_seconds should have, for a usable error bar.
 FEWEST_IN_A_HURRY = 8
 # In nominal seconds.
 _SHORTEST_REPLICA, _LONGEST_REPLICA = 2e-3, 1.0
@@ -68,6 +68,10 @@ class Series(ABC):
         estimate = self._estimate(self._plans[weight], seeds.generate_state(2, np.uint64))
         return Replica(estimate, weight, time.perf_counter() - start)
 
+    def unseen(self, weight: float) -> float:
+        """What replicas of this total weight may have missed without their spread showing it."""
+        return 0.0
+
     @abstractmethod
     def _make_plans(self, weight: float) -> tuple[Plan, ...]: ...
 
@@ -88,7 +92,7 @@ class Dynamics(Series):
 
     def _make_plans(self, weight: float) -> tuple[Plan, ...]:
         allocation = self._allocation
-        return (allocation.plan(allocation.with_floor(allocation.rates(weight, self._costs))),)
+        return (allocation.plan(allocation.timed_rates(weight, self._costs)),)
 
     def _estimate(self, plans: tuple[Plan, ...], key: Key) -> Estimate:
         contributions, samples = self.sampler.solve(plans[0], key)
@@ -106,7 +110,7 @@ class CountedDynamics(Dynamics):
     def __init__(self, sampler: Sampler, seed: int, allocation: Allocation, samples: int) -> None:
         super().__init__(sampler, seed, allocation)
         self._samples = samples
-        rates = allocation.rates(samples * allocation.cells.count, np.ones_like(self._costs))
+        rates = allocation.counted_rates(samples, len(self._costs))
         self._seconds = allocation.total(rates, self._costs)
         self._equal_replicas = max(FEWEST_REPLICAS, int(self._seconds / _LONGEST_REPLICA))
         # Long replicas come after short ones, so that a run cut short has something to show.
@@ -126,8 +130,7 @@ class CountedDynamics(Dynamics):
 
     def _make_plans(self, weight: float) -> tuple[Plan, ...]:
         allocation = self._allocation
-        rates = allocation.rates(weight * allocation.cells.count, np.ones_like(self._costs))
-        return (allocation.plan(allocation.with_floor(rates, min(FEWEST_OF_ORDER_2, weight / 2))),)
+        return (allocation.plan(allocation.counted_rates(weight, len(self._costs))),)
 
     def nominal_seconds(self, weight: float) -> float:
         return self._seconds * weight / self._samples

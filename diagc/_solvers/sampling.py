@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 from diagc._kernels import dispatch, loader, store
 from diagc._kernels.targets import INSTRUCTION_SETS
 from diagc._solvers.cells import Cells
+from diagc._solvers.envelope import Reals
 from diagc._solvers.model import Matrix
-from diagc._solvers.problem import Problem, Reals
+from diagc._solvers.problem import Problem
 from diagc._solvers.sobol import sobol_table
 
 # Points thin out beyond this many memory times of the bath for each arc.
@@ -41,7 +42,7 @@ class Sampler:
     def __init__(
         self, problem: Problem, method: str, highest_order: int, kernel: str, *, uniform: bool
     ) -> None:
-        self.problem, self.kernel = problem, kernel
+        self.problem, self.kernel, self.uniform = problem, kernel, uniform
         self.orders = np.arange(2, highest_order + 1, 2)
         self.linked = method == "inchworm"
         target = INSTRUCTION_SETS[dispatch.instruction_set()].batch
@@ -52,7 +53,9 @@ class Sampler:
         self.work_size = max(kernel.work_size for kernel in kernels)
         # Only a linked diagram has every point tied to the last one.
         tied = (self.linked | (self.orders == 2)) & (not uniform)
-        self.reach = np.where(tied, _REACH * problem.memory * self.orders / 2, _UNLIMITED_REACH)
+        self.reach = np.where(
+            tied, _REACH * problem.envelope.memory * self.orders / 2, _UNLIMITED_REACH
+        )
         self.sobol = sobol_table()
         self.cancelled = np.zeros(1, np.int32)
 

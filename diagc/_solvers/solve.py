@@ -59,6 +59,7 @@ def solve(
         threads = together(
             comm, partial(affordable_threads, method, model, options, options.threads or cpus)
         )
+        together(comm, partial(_check_progress, progress))
         store = Checkpoint(checkpoint if leads else None, options.checkpoint_seconds)
         saved = together(comm, store.load)
         options = _with_seed(options, saved, comm)
@@ -72,9 +73,18 @@ def solve(
             findings, doubts = lead(own, ranks=1)
         else:
             findings, doubts = _across_ranks(comm, own, interrupts, lead)
-    for doubt in doubts:
-        warnings.warn(doubt, stacklevel=3)
+        together(comm, partial(_warn, doubts))  # a filter may turn them into errors
     return Result._from_tally(method, model, options, *findings)
+
+
+def _check_progress(progress: object) -> None:
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function such as print, not {progress!r}")
+
+
+def _warn(doubts: list[AccuracyWarning]) -> None:
+    for doubt in doubts:
+        warnings.warn(doubt, stacklevel=5)
 
 
 def _with_seed(options: Options, saved: Work | None, comm: Any) -> Options:
@@ -145,8 +155,11 @@ def _lead(
     has_goal = design.options.samples or design.options.target_error
     if stopped_by == "max_seconds" and has_goal:
         doubts.append(ToleranceWarning(f"stopped by max_seconds: {campaign.outlook.shortfall()}"))
-    main, step, truncation = (work.tallies[name] for name in (MAIN, STEP, TRUNCATION))
-    observables = design.model.observables
+    main = work.tallies[MAIN]
+    step_errors, step_noise = _systematic_error(design, work, STEP, campaign.outlook.error)
+    truncation_errors, truncation_noise = _systematic_error(
+        design, work, TRUNCATION, campaign.outlook.error
+    )
     stats: Stats = {
         "stopped_by": stopped_by,
         "converged": stopped_by != "max_seconds",
@@ -157,15 +170,19 @@ def _lead(
         "threads": workers.threads,
         "ranks": ranks,
         "instruction_set": instruction_set(),
-        "step_error_noise": step.largest_error(observables) if step.replicas else 0.0,
-        "truncation_error_noise": (
-            truncation.largest_error(observables)
-            if truncation.replicas
-            else design.truncation_bound
-        ),
+        "step_error_noise": step_noise,
+        "truncation_error_noise": truncation_noise,
     }
-    step_errors, truncation_errors = (
-        probe.states() if probe.replicas else np.zeros_like(main.group_sums[0])
-        for probe in (step, truncation)
-    )
     return _Findings(main, step_errors, truncation_errors, stats), doubts
+
+
+def _systematic_error(design: Design, work: Work, name: str, error: float) -> tuple[Matrix, float]:
+    """A probe's estimate and its noise: zero if it was not worth running, NaN if time ran out."""
+    tally = work.tallies[name]
+    zeros = np.zeros_like(tally.group_sums[0])
+    if design.series.get(name) not in design.probes(error):
+        return zeros, design.truncation_probe.bound if name == TRUNCATION else 0.0
+    if tally.replicas < 2:
+        return zeros * np.nan, np.nan
+    _, noise = verdict.size_and_noise(design.series[name], tally, design.model.observables)
+    return tally.states(), noise

@@ -6,8 +6,9 @@ The pilot has a fixed seed and only steers the sampling, so it cannot bias a res
 import numpy as np
 from numpy.typing import NDArray
 
+from diagc._solvers.blind_spots import hidden_spreads
 from diagc._solvers.costs import sample_costs
-from diagc._solvers.problem import Reals
+from diagc._solvers.envelope import Reals
 from diagc._solvers.sampling import Sampler
 from diagc._solvers.sobol import BLOCK
 
@@ -52,13 +53,16 @@ def _pilot(sampler: Sampler, across: bool, time: float) -> list[float]:
     counts = BLOCK * blocks.clip(_FEWEST_BLOCKS, _MOST_BLOCKS)
     logarithms: list[float] = []
     for order, count in zip(sampler.orders.tolist(), counts.tolist(), strict=True):
-        estimate = _floor(logarithms, min(time, sampler.problem.memory))
+        estimate = _floor(logarithms, min(time, sampler.problem.envelope.memory))
         if order <= _HIGHEST_PILOT_ORDER:
             square = sampler.mean_square(across, time, order, count)
             with np.errstate(divide="ignore"):
                 estimate = max(estimate, np.nan_to_num(np.log(square) / 2, nan=_LOG_LIMIT))
         logarithms.append(float(np.clip(estimate, -_LOG_LIMIT, _LOG_LIMIT)))
-    return logarithms
+    if sampler.linked:
+        return logarithms
+    hidden = hidden_spreads(sampler.problem.envelope, sampler.orders, time)
+    return np.maximum(logarithms, hidden.clip(max=_LOG_LIMIT)).tolist()
 
 
 def _floor(lower_orders: list[float], duration: float) -> float:

@@ -1,6 +1,5 @@
 """Warns when a finished result is less accurate than its error bars say."""
 
-import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -8,7 +7,8 @@ import numpy as np
 from diagc._solvers.design import Design
 from diagc._solvers.model import Matrix
 from diagc._solvers.options import KERNEL_ORDERS
-from diagc._solvers.replicas import MAIN, STEP, TRUNCATION
+from diagc._solvers.probes import StepProbe
+from diagc._solvers.replicas import MAIN, Series
 from diagc._solvers.tally import Tally, expectation
 from diagc.errors import AccuracyWarning, StepSizeWarning, ToleranceWarning, TruncationWarning
 
@@ -20,47 +20,78 @@ _USELESS_ERROR = 0.2
 _DIVISORS = (2, 4, 5, 10, 20, 50, 100)
 
 
-def largest_value(tally: Tally, observables: Mapping[str, Matrix]) -> float:
-    """Of any observable or entry of the mean, at any time."""
+def size_and_noise(
+    probe: Series, tally: Tally, observables: Mapping[str, Matrix]
+) -> tuple[float, float]:
+    """The largest of a probe's estimates, of any observable or entry at any time, and its error."""
     mean = tally.states()
     values = [expectation(operator, mean) for operator in observables.values()]
-    return float(max(np.abs(value).max() for value in [mean.view(np.float64), *values]))
+    size = max(np.abs(value).max() for value in [mean.view(np.float64), *values])
+    unseen = probe.unseen(tally.group_weights.sum())
+    return float(size), max(tally.largest_error(observables), unseen)
 
 
 def doubts(design: Design, tallies: Mapping[str, Tally]) -> Iterator[AccuracyWarning]:
-    main = tallies[MAIN]
-    error = max(main.largest_error(design.model.observables), _NEGLIGIBLE)
-    if (noise := main.largest_error({})) > _USELESS_ERROR:
-        yield ToleranceWarning(
-            f"the result is mostly noise: entries of rho have standard errors up to {noise:.2g}; "
-            "take more samples, shorten t_max" + ", or use inchworm" * (design.method == "dyson")
-        )
-    if tallies[STEP].replicas:
-        yield from _about_step(design, tallies[STEP], error)
-    if tallies[TRUNCATION].replicas:
-        yield from _about_truncation(design, tallies[TRUNCATION], error)
+    main, observables = tallies[MAIN], design.model.observables
+    sampling = main.largest_error(observables)
+    error = max(sampling, _NEGLIGIBLE)
+    yield from _about_sampling(design, main)
+    for probe in design.probes(sampling):
+        tally = tallies[probe.name]
+        if tally.replicas < 2:
+            yield ToleranceWarning(f"max_seconds left no time to estimate the {probe.name} error")
+        elif isinstance(probe, StepProbe):
+            yield from _about_step(design, probe, error, *size_and_noise(probe, tally, observables))
+        else:
+            yield from _about_truncation(design, error, *size_and_noise(probe, tally, observables))
+
+
+def _about_sampling(design: Design, main: Tally) -> Iterator[AccuracyWarning]:
+    error = max(main.largest_error({}), _NEGLIGIBLE)
+    remedy = "take more samples, shorten t_max" + ", use inchworm" * (design.method == "dyson")
     if design.options.sampler == "poisson":
-        yield from _about_rare_orders(design, main, error)
+        remedy += ", change poisson_b"
+    if design.options.sampler != "adaptive":
+        remedy += ", use the adaptive sampler"
+    if error > _USELESS_ERROR:
+        yield ToleranceWarning(
+            f"the result is mostly noise: entries of rho have standard errors up to {error:.2g}; "
+            + remedy
+        )
+        return
+    unseen = design.blind_spots.errors(main.samples)
+    # The estimate of what is unseen is generous.
+    if unseen.max() > 5 * _allowed(design, error):
+        yield ToleranceWarning(
+            f"the error bars may be far too small: the {main.samples[unseen.argmax()]} samples of "
+            f"order {2 * unseen.argmax() + 2} may have missed terms of size {unseen.max():.2g}; "
+            + remedy
+        )
 
 
-def _about_step(design: Design, probe: Tally, error: float) -> Iterator[AccuracyWarning]:
-    options, observables = design.options, design.model.observables
-    size = largest_value(probe, observables)
-    # An easy problem ends far below its tolerance, and is none the worse for that.
-    allowed = max(error, (options.target_error or 0) / 2)
-    if size - 2 * probe.largest_error(observables) > allowed:
+def _allowed(design: Design, error: float) -> float:
+    """An easy problem ends far below its tolerance, so another error may be somewhat larger."""
+    return min(max(error, (design.options.target_error or 0) / 2), 10 * error)
+
+
+def _about_step(
+    design: Design, probe: StepProbe, error: float, size: float, noise: float
+) -> Iterator[AccuracyWarning]:
+    allowed = _allowed(design, error)
+    if size - 2 * noise > allowed:
         # A rough C(t) may leave only second order in dt.
-        needed = math.sqrt(2 * size / allowed)
+        needed = (2 * size / allowed) ** (1 / min(probe.power, 2))
         divisor = next((divisor for divisor in _DIVISORS if divisor >= needed), _DIVISORS[-1])
         yield StepSizeWarning(
             f"the time step adds an error of about {size:.2g}, more than the sampling error of "
-            f"{error:.2g}; use dt = {options.dt / divisor:.12g}"
+            f"{error:.2g}; use dt = {design.options.dt / divisor:.12g}"
         )
 
 
-def _about_truncation(design: Design, probe: Tally, error: float) -> Iterator[AccuracyWarning]:
-    options, observables = design.options, design.model.observables
-    size, noise = largest_value(probe, observables), probe.largest_error(observables)
+def _about_truncation(
+    design: Design, error: float, size: float, noise: float
+) -> Iterator[AccuracyWarning]:
+    options = design.options
     if size - 2 * noise > error:
         finding = f"would add about {size:.2g}"
     elif noise > 5 * error:
@@ -77,15 +108,3 @@ def _about_truncation(design: Design, probe: Tally, error: float) -> Iterator[Ac
         f"orders above max_order = {options.highest_order} {finding}, more than the sampling "
         f"error of {error:.2g}; {remedy}"
     )
-
-
-def _about_rare_orders(design: Design, main: Tally, error: float) -> Iterator[AccuracyWarning]:
-    """An order that was hardly ever drawn is missing from the error bar as well."""
-    bounds = design.order_bounds[: len(main.samples)]
-    missed = np.flatnonzero((main.samples < 8) & (bounds > 10 * error))
-    if len(missed):
-        yield TruncationWarning(
-            f"order {2 * missed[0] + 2} may matter but was drawn only {main.samples[missed[0]]} "
-            "times, so the error bars may be too small; change poisson_b, take more samples or "
-            "use the adaptive sampler"
-        )
