@@ -139,7 +139,7 @@ def test_dyson_does_not_mistake_missed_peaks_for_precision(bath, coupling, t_max
     with pytest.warns(errors.AccuracyWarning) as caught:
         result = diagc.dyson(*problem, tolerance=1e-3, max_seconds=0.5, seed=1)
     assert not result.stats["converged"]
-    assert any(re.search("far too small|mostly noise", str(each.message)) for each in caught)
+    assert any(re.search("too small|mostly noise", str(each.message)) for each in caught)
 
 
 def test_dyson_refuses_what_it_would_never_hit():
@@ -158,7 +158,7 @@ def test_the_papers_samplers_say_when_they_miss_the_peak(solver, sampler):
     problem = (SX / 2, (decaying(1e4, 1e4), SZ), [1, 0], 1, 0.1)
     with pytest.warns(errors.AccuracyWarning) as caught:
         solver(*problem, sampler=sampler, max_order=8, samples=100, seed=1)
-    assert any(re.search("far too small|mostly noise", str(each.message)) for each in caught)
+    assert any(re.search("too small|mostly noise", str(each.message)) for each in caught)
 
 
 def test_costly_high_orders_do_not_crowd_out_the_low_ones():

@@ -19,6 +19,8 @@ Counts = NDArray[Any]
 # Enough for an order's spread to be known.
 _TRUSTED_HITS = 30
 _TRUSTED_HITS_PER_CELL = 3
+# What an order adds is typically at least this much below the sum of the sizes of its terms.
+_CANCELLATION = 10
 # A pilot's few samples find peaks that are hit this often.
 _VISIBLE = 0.03
 
@@ -39,6 +41,9 @@ class BlindSpots:
             self._chances = np.ones(len(orders))
         self._chances[0] = envelope.chance_of_one_arc(float(sampler.reach[0]))
         self._sizes[0] = 2 * envelope.mean()
+        # On a narrow peak the terms of a low order hardly cancel.
+        is_peaked = self._chances < _VISIBLE
+        self._sizes /= np.where(is_peaked, np.minimum(orders / 2, _CANCELLATION), _CANCELLATION)
         self._trusted = np.full(len(orders), float(_TRUSTED_HITS))
         self._trusted[0] = max(_TRUSTED_HITS, _TRUSTED_HITS_PER_CELL * cells)
 

@@ -60,10 +60,9 @@ def _about_sampling(design: Design, main: Tally) -> Iterator[AccuracyWarning]:
         )
         return
     unseen = design.blind_spots.errors(main.samples)
-    # The estimate of what is unseen is generous.
-    if unseen.max() > 5 * _allowed(design, error):
+    if unseen.max() > _allowed(design, error):
         yield ToleranceWarning(
-            f"the error bars may be far too small: the {main.samples[unseen.argmax()]} samples of "
+            f"the error bars may be too small: the {main.samples[unseen.argmax()]} samples of "
             f"order {2 * unseen.argmax() + 2} may have missed terms of size {unseen.max():.2g}; "
             + remedy
         )
