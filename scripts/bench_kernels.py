@@ -28,20 +28,14 @@ ORDERS = (8, 12, 16, 20, 26)
 ROUNDS, SECONDS_PER_ROUND = 9, 0.03
 
 # Twelve independent chains hide the latency of a fused multiply-add, and fit in 16 registers.
-PEAK_SOURCE = """
+CHAINS = [f"sum{number}" for number in range(12)]
+PEAK_SOURCE = f"""
 typedef double reals __attribute__((vector_size(8 * DIAGC_LANES), aligned(8)));
-extern "C" __attribute__((visibility("default"))) void spin(long turns, double x, reals* out) {
-    reals sums[12];
-    #pragma GCC unroll 12
-    for (int i = 0; i < 12; i++) sums[i] = reals{} + x * i;
-    while (turns--) {
-        #pragma GCC unroll 12
-        for (int i = 0; i < 12; i++) sums[i] = sums[i] * x + x;
-    }
-    #pragma GCC unroll 12
-    for (int i = 1; i < 12; i++) sums[0] += sums[i];
-    *out = sums[0];
-}
+extern "C" __attribute__((visibility("default"))) void spin(long turns, double x, reals* out) {{
+    {" ".join(f"reals {chain} = reals{{}} + x * {i};" for i, chain in enumerate(CHAINS))}
+    while (turns--) {{ {" ".join(f"{chain} = {chain} * x + x;" for chain in CHAINS)} }}
+    *out = {" + ".join(CHAINS)};
+}}
 """
 PEAK_TURNS = 1_000_000
 
@@ -102,7 +96,7 @@ def peak_probe(instruction_set: str) -> tuple[Call, int]:
         spin = ctypes.CDLL(str(library)).spin
     spin.argtypes = ctypes.c_long, ctypes.c_double, ctypes.c_void_p
     out = (ctypes.c_double * target.lanes)()
-    return partial(spin, PEAK_TURNS, 0.5, out), PEAK_TURNS * 12 * 2 * target.lanes
+    return partial(spin, PEAK_TURNS, 0.5, out), PEAK_TURNS * len(CHAINS) * 2 * target.lanes
 
 
 def algorithm_1(matrix: np.ndarray) -> complex:

@@ -1,38 +1,41 @@
-"""Samples per second on one thread, by order, for Case 1.
+"""Samples per second on one thread, by order, on the grid of Case 1.
 
-Under the uniform sampler every order gets as many samples, so an order costs what it adds to a run.
+A run mixes the orders, so this calls the sample loop itself, with a plan for one order at a time.
 """
 
-import time
-import warnings
+import timeit
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 
-import diagc
+from diagc._io.runfile import read_run_file
+from diagc._solvers.allocation import Uniform
+from diagc._solvers.cells import Cells
+from diagc._solvers.costs import sample_costs
+from diagc._solvers.problem import Problem
+from diagc._solvers.sampling import Sampler
 
-SX, SZ = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
-BATH = diagc.baths.Ohmic(xi=0.4, omega_c=2.5, omega_max=4, modes=400, beta=5)
-ORDERS = (2, 4, 6, 8, 10)
-SOLVERS = {"inchworm": (diagc.inchworm, 30_000), "Dyson": (diagc.dyson, 500_000)}
+CASE = Path(__file__).resolve().parent.parent / "examples" / "case1.toml"
+ORDERS = (2, 4, 6, 8, 12, 16)
+SECONDS = 0.2
 
 
-def seconds_per_sample(solver_name: str, max_order: int) -> float:
-    """For one sample of each order, with the run's set-up and error estimates included."""
-    solver, per_order = SOLVERS[solver_name]
-    options = {"sampler": "uniform", "max_order": max_order, "threads": 1, "seed": 1}
-    start = time.perf_counter()
-    result = solver(
-        SZ + SX, (BATH, SZ), [1, 0], 2.5, 0.1, samples=per_order * max_order // 2, **options
-    )
-    return (time.perf_counter() - start) / float(result.order_samples[0])
+def samples_per_second(method: str, order: int) -> float:
+    run = read_run_file(CASE, [])
+    sampler = Sampler(Problem(run.model, run.options.t_max), method, order, "auto", uniform=False)
+    allocation = Uniform(Cells(method, run.options.steps))
+    only_this_order = sampler.orders == order
+    rates = allocation.rates(SECONDS, sample_costs(sampler) * only_this_order) * only_this_order
+    solve = partial(sampler.solve, allocation.plan(rates), np.array([1, 2], np.uint64))
+    return float(solve()[1].sum()) / min(timeit.repeat(solve, number=1, repeat=3))
 
 
 def main() -> None:
-    warnings.simplefilter("ignore", diagc.errors.AccuracyWarning)
-    print("| m |", " | ".join(map(str, ORDERS[1:])), "|\n|" + " --- |" * len(ORDERS))
-    for name in SOLVERS:
-        totals = [min(seconds_per_sample(name, order) for _ in range(3)) for order in ORDERS]
-        print(f"| {name} |", " | ".join(f"{1 / cost:.1e}" for cost in np.diff(totals)), "|")
+    print("| m |", " | ".join(map(str, ORDERS)), "|\n|" + " --- |" * (len(ORDERS) + 1))
+    for method in ("inchworm", "dyson"):
+        speeds = (f"{samples_per_second(method, order):.1e}" for order in ORDERS)
+        print(f"| {method} |", " | ".join(speeds), "|")
 
 
 if __name__ == "__main__":
