@@ -5,41 +5,19 @@ and each keeps its best time, so that a ratio does not depend on when the machin
 """
 
 import argparse
-import ctypes
 import math
 import os
-import subprocess
-import tempfile
-import timeit
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
-from pathlib import Path
-from typing import Any
 
 import numpy as np
+from kernel_timing import ROUNDS, Call, best_times, duration, fastest, peak_probe, plot, print_table
 
 import diagc
 from diagc._compiler.costs import cost
-from diagc._compiler.toolchain import find_compiler
-from diagc._kernels.targets import INSTRUCTION_SETS
 
 ORDERS = (8, 12, 16, 20, 26)
-ROUNDS, SECONDS_PER_ROUND = 9, 0.03
-
-# Twelve independent chains hide the latency of a fused multiply-add, and fit in 16 registers.
-CHAINS = [f"sum{number}" for number in range(12)]
-PEAK_SOURCE = f"""
-typedef double reals __attribute__((vector_size(8 * DIAGC_LANES), aligned(8)));
-extern "C" __attribute__((visibility("default"))) void spin(long turns, double x, reals* out) {{
-    {" ".join(f"reals {chain} = reals{{}} + x * {i};" for i, chain in enumerate(CHAINS))}
-    while (turns--) {{ {" ".join(f"{chain} = {chain} * x + x;" for chain in CHAINS)} }}
-    *out = {" + ".join(CHAINS)};
-}}
-"""
-PEAK_TURNS = 1_000_000
-
-Call = Callable[[], Any]
 
 
 def matrices(count: int, order: int) -> np.ndarray:
@@ -50,18 +28,6 @@ def matrices(count: int, order: int) -> np.ndarray:
 
 def batch_of(order: int) -> np.ndarray:
     return matrices({8: 2048, 12: 1024, 16: 512, 20: 128}.get(order, 16), order)
-
-
-def best_times(calls: Mapping[str, Call], rounds: int = ROUNDS) -> dict[str, float]:
-    repeats = {}
-    for name, call in calls.items():
-        call()  # loads or compiles it
-        repeats[name] = math.ceil(SECONDS_PER_ROUND / timeit.timeit(call, number=1))
-    best = dict.fromkeys(calls, math.inf)
-    for _ in range(rounds):
-        for name, call in calls.items():
-            best[name] = min(best[name], timeit.timeit(call, number=repeats[name]) / repeats[name])
-    return best
 
 
 def peers(matrix: np.ndarray) -> dict[str, Call]:
@@ -85,20 +51,6 @@ def peers(matrix: np.ndarray) -> dict[str, Call]:
     return calls
 
 
-def peak_probe(instruction_set: str) -> tuple[Call, int]:
-    """A loop of nothing but fused multiply-adds, and its floating-point operations."""
-    target = INSTRUCTION_SETS[instruction_set].batch
-    with tempfile.TemporaryDirectory() as folder:
-        source, library = Path(folder, "peak.cpp"), Path(folder, "peak.so")
-        source.write_text(PEAK_SOURCE)
-        command = [*find_compiler(), *target.flags, "-shared", str(source), "-o", str(library)]
-        subprocess.run(command, check=True)
-        spin = ctypes.CDLL(str(library)).spin
-    spin.argtypes = ctypes.c_long, ctypes.c_double, ctypes.c_void_p
-    out = (ctypes.c_double * target.lanes)()
-    return partial(spin, PEAK_TURNS, 0.5, out), PEAK_TURNS * len(CHAINS) * 2 * target.lanes
-
-
 def algorithm_1(matrix: np.ndarray) -> complex:
     """Theorem 1 in NumPy: Q of all subsets by doubling, as in the paper's Algorithm 1."""
     q, signs = np.zeros(1, complex), np.ones(1, np.int8)
@@ -111,7 +63,8 @@ def algorithm_1(matrix: np.ndarray) -> complex:
     return complex((signs * q**arcs).sum() / math.factorial(arcs))
 
 
-def circuit_rows(instruction_set: str) -> Iterable[dict[str, str]]:
+def circuit_times(instruction_set: str) -> Iterable[tuple[int, dict[str, float]]]:
+    """Seconds per matrix, and under "peak" per floating-point operation."""
     spin, spin_operations = peak_probe(instruction_set)
     for order in ORDERS:
         batch = batch_of(order)
@@ -125,9 +78,14 @@ def circuit_rows(instruction_set: str) -> Iterable[dict[str, str]]:
                 **peers(batch[0]),
             }
         )
-        each, counts = times["batch"] / len(batch), cost("hafnian", "circuit", order)
+        counts = {"batch": len(batch), "linked batch": len(batch), "peak": spin_operations}
+        yield order, {name: time / counts.get(name, 1) for name, time in times.items()}
+
+
+def circuit_rows(times_by_order: Mapping[int, Mapping[str, float]]) -> Iterable[dict[str, str]]:
+    for order, times in times_by_order.items():
+        each, peak, counts = times["batch"], 1 / times["peak"], cost("hafnian", "circuit", order)
         operations = 6 * counts.multiplications + 2 * counts.additions
-        peak = spin_operations / times["peak"]
         yield {
             "m": str(order),
             "batch, per matrix": duration(each),
@@ -167,7 +125,7 @@ def theorem_rows() -> Iterable[dict[str, str]]:
         if order <= 12:
             calls["direct"] = partial(diagc.hafnian, batch, threads=1, method="direct")
         np.testing.assert_allclose(calls["numpy"](), diagc.hafnian(batch[0]), rtol=1e-4)
-        times = best_times(calls, rounds=ROUNDS if order < 26 else 1)
+        times = best_times(calls, rounds=ROUNDS if order < 26 else 2)
         each = {name: time / len(batch) for name, time in times.items()}
         yield {
             "m": str(order),
@@ -183,38 +141,31 @@ def against_peers(times: Mapping[str, float], *ours: float) -> dict[str, str]:
     """Each peer's fastest method, and how many times faster each of our times is."""
     cells = {}
     for peer, title in (("walrus", "The Walrus"), ("piquasso", "Piquasso")):
-        if theirs := [time for name, time in times.items() if name.startswith(peer)]:
-            ratios = " / ".join(f"{min(theirs) / time:.0f}×" for time in ours)
-            cells[title] = f"{duration(min(theirs))}: {ratios}"
+        if theirs := fastest(times, peer):
+            ratios = " / ".join(f"{theirs / time:.0f}×" for time in ours)
+            cells[title] = f"{duration(theirs)}: {ratios}"
     return cells
-
-
-def duration(seconds: float) -> str:
-    units = (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9))
-    unit, size = next((entry for entry in units if seconds >= 0.9995 * entry[1]), units[-1])
-    return f"{seconds / size:.3g} {unit}"
-
-
-def print_table(title: str, rows: Iterable[dict[str, str]]) -> None:
-    print(f"\n{title}\n")
-    for number, row in enumerate(rows):
-        if number == 0:
-            print("|", " | ".join(row), "|\n|" + " --- |" * len(row))
-        print("|", " | ".join(row.values()), "|", flush=True)
 
 
 def main() -> None:
     tables = ["avx512", "avx2", "large", "theorems"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*tables, "portable"], default=tables)
-    chosen = parser.parse_args().only
+    parser.add_argument(
+        "--plot", metavar="PATH", help="draw the times of the fastest instruction set"
+    )
+    arguments = parser.parse_args()
+    chosen = arguments.only
     # The peers read these when they are first imported.
     os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1", NUMBA_NUM_THREADS="1")
     warnings.simplefilter("ignore", diagc.errors.CancellationWarning)
     for instruction_set in diagc.instruction_sets():
         if instruction_set in chosen:
             diagc.set_instruction_set(instruction_set)
-            print_table(f"Circuits with {instruction_set}", circuit_rows(instruction_set))
+            times = dict(circuit_times(instruction_set))
+            print_table(f"Circuits with {instruction_set}", circuit_rows(times))
+            if arguments.plot and instruction_set == diagc.instruction_sets()[0]:
+                plot(times, arguments.plot)
     diagc.set_instruction_set(None)
     if "large" in chosen:
         print_table("One large matrix", large_rows())

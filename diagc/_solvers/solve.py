@@ -8,35 +8,23 @@ from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
 from os import PathLike
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from diagc._cpus import usable_cpus
 from diagc._io.checkpoint import Checkpoint
-from diagc._kernels.dispatch import instruction_set
-from diagc._solvers import verdict
 from diagc._solvers.campaign import Campaign
 from diagc._solvers.design import Design
+from diagc._solvers.findings import Findings, conclude
 from diagc._solvers.interrupts import Interrupts
 from diagc._solvers.memory import affordable_threads
-from diagc._solvers.model import Matrix, Model
+from diagc._solvers.model import Model
 from diagc._solvers.options import Options
 from diagc._solvers.progress import Progress
 from diagc._solvers.ranks import Ranks, cpus_of_rank, serve, together
-from diagc._solvers.replicas import MAIN, STEP, TRUNCATION
-from diagc._solvers.result import Result, Stats
-from diagc._solvers.tally import Tally
+from diagc._solvers.result import Result
 from diagc._solvers.threads import Threads, Workers
 from diagc._solvers.work import Identity, Work
-from diagc.errors import AccuracyWarning, InputError, ToleranceWarning
-
-
-class _Findings(NamedTuple):
-    tally: Tally
-    step_errors: Matrix
-    truncation_errors: Matrix
-    stats: Stats
+from diagc.errors import AccuracyWarning, InputError
 
 
 def solve(
@@ -113,8 +101,8 @@ def _across_ranks(
     comm: Any,
     own: Threads,
     interrupts: Interrupts,
-    lead: Callable[..., tuple[_Findings, list[AccuracyWarning]]],
-) -> tuple[_Findings, list[AccuracyWarning]]:
+    lead: Callable[..., tuple[Findings, list[AccuracyWarning]]],
+) -> tuple[Findings, list[AccuracyWarning]]:
     threads_of_ranks = comm.gather(own.threads)
 
     def take_part() -> Any:
@@ -137,7 +125,7 @@ def _lead(
     progress: Callable[[Progress], None] | None,
     workers: Workers,
     ranks: int,
-) -> tuple[_Findings, list[AccuracyWarning]]:
+) -> tuple[Findings, list[AccuracyWarning]]:
     earlier_seconds = work.seconds
 
     def between_updates() -> None:
@@ -151,38 +139,5 @@ def _lead(
     finally:
         store.save(work)
 
-    doubts = list(verdict.doubts(design, work.tallies))
-    has_goal = design.options.samples or design.options.target_error
-    if stopped_by == "max_seconds" and has_goal:
-        doubts.append(ToleranceWarning(f"stopped by max_seconds: {campaign.outlook.shortfall()}"))
-    main = work.tallies[MAIN]
-    step_errors, step_noise = _systematic_error(design, work, STEP, campaign.outlook.error)
-    truncation_errors, truncation_noise = _systematic_error(
-        design, work, TRUNCATION, campaign.outlook.error
-    )
-    stats: Stats = {
-        "stopped_by": stopped_by,
-        "converged": stopped_by != "max_seconds",
-        "samples": int(main.samples.sum()),
-        "replicas": main.replicas,
-        "seconds": earlier_seconds + time.monotonic() - start,
-        "seed": design.dynamics.seed,
-        "threads": workers.threads,
-        "ranks": ranks,
-        "instruction_set": instruction_set(),
-        "step_error_noise": step_noise,
-        "truncation_error_noise": truncation_noise,
-    }
-    return _Findings(main, step_errors, truncation_errors, stats), doubts
-
-
-def _systematic_error(design: Design, work: Work, name: str, error: float) -> tuple[Matrix, float]:
-    """A probe's estimate and its noise: zero if it was not worth running, NaN if time ran out."""
-    tally = work.tallies[name]
-    zeros = np.zeros_like(tally.group_sums[0])
-    if design.series.get(name) not in design.probes(error):
-        return zeros, design.truncation_probe.bound if name == TRUNCATION else 0.0
-    if tally.replicas < 2:
-        return zeros * np.nan, np.nan
-    _, noise = verdict.size_and_noise(design.series[name], tally, design.model.observables)
-    return tally.states(), noise
+    work.seconds = earlier_seconds + time.monotonic() - start
+    return conclude(design, work, campaign.outlook, stopped_by, workers.threads, ranks)
