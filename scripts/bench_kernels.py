@@ -10,6 +10,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from functools import partial
+from typing import Any
 
 import numpy as np
 from kernel_timing import ROUNDS, Call, best_times, duration, fastest, peak_probe, plot, print_table
@@ -115,7 +116,7 @@ def large_rows() -> Iterable[dict[str, str]]:
 def theorem_rows() -> Iterable[dict[str, str]]:
     for order in ORDERS:
         batch = batch_of(order)[: 8 if order >= 16 else None]
-        by_theorem = {"threads": 1, "method": "inclusion-exclusion"}
+        by_theorem: dict[str, Any] = {"threads": 1, "method": "inclusion-exclusion"}
         calls: dict[str, Call] = {
             "Theorem 1": partial(diagc.hafnian, batch, **by_theorem),
             "Theorem 2": partial(diagc.linked, batch, **by_theorem),
@@ -152,7 +153,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*tables, "portable"], default=tables)
     parser.add_argument(
-        "--plot", metavar="PATH", help="draw the times of the fastest instruction set"
+        "--plot", metavar="PATH", help="draw the first table"
     )
     arguments = parser.parse_args()
     chosen = arguments.only
