@@ -60,7 +60,7 @@ def _about_sampling(design: Design, main: Tally) -> Iterator[AccuracyWarning]:
         )
         return
     unseen = design.blind_spots.errors(main.samples)
-    if unseen.max() > _allowed(design, error):
+    if unseen.max() > _allowed(error, design.options.target_error or 0):
         yield ToleranceWarning(
             f"the error bars may be too small: the {main.samples[unseen.argmax()]} samples of "
             f"order {2 * unseen.argmax() + 2} may have missed terms of size {unseen.max():.2g}; "
@@ -68,15 +68,15 @@ def _about_sampling(design: Design, main: Tally) -> Iterator[AccuracyWarning]:
         )
 
 
-def _allowed(design: Design, error: float) -> float:
+def _allowed(error: float, wanted: float) -> float:
     """An easy problem ends far below its tolerance, so another error may be somewhat larger."""
-    return min(max(error, (design.options.target_error or 0) / 2), 10 * error)
+    return min(max(error, wanted), 10 * error)
 
 
 def _about_step(
     design: Design, probe: StepProbe, error: float, size: float, noise: float
 ) -> Iterator[AccuracyWarning]:
-    allowed = _allowed(design, error)
+    allowed = _allowed(error, (design.options.target_error or 0) / 2)
     if size - 2 * noise > allowed:
         # A rough C(t) may leave only second order in dt.
         needed = (2 * size / allowed) ** (1 / min(probe.power, 2))
