@@ -108,7 +108,7 @@ def test_a_failure_on_one_rank_is_raised_on_all(tmp_path):
 
     with warnings.catch_warnings():
         warnings.simplefilter("error", diagc.errors.AccuracyWarning)
-        assert isinstance(failure_of(max_order=2), diagc.errors.TruncationWarning)
+        assert isinstance(failure_of(max_order=2, seed=1), diagc.errors.AccuracyWarning)
 
     original = Series.run
     if comm.rank == 1:
