@@ -34,6 +34,7 @@ _TICK_SECONDS = 0.1
 _REPLICAS_AHEAD_PER_THREAD = 6
 # The share of max_seconds by which each series ends.
 _DEADLINES = {MAIN: 0.9, STEP: 0.95, TRUNCATION: 1.0}
+# How long past max_seconds a series may go to get its first few replicas.
 _GRACE_SECONDS = 2.0
 # A probe may take this share of the main effort, or this many nominal seconds if that is more.
 _PROBE_SHARE, _PROBE_SECONDS = 0.1, 0.25
