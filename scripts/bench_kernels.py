@@ -152,9 +152,7 @@ def main() -> None:
     tables = ["avx512", "avx2", "large", "theorems"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*tables, "portable"], default=tables)
-    parser.add_argument(
-        "--plot", metavar="PATH", help="draw the first table"
-    )
+    parser.add_argument("--plot", metavar="PATH", help="draw the first table")
     arguments = parser.parse_args()
     chosen = arguments.only
     # The peers read these when they are first imported.

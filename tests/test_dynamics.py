@@ -1,6 +1,7 @@
 """Both solvers against independent answers."""
 
 import subprocess
+import warnings
 
 import numpy as np
 import pytest
@@ -132,6 +133,21 @@ def test_a_bath_on_each_site(solver):
     )
     exact = diagonalise(hamiltonian, oscillators, state, result.times, quanta=5)
     assert_states_agree(result, exact, slack=3e-4)
+
+
+@both_solvers
+def test_favouring_equal_labels_is_unbiased_and_lowers_the_noise(solver, monkeypatch):
+    hamiltonian = 0.3 * (np.eye(4, k=1) + np.eye(4, k=-1))
+    baths = [(diagc.baths.Ohmic(1, 1, beta=1), np.diag(site)) for site in np.eye(4)]
+    problem = (hamiltonian, baths, [0.6, 0.8, 0, 0], 1.5, 0.25)
+    options = {"samples": 50_000, "max_order": 8, "seed": 1}
+    with warnings.catch_warnings(action="ignore"):  # both have the same truncation
+        favoured = solver(*problem, **options)
+        monkeypatch.setattr("diagc._solvers.problem._LEAST_OVERLAP", 1.0)
+        plain = solver(*problem, **options)
+    errors = [result.states_error.view(float) for result in (favoured, plain)]
+    assert_agrees(favoured.states.view(float), np.hypot(*errors), plain.states.view(float), 1e-12)
+    assert np.linalg.norm(errors[0]) < np.linalg.norm(errors[1]) / 1.5
 
 
 def test_each_dyson_order_of_pure_dephasing_is_a_term_of_the_exponential():

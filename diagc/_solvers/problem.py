@@ -1,15 +1,18 @@
 """A model in the form that the sample loop reads: H is diagonal and t_max is the unit of time."""
 
+from itertools import combinations
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._solvers.envelope import Envelope
+from diagc._solvers.envelope import Envelope, Reals
 from diagc._solvers.model import Matrix, Model
 from diagc.baths._tabulate import bin_edges, tabulate
 from diagc.errors import InputError
 
+# A change of bath is never made so rare that its weight becomes an outlier.
+_LEAST_OVERLAP = 0.1
 # Any more would overflow in the lowest orders.
 _LARGEST_CORRELATION = 1e100
 
@@ -30,6 +33,10 @@ class Problem:
         # The identity stands for "no point here".
         self.couplings = np.stack([*map(self._in_eigenbasis, couplings), np.eye(self.levels)])
         self.correlation_lines = np.stack([ends[..., 0], ends[..., 1] - ends[..., 0]], axis=-1)
+
+        self.overlap = max(self._largest_cross_term(np.ones(self.levels)), _LEAST_OVERLAP)
+        # A typical state feels about half of the largest hopping.
+        self.hopping = self._largest_cross_term(2 * np.pi * self.frequencies) / 2
 
         lags, heights = bin_edges(self.octaves, self.bits), np.abs(ends).mean(axis=-1)
         self.envelope = Envelope(lags, heights.sum(axis=0))
@@ -54,6 +61,12 @@ class Problem:
         sums = np.zeros((*others, steps + 1, self.levels, self.levels), np.complex128)
         np.cumsum(halves, axis=-3, out=sums[..., 1:, :, :])
         return self._in_given_basis(self._phases(steps) * sums)
+
+    def _largest_cross_term(self, diagonal: Reals) -> float:
+        """The norm of a diagonal operator between the couplings of two different baths."""
+        pairs = combinations(self.couplings[:-1], 2)
+        norms = (np.linalg.norm(first * diagonal @ second, 2) for first, second in pairs)
+        return float(max(norms, default=0))
 
     def _phases(self, steps: int) -> Matrix:
         """Leave the interaction picture."""

@@ -192,7 +192,7 @@ cdef inline void add_samples(
     weight *= draw_branch(r, sobol, order, last, order - 2, -1, order - 1 - negatives)
     weight *= draw_branch(r, sobol, order, a, 0, 1, negatives)
     if r.baths > 1:
-        weight *= draw_labels(r, sobol, order)
+        weight *= draw_labels(r, sobol, order, negatives)
     factor = scaled(diagram_sum(r, order, negatives), weight)
     propagate(r, n, cell.kind, order, negatives, a, factor)
     for entry in range(n * n):

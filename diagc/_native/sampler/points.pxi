@@ -79,34 +79,48 @@ cdef inline reals draw_branch(
     return weight
 
 
-cdef inline reals draw_labels(Replica& r, Sobol& sobol, int order) noexcept nogil:
+cdef inline reals draw_labels(Replica& r, Sobol& sobol, int order, int negatives) noexcept nogil:
     """Give each point a bath, and return 1 / the chance of that.
 
     The labels are those of a random pairing with a random bath on each arc, so every bath gets an
     even number of points. The pairing is drawn point by point: each closes an arc or opens one.
+    A change of bath between close neighbours is drawn less often, if it makes the product small.
     """
     cdef reals* open_arcs = r.arcs
     cdef reals* points = r.arcs + r.baths
     cdef reals zero = spread(0), one = spread(1), weight = one
-    cdef reals all_open = zero, u, free, waiting, chosen, change
+    cdef reals all_open = zero, previous = zero, u, free, waiting, chosen, change
+    cdef reals switch, tilt, total
     cdef int point, bath
 
     for bath in range(2 * r.baths):
         r.arcs[bath] = zero
     for point in range(order):
         free = (order - point) - all_open
-        u = (order - point) * coordinate(r, sobol, order + point)
+        switch = one
+        if point != 0 and point != negatives:
+            switch = smaller(r.overlap + r.hopping * absolute(r.times[point] - r.times[point - 1]), one)
+        total = zero
+        for bath in range(r.baths):
+            tilt = where_less(zero, absolute(previous - bath), switch, one)
+            total += tilt * (open_arcs[bath] + r.bath_shares[bath] * free)
+
+        u = total * coordinate(r, sobol, order + point)
         r.labels[point] = zero
         waiting = one
         for bath in range(r.baths):
-            change = where_less(u, open_arcs[bath], -one, one)
-            u -= open_arcs[bath] + r.bath_shares[bath] * free
+            tilt = where_less(zero, absolute(previous - bath), switch, one)
+            change = where_less(u, tilt * open_arcs[bath], -one, one)
+            u -= tilt * (open_arcs[bath] + r.bath_shares[bath] * free)
             chosen = waiting if bath == r.baths - 1 else where_less(u, zero, waiting, zero)
             waiting -= chosen
             r.labels[point] += bath * chosen
             open_arcs[bath] += chosen * change
             all_open += chosen * change
             points[bath] += chosen
+        tilt = where_less(zero, absolute(previous - r.labels[point]), switch, one)
+        weight *= total / (tilt * (order - point))
+        previous = r.labels[point]
 
     # Of the (m - 1)!! pairings, the product of the (points - 1)!! give these labels.
     for point in range(1, order, 2):

@@ -11,7 +11,17 @@ from libc.string cimport memcpy, memset
 
 from kernel cimport Kernel, Weights, Workspace, allocate_lanes, lowest_bit, pair_index
 from lanes cimport (
-    LANES, absolute, conjugate, lanes, larger, reals, scaled, spread, sum_lanes, where_less
+    LANES,
+    absolute,
+    conjugate,
+    lanes,
+    larger,
+    reals,
+    scaled,
+    smaller,
+    spread,
+    sum_lanes,
+    where_less,
 )
 from vectors cimport (
     CorrelationTable,
@@ -89,6 +99,7 @@ cdef lanes* set_up(Replica& r, problem, tools, key, samples) except NULL:
     r.couplings = <number*>address(problem.couplings)
     r.initial_state = <number*>address(problem.initial_state)
     r.bath_shares = <double*>address(problem.bath_shares)
+    r.overlap, r.hopping = problem.overlap, problem.hopping
     r.correlation.lines = <double*>address(problem.correlation_lines)
     r.correlation.span = 2.0 ** <int>problem.octaves - 1
     r.correlation.largest_y = nextafter(r.correlation.span + 1, 0)

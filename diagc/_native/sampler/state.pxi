@@ -27,6 +27,7 @@ cdef struct Replica:
     const number* couplings  # [bath, row, column]
     const number* initial_state
     const double* bath_shares  # how often an arc is given to each bath
+    double overlap, hopping  # two unlike couplings a time t apart give about overlap + hopping t
     CorrelationTable correlation
     size_t correlation_stride
 
