@@ -59,6 +59,7 @@ def test_kills_at_random_moments(tmp_path, unbroken):
     assert 0 < counts[1] < unbroken.stats["replicas"] and counts == sorted(counts)
     with start(path, "--out", tmp_path / "result.h5", tolerance=1.2e-3) as process:
         assert process.wait() == 0
+        assert f"resumed from {path}" in process.stderr.read()
     assert_same_bits(diagc.load(tmp_path / "result.h5"), unbroken)
 
 
@@ -86,7 +87,8 @@ def test_a_signal_saves_the_work(tmp_path, unbroken, number, status):
         wait_for(lambda: saved_replicas(path) > first, process)
         process.send_signal(number)
         assert process.wait(60) == status
-        assert "Traceback" not in process.stderr.read()
+        messages = process.stderr.read()
+        assert "Traceback" not in messages and f"resume from {path}" in messages
     assert_same_bits(solve_case("case1", checkpoint=path, tolerance=1.2e-3), unbroken)
 
 

@@ -79,7 +79,7 @@ def test_dyson_has_no_step_error():
 
 
 def test_the_sign_problem_is_refused_with_its_cost_and_remedies():
-    with pytest.raises(errors.SignProblemError, match=r"years.*use inchworm, shorten t_max to"):
+    with pytest.raises(errors.SignProblemError, match=r"years.*use inchworm, shorten t_max"):
         solve_case("case1", method="dyson", t_max=10)
 
 

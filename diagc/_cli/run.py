@@ -70,21 +70,28 @@ def _run(arguments: argparse.Namespace, comm: Any) -> int:
 
     from diagc._solvers.solve import solve
 
-    with progress_display() if reports and not arguments.quiet else nullcontext() as progress:
-        result = solve(
-            run.method,
-            run.model,
-            run.options,
-            progress=progress,
-            checkpoint=arguments.checkpoint,
-            comm=comm,
-        )
+    saved = Path(arguments.checkpoint) if reports and arguments.checkpoint else None
+    resumes = saved is not None and saved.exists()
+    try:
+        with progress_display() if reports and not arguments.quiet else nullcontext() as progress:
+            result = solve(
+                run.method,
+                run.model,
+                run.options,
+                progress=progress,
+                checkpoint=arguments.checkpoint,
+                comm=comm,
+            )
+    except (KeyboardInterrupt, SystemExit):
+        if saved and saved.exists():
+            say(f"repeat the command to resume from {saved}")
+        raise
     if reports:
         try:
             _write_outputs(result, arguments)
         finally:
             if result._ran_out_of_time or not arguments.quiet:
-                say(_summary(result))
+                say(_summary(result) + f"; resumed from {saved}" * resumes)
     return 0
 
 
@@ -177,9 +184,12 @@ def _summary(result: Result) -> str:
         errors += f", time step {step:.2g}"
     # Zero means that a bound on the orders left out made it needless to sample them.
     errors += f", truncation {truncation:.2g}" if truncation else ", truncation negligible"
+    noise = float(result.stats.get("truncation_error_noise", 0))
+    if truncation and noise > max(truncation, sampling) / 3:
+        errors += f" +- {noise:.1g}"
     ending = "stopped by max_seconds after" if result._ran_out_of_time else "took"
     return (
         f"{record.method} {ending} {duration(float(result.stats['seconds']))} "
         f"({result.stats['samples']:.2g} samples, seed {record.options.seed}); "
-        f"largest errors: {errors}"
+        f"largest errors of the columns: {errors}"
     )

@@ -40,6 +40,8 @@ def _draw(figure: Figure, result: Result) -> Figure:
     # Two subfigures, so that a wide legend above does not squeeze the panels below.
     above, below = figure.subfigures(2, 1, height_ratios=(4, 3))  # type: ignore[misc]
     observables, (correlations, orders, errors) = above.subplots(), below.subplots(1, 3)
+    for narrow in (correlations, errors):
+        narrow.locator_params(axis="x", nbins=4)
     reports = result._reported_series()
     _draw_observables(observables, result, reports)
     _draw_correlations(correlations, result)

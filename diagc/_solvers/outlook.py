@@ -3,8 +3,6 @@
 import math
 import warnings
 
-import numpy as np
-
 from diagc._solvers.design import Design
 from diagc._solvers.progress import Progress
 from diagc._solvers.replicas import FEWEST_REPLICAS, Replica
@@ -114,22 +112,14 @@ class Outlook:
         return weight * self._busy_seconds / self._timed_weight / self._threads
 
     def _advice(self) -> str:
-        """What an hour would give."""
-        design, tally = self._design, self._tally
-        gain = math.sqrt(self._seconds_for(self._weight) / _HOUR)
-        errors = [tally.observable(operator)[1] for operator in design.model.observables.values()]
-        errors.append(tally.states_error().view(np.float64).max(axis=(1, 2)))
-        worst = np.maximum.accumulate(np.max(errors, axis=0))
-        reachable = design.options.times[gain * worst <= (design.options.target_error or 0)]
+        design = self._design
         ways = ["use inchworm"] if design.method == "dyson" else []
         if design.options.sampler != "adaptive":
             ways.append("use the adaptive sampler")
-        if self._unseen > self.error:  # the error bars say nothing yet
-            return ", ".join([*ways, "shorten t_max"])
-        limit = f" to about {reachable[-1]:g}" if len(reachable) > 1 else ""
-        ways.append(f"shorten t_max{limit}")
-        if gain * self.error < 0.2:
-            ways.append(f"raise the tolerance to {2 * gain * self.error:.1g}")
+        ways.append("shorten t_max")
+        after_an_hour = self.error * math.sqrt(self._seconds_for(self._weight) / _HOUR)
+        if self._unseen <= self.error and after_an_hour < 0.2:
+            ways.append(f"raise the tolerance to {2 * after_an_hour:.1g}")
         return ", ".join([*ways, "use more ranks"])
 
 
