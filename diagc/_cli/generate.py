@@ -23,7 +23,7 @@ def execute(arguments: argparse.Namespace) -> int:
 
     def progress(done: int, total: int) -> None:
         if not bars:
-            bars.append(tqdm(total=total, desc="compiling", unit=" binaries", disable=None))
+            bars.append(tqdm(total=total, desc="compiling", unit=" binaries"))
         bars[0].update(done - bars[0].n)
 
     try:
