@@ -157,53 +157,69 @@ cdef inline lanes without_run(
 
 
 cdef inline void remove_runs_up(Circuit& circuit, size_t T, int anchor, int j) noexcept nogil:
-    """From walk(T, 2j + 1), the runs that start at 2j + 1. Couple j + 1 is in T."""
-    cdef size_t target = slot(circuit, T, j, True), rest = T - bit(j + 1)
-    cdef lanes total = circuit.walks[target].odd
+    """From walk(T, 2j + 1), the runs that start at 2j + 1. Couple j + 1 is in T.
+
+    Unless j is 0, T + couple 0 has the same runs, and its walks lie in the next slots.
+    """
+    cdef couple* walks = circuit.walks + slot(circuit, T, j, True)
+    cdef couple* before
+    cdef size_t rest = T - bit(j + 1)
     cdef int k = j + 2
 
     while rest & bit(k):
         rest -= bit(k)
-        total -= (
-            circuit.runs[pair_index(2 * j + 1, 2 * k)]
-            * circuit.walks[slot(circuit, rest, k, True)].odd
-        )
+        before = circuit.walks + slot(circuit, rest, k, True)
+        walks[0].odd -= circuit.runs[pair_index(2 * j + 1, 2 * k)] * before[0].odd
+        if j > 0:
+            walks[1].odd -= circuit.runs[pair_index(2 * j + 1, 2 * k)] * before[1].odd
         k += 1
     if k == anchor:
-        total = without_run(circuit, total, 2 * j + 1, 2 * anchor, rest)
-    circuit.walks[target].odd = total
+        walks[0].odd = without_run(circuit, walks[0].odd, 2 * j + 1, 2 * anchor, rest)
+        if j > 0:
+            walks[1].odd = without_run(circuit, walks[1].odd, 2 * j + 1, 2 * anchor, rest + 1)
 
 
 cdef inline void remove_runs_down(Circuit& circuit, size_t T, int j) noexcept nogil:
-    """From walk(T, 2j), the runs that end at 2j. Couple j - 1 is in T."""
-    cdef size_t target = slot(circuit, T, j, True), rest = T - bit(j - 1)
-    cdef lanes total = circuit.walks[target].even
+    """From the walks of T and T + couple 0 to 2j, the runs that end there. Couple j - 1 is in T."""
+    cdef couple* walks = circuit.walks + slot(circuit, T, j, True)
+    cdef couple* before
+    cdef lanes without = walks[0].even, within = walks[1].even
+    cdef size_t rest = T - bit(j - 1)
     cdef int k = j - 2
 
-    while k >= 0 and rest & bit(k):
+    while rest & bit(k):
         rest -= bit(k)
-        total -= (
-            circuit.runs[pair_index(2 * k + 1, 2 * j)]
-            * circuit.walks[slot(circuit, rest, k, True)].even
-        )
+        before = circuit.walks + slot(circuit, rest, k, True)
+        without -= circuit.runs[pair_index(2 * k + 1, 2 * j)] * before[0].even
+        within -= circuit.runs[pair_index(2 * k + 1, 2 * j)] * before[1].even
         k -= 1
-    circuit.walks[target].even = total
+    if k == 0:
+        before = circuit.walks + slot(circuit, rest, 0, True)
+        within -= circuit.runs[pair_index(1, 2 * j)] * before[0].even
+    walks[0].even = without
+    walks[1].even = within
 
 
-cdef void remove_runs(Circuit& circuit, size_t T, int anchor, bint closing) noexcept nogil:
-    """From the walks of T to couples above 0, and from closed(T + anchor)."""
-    cdef size_t outside = (bit(anchor) - 2) & ~T, rest = T
+cdef inline void remove_runs(Circuit& circuit, size_t T, int anchor) noexcept nogil:
+    """From the walks of T, and of T + couple 0, to the couples above 0."""
+    cdef size_t outside = (bit(anchor) - 2) & ~T
     cdef size_t ends = outside & (T >> 1) & ((T | bit(anchor)) >> 2)
-    cdef int k = anchor - 1
 
     while ends:
         remove_runs_up(circuit, T, anchor, lowest_bit(ends))
         ends &= ends - 1
-    ends = outside & (T << 1) & (T << 2)
+    ends = outside & (T << 1) & ((T + 1) << 2)
     while ends:
         remove_runs_down(circuit, T, lowest_bit(ends))
         ends &= ends - 1
-    while closing and k >= 0 and rest & bit(k):
+
+
+cdef void remove_closing_runs(Circuit& circuit, size_t T, int anchor) noexcept nogil:
+    """From closed(T + anchor), the runs that end at the anchor's odd point."""
+    cdef size_t rest = T
+    cdef int k = anchor - 1
+
+    while k >= 0 and rest & bit(k):
         rest -= bit(k)
         circuit.closed[T + bit(anchor)] = without_run(
             circuit, circuit.closed[T + bit(anchor)], 2 * k, 2 * anchor + 1, rest
@@ -245,8 +261,10 @@ cdef inline void extend(Circuit& circuit, size_t T, int anchor, bint linked) noe
         circuit.closed[T + bit(anchor)] = last[0].odd
         circuit.closed[T + bit(anchor) + 1] = last[1].odd
     if linked:
-        remove_runs(circuit, T, anchor, closing)
-        remove_runs(circuit, T + 1, anchor, closing)
+        remove_runs(circuit, T, anchor)
+    if linked and closing:
+        remove_closing_runs(circuit, T, anchor)
+        remove_closing_runs(circuit, T + 1, anchor)
 
 
 cdef lanes hafnian_circuit(Weights b, Workspace& work) noexcept nogil:
