@@ -7,15 +7,14 @@ from diagc._version import __version__
 
 if _typing.TYPE_CHECKING:
     from diagc import baths, diagrams, errors, generated
+    from diagc._api.result import Result, load
+    from diagc._api.solvers import dyson, inchworm
     from diagc._compiler.driver import generate
+    from diagc._estimates.progress import Progress
     from diagc._inspect.formulas import formula
-    from diagc._io.results import load
     from diagc._kernels.dispatch import instruction_set, instruction_sets, set_instruction_set
     from diagc._kernels.store import get_include
     from diagc._kernels.sums import hafnian, linked
-    from diagc._solvers.api import dyson, inchworm
-    from diagc._solvers.progress import Progress
-    from diagc._solvers.result import Result
 
 __all__ = [
     "Progress",
@@ -40,18 +39,18 @@ __all__ = [
 
 # Names load on first use, so the runtime never pays for the compiler, nor the build for NumPy.
 _HOMES = {
-    "Progress": "_solvers.progress",
-    "Result": "_solvers.result",
-    "dyson": "_solvers.api",
+    "Progress": "_estimates.progress",
+    "Result": "_api.result",
+    "dyson": "_api.solvers",
     "formula": "_inspect.formulas",
     "generate": "_compiler.driver",
     "get_include": "_kernels.store",
     "hafnian": "_kernels.sums",
-    "inchworm": "_solvers.api",
+    "inchworm": "_api.solvers",
     "instruction_set": "_kernels.dispatch",
     "instruction_sets": "_kernels.dispatch",
     "linked": "_kernels.sums",
-    "load": "_io.results",
+    "load": "_api.result",
     "set_instruction_set": "_kernels.dispatch",
 }
 

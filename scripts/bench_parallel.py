@@ -16,7 +16,7 @@ import numpy as np
 
 import diagc
 from diagc._io.runfile import read_run_file
-from diagc._solvers.design import Design
+from diagc._methods.contour.methods import Inchworm
 
 CASE = Path(__file__).resolve().parent.parent / "examples" / "case1.toml"
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
@@ -27,9 +27,9 @@ FLOOD = """
 import sys, time
 from mpi4py import MPI
 from diagc._io.runfile import read_run_file
-from diagc._solvers.replicas import Series
-from diagc._solvers.solve import solve
-from diagc._solvers.threads import Threads
+from diagc._methods.contour.series import Series
+from diagc._run.solve import solve
+from diagc._parallel.threads import Threads
 
 compute, first = Series.run, {}
 Series.run = lambda series, index: first.get(series) or first.setdefault(series, compute(series, 0))
@@ -37,7 +37,7 @@ if MPI.COMM_WORLD.rank == 0:
     Threads.has_room = lambda threads: False
 run = read_run_file(sys.argv[1], ["solver.tolerance=", "solver.max_seconds=5", "solver.threads=16"])
 start = time.process_time()
-result = solve(run.method, run.model, run.options, comm=MPI.COMM_WORLD)
+result = solve(run.method, run.model, run.options, comm=MPI.COMM_WORLD).findings
 if MPI.COMM_WORLD.rank == 0:
     print((time.process_time() - start) / result.stats["replicas"])
 """
@@ -69,9 +69,9 @@ def speed_ups(tolerance: float) -> None:
 def limits() -> None:
     run = read_run_file(CASE, [])
     start = time.perf_counter()
-    design = Design(run.method, run.model, run.options)
+    series = Inchworm(run.model, run.options).series
     set_up = time.perf_counter() - start
-    replica = design.dynamics.run(10**6)
+    replica = series.dynamics.run(10**6)
     size = len(pickle.dumps(replica, pickle.HIGHEST_PROTOCOL))
     flood = [MPIEXEC, "-n", "2", sys.executable, "-c", FLOOD, str(CASE)]
     handling = float(subprocess.run(flood, check=True, capture_output=True).stdout)

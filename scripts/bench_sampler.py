@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from diagc._io.runfile import read_run_file
-from diagc._solvers.allocation import Uniform
-from diagc._solvers.cells import Cells
-from diagc._solvers.costs import sample_costs
-from diagc._solvers.problem import Problem
-from diagc._solvers.sampling import Sampler
+from diagc._methods.contour.allocation import Uniform
+from diagc._methods.contour.cells import DysonCells, InchwormCells
+from diagc._methods.contour.costs import sample_costs
+from diagc._methods.contour.sample_loop import SampleLoop
+from diagc._methods.contour.scaled_model import ScaledModel
 
 CASE = Path(__file__).resolve().parent.parent / "examples" / "case1.toml"
 ORDERS = (2, 4, 6, 8, 12, 16)
@@ -23,11 +23,14 @@ SECONDS = 0.2
 
 def samples_per_second(method: str, order: int) -> float:
     run = read_run_file(CASE, [])
-    sampler = Sampler(Problem(run.model, run.options.t_max), method, order, "auto", uniform=False)
-    allocation = Uniform(Cells(method, run.options.steps))
-    only_this_order = sampler.orders == order
-    rates = allocation.rates(SECONDS, sample_costs(sampler) * only_this_order) * only_this_order
-    solve = partial(sampler.solve, allocation.plan(rates), np.array([1, 2], np.uint64))
+    cells = {"dyson": DysonCells, "inchworm": InchwormCells}[method](run.options.steps)
+    loop = SampleLoop(
+        ScaledModel(run.model, run.options.t_max), cells.linked, order, "auto", uniform=False
+    )
+    allocation = Uniform(cells)
+    only_this_order = loop.orders == order
+    rates = allocation.rates(SECONDS, sample_costs(loop) * only_this_order) * only_this_order
+    solve = partial(loop.solve, allocation.plan(rates), np.array([1, 2], np.uint64))
     return float(solve()[1].sum()) / min(timeit.repeat(solve, number=1, repeat=3))
 
 

@@ -13,8 +13,8 @@ import numpy as np
 
 import diagc
 from diagc._io.runfile import read_run_file
-from diagc._solvers.design import Design
-from diagc._solvers.solve import solve
+from diagc._methods.contour.methods import Inchworm
+from diagc._run.solve import solve
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 CASES = ("case1", "case2")
@@ -36,7 +36,9 @@ def stacked(series: dict[str, np.ndarray]) -> np.ndarray:
 def truth(case: str, method: str) -> tuple[np.ndarray, np.ndarray]:
     """With its own standard error."""
     if method == "inchworm":
-        result = solve(*arguments(case, tolerance=TOLERANCES[method] / 30, seed=10**6))
+        result = diagc.Result(
+            solve(*arguments(case, tolerance=TOLERANCES[method] / 30, seed=10**6))
+        )
         return stacked(result.expect), stacked(result.error)
     table = np.loadtxt(EXAMPLES / f"{case}.csv", delimiter=",", skiprows=3)
     return table[:, 1:].T, np.zeros_like(table[:, 1:].T)
@@ -52,12 +54,12 @@ def bias(values: np.ndarray, exact: np.ndarray, exact_error: np.ndarray, unit: n
 
 def shortest_replicas(case: str, count: int) -> np.ndarray:
     """Those of the first generation, whose noise is largest, and so any bias from nonlinearity."""
-    design = Design(*arguments(case, seed=10**6 + 1))
-    operators = np.array([design.model.observables[name] for name in NAMES])
+    series = Inchworm(*arguments(case, seed=10**6 + 1)[1:]).series
+    operators = np.array([series.model.observables[name] for name in NAMES])
     values = []
     for _ in range(count):
-        design.dynamics.seed += 1
-        states = design.dynamics.run(0).estimate.states[1:]
+        series.dynamics.seed += 1
+        states = series.dynamics.run(0).estimate.states[1:]
         values.append(np.einsum("oji,tij->ot", operators, states).real)
     return np.array(values)
 
@@ -77,7 +79,7 @@ def main() -> None:
         for case in CASES:
             exact, exact_error = truth(case, method)
             results = [
-                solve(*arguments(case, method=method, tolerance=tolerance, seed=seed))
+                diagc.Result(solve(*arguments(case, method=method, tolerance=tolerance, seed=seed)))
                 for seed in range(options.seeds)
             ]
             values = np.array([stacked(result.expect) for result in results])

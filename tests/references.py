@@ -9,7 +9,7 @@ import numpy as np
 
 import diagc
 from diagc._io.runfile import read_run_file
-from diagc._solvers.solve import solve
+from diagc._run.solve import solve
 
 ROOT = Path(__file__).resolve().parent.parent
 EXAMPLES = ROOT / "examples"
@@ -35,7 +35,8 @@ def settings(**options):
 
 def solve_case(name, progress=None, checkpoint=None, **options):
     run = read_run_file(EXAMPLES / f"{name}.toml", settings(**options)[1::2])
-    return solve(run.method, run.model, run.options, progress=progress, checkpoint=checkpoint)
+    record = solve(run.method, run.model, run.options, progress=progress, checkpoint=checkpoint)
+    return diagc.Result(record)
 
 
 def read_table(path):

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from diagc._solvers.model import build_model
-from diagc._solvers.options import Options
-from diagc._solvers.result import Result
-from diagc._solvers.tally import Tally
+from diagc._api.result import Result
+from diagc._estimates.tally import Tally
+from diagc._model.model import build_model
+from diagc._model.options import Options
+from diagc._record.record import Findings, Record
 from diagc.baths import Ohmic
 
 SX = np.array([[0, 1], [1, 0]])
@@ -37,14 +38,14 @@ def noisy_replicas(model, options, count):
 
 def synthetic_result(model, options, *, replicas=20, stopped_by="tolerance"):
     orders = np.arange(2, options.highest_order + 1, 2)
-    tally = Tally.empty(options.steps + 1, model.levels, len(orders))
+    tally = Tally.empty((options.steps + 1, model.levels, model.levels), len(orders))
     sizes = (options.times / options.t_max / 2)[:, None, None] ** orders[:, None, None, None]
     for states in noisy_replicas(model, options, replicas):
         tally.add(states, sizes * states, 4000 // orders**2, 3.0)
     stats = {
         "stopped_by": stopped_by,
-        "converged": np.bool_(stopped_by == "tolerance"),
-        "samples": tally.samples.sum(),
+        "converged": stopped_by == "tolerance",
+        "samples": int(tally.samples.sum()),
         "replicas": replicas,
         "seconds": 1.25,
         "seed": options.seed,
@@ -52,7 +53,7 @@ def synthetic_result(model, options, *, replicas=20, stopped_by="tolerance"):
     }
     states = tally.states()
     errors = -1e-3 * states, 1e-5 * states
-    return Result._from_tally("inchworm", model, options, tally, *errors, stats)
+    return Result(Record("inchworm", model, options, Findings(tally, *errors, stats)))
 
 
 def assert_same_results(first, second):

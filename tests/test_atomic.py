@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from diagc._io.atomic import atomic_path, check_writable
+from diagc._atomic import atomic_path, check_writable
 from diagc.errors import InputError
 
 
@@ -59,7 +59,7 @@ def test_a_disk_found_full_on_flushing_is_reported_under_the_users_name(old, mon
 
 def test_a_killed_writer_harms_neither_the_file_nor_the_next_writer(old):
     script = (
-        "import os, sys; from diagc._io.atomic import atomic_path\n"
+        "import os, sys; from diagc._atomic import atomic_path\n"
         "with atomic_path(sys.argv[1]) as path: path.write_text('half'); os.kill(os.getpid(), 9)"
     )
     writer = subprocess.run([sys.executable, "-c", script, old], cwd=Path(__file__).parents[1])

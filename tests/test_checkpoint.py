@@ -14,7 +14,7 @@ from references import DIAGC, EXAMPLES, ROOT, assert_same_bits, environment, set
 import diagc
 from diagc._io.checkpoint import Checkpoint
 from diagc._io.runfile import read_run_file
-from diagc._solvers.solve import solve
+from diagc._run.solve import solve
 from diagc.errors import InputError, TruncationWarning
 
 QUICK = {"method": "dyson", "tolerance": 5e-3}

@@ -14,7 +14,7 @@ from synthetic_results import SX, SY, SZ, assert_same_results
 
 import diagc
 from diagc._cli.main import main
-from diagc._solvers import solve as solver
+from diagc._run import solve as solver
 from diagc.errors import SignProblemError
 
 ROOT = Path(__file__).parents[1]

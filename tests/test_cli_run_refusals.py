@@ -39,7 +39,7 @@ def density(name):
 @pytest.fixture
 def refusal(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setitem(sys.modules, "diagc._solvers.solve", None)  # importing it now fails
+    monkeypatch.setitem(sys.modules, "diagc._run.solve", None)  # importing it now fails
 
     def refusal(*words, text=TEXT):
         files = TABLES | {"run.toml": text}

@@ -143,7 +143,7 @@ def test_favouring_equal_labels_is_unbiased_and_lowers_the_noise(solver, monkeyp
     options = {"samples": 50_000, "max_order": 8, "seed": 1}
     with warnings.catch_warnings(action="ignore"):  # both have the same truncation
         favoured = solver(*problem, **options)
-        monkeypatch.setattr("diagc._solvers.problem._LEAST_OVERLAP", 1.0)
+        monkeypatch.setattr("diagc._methods.contour.scaled_model._LEAST_OVERLAP", 1.0)
         plain = solver(*problem, **options)
     errors = [result.states_error.view(float) for result in (favoured, plain)]
     assert_agrees(favoured.states.view(float), np.hypot(*errors), plain.states.view(float), 1e-12)

@@ -41,7 +41,7 @@ def test_a_sum_loads_only_numpy_and_its_own_order(code, kernel):
     packages, modules, kernels = loaded_by(code)
     assert packages == {"numpy"}
     assert kernels == {"cpu", kernel}
-    assert not [name for name in modules if name.startswith(("diagc._compiler", "diagc._solvers"))]
+    assert not [name for name in modules if name.startswith(("diagc._compiler", "diagc._methods"))]
 
 
 def test_public_names_are_listed_and_others_are_missing():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from diagc._solvers.model import build_model
+from diagc._model.model import build_model
 from diagc.baths import Ohmic
 from diagc.errors import InputError
 

@@ -82,7 +82,7 @@ def test_bad_input_gives_one_line(tmp_path):
 
 def test_every_rank_works_and_gets_the_result(tmp_path):
     body = """
-    from diagc._solvers.replicas import Series
+    from diagc._methods.contour.series import Series
 
     done, original = [], Series.run
     Series.run = lambda series, index: done.append(index) or original(series, index)
@@ -100,7 +100,7 @@ def test_every_rank_works_and_gets_the_result(tmp_path):
 
 def test_a_failure_on_one_rank_is_raised_on_all(tmp_path):
     body = """
-    from diagc._solvers.replicas import Series
+    from diagc._methods.contour.series import Series
 
     assert "not that of rank 0: its bath" in str(failure_of(xi=0.3 if comm.rank == 2 else 0.2))
     assert "tolerance must be" in str(failure_of(tolerance=-1 if comm.rank == 1 else 1e-2))
@@ -123,7 +123,7 @@ def test_a_failure_on_one_rank_is_raised_on_all(tmp_path):
 def test_a_rank_that_dies_ends_the_job(tmp_path):
     body = """
 import os
-from diagc._solvers.replicas import Series
+from diagc._methods.contour.series import Series
 
 if comm.rank == 1:
     Series.run = lambda series, index: os._exit(9)

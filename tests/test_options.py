@@ -4,7 +4,7 @@ from decimal import Decimal
 import numpy as np
 import pytest
 
-from diagc._solvers.options import Options, build_options
+from diagc._model.options import Options, build_options
 from diagc.errors import InputError
 
 

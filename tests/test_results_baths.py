@@ -95,7 +95,10 @@ def test_code_that_changes_after_the_run_is_stored_as_it_was(stored):
         closure = Correlation(lambda t: strength * ohmic_correlation(t))  # noqa: B023
         results[strength] = result_with(own, closure)
     for scale, result in results.items():
-        for bath in (*stored(result).baths, *(snapshot.bath() for snapshot in result._baths)):
+        for bath in (
+            *stored(result).baths,
+            *(snapshot.bath() for snapshot in result._record.baths),
+        ):
             found = bath.correlation_function(TIMES)
             np.testing.assert_allclose(found, scale * ohmic_correlation(TIMES), 1e-6)
 

@@ -7,7 +7,7 @@ import pytest
 
 from diagc import baths
 from diagc._io.runfile import read_run_file
-from diagc._solvers.options import Options
+from diagc._model.options import Options
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 OHMIC = 'kind = "ohmic"\nxi = 0.4\nomega_c = 2.5\nbeta = 5'

@@ -9,7 +9,7 @@ import pytest
 from references import assert_same_bits, solve_case
 from scipy import stats
 
-from diagc._solvers.sobol import sobol_table
+from diagc._methods.sobol import sobol_table
 
 methods = pytest.mark.parametrize("method", ["dyson", "inchworm"])
 
@@ -43,7 +43,9 @@ def test_a_drawn_seed_is_recorded_and_repeats_the_run():
 
 def test_neighbouring_seeds_share_no_replica():
     def replicas(seed):
-        tally = solve_case("dephasing", method="dyson", samples=320, seed=seed)._record.tally
+        tally = solve_case(
+            "dephasing", method="dyson", samples=320, seed=seed
+        )._record.findings.tally
         return tally.group_sums[: tally.groups, -1, 0, 1]
 
     values = np.concatenate([replicas(seed) for seed in range(4)])

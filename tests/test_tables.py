@@ -5,7 +5,7 @@ import codecs
 import numpy as np
 import pytest
 
-from diagc._io.tables import read_table
+from diagc._text.tables import read_table
 from diagc.baths import Correlation, SpectralDensity
 from diagc.errors import InputError
 

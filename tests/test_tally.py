@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from diagc._solvers.tally import GROUPS, Tally
+from diagc._estimates.tally import GROUPS, Tally
 
 SY = np.array([[0, -1j], [1j, 0]])
 
@@ -11,7 +11,7 @@ def noise(rng, *shape):
 
 
 def tally_of(states, weights):
-    tally = Tally.empty(states.shape[1], states.shape[2], 2)
+    tally = Tally.empty(states.shape[1:], 2)
     for state, weight in zip(states, weights, strict=True):
         tally.add(state, np.stack([state, 2 * state]), np.array([3, 1]), weight)
     return tally
@@ -69,7 +69,7 @@ def test_a_large_mean_or_a_dominant_weight_loses_no_digits():
 
 
 def test_an_unknown_error_is_infinite_and_never_nan():
-    assert Tally.empty(3, 2, 1).largest_error({"sy": SY}) == np.inf
+    assert Tally.empty((3, 2, 2), 1).largest_error({"sy": SY}) == np.inf
     single = tally_of(np.ones((1, 3, 2, 2), complex), [1])
     assert (single.states_error() == complex(np.inf, np.inf)).all()
     assert (single.observable(SY)[1] == np.inf).all()
@@ -78,7 +78,7 @@ def test_an_unknown_error_is_infinite_and_never_nan():
 
 
 def test_a_malformed_replica_is_not_broadcast_into_the_totals():
-    tally = Tally.empty(3, 2, 1)
+    tally = Tally.empty((3, 2, 2), 1)
     states, samples = np.ones((3, 2, 2), complex), np.array([1])
     with pytest.raises(ValueError, match="shapes"):
         tally.add(states[0], states[None], samples, 1)

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from diagc._cli.messages import ERASE_LINE, say
-from diagc._solvers.progress import Progress
+from diagc._estimates.progress import Progress
 
 _REDRAW_SECONDS = 0.1
 _BAR_WIDTH = 12

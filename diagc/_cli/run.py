@@ -11,15 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from diagc._atomic import check_writable
 from diagc._cli.messages import explain, say
 from diagc._cli.progress_display import duration, progress_display
 from diagc._cli.ranks import on_all_ranks
-from diagc._io.atomic import check_writable
 from diagc._io.csv_table import column_names, csv_bytes
-from diagc._io.outputs import PLOT_EXTENSIONS, RESULT_EXTENSIONS, check_output
+from diagc._io.outputs import PLOT_EXTENSIONS, RESULT_EXTENSIONS, check_output, save
 from diagc._io.runfile import RunFile, read_run_file
-from diagc._solvers.ranks import together
-from diagc._solvers.result import Result
+from diagc._parallel.ranks import on_every_rank
+from diagc._record.record import Record
 from diagc.errors import DiagcError, InputError
 
 
@@ -66,15 +66,15 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _run(arguments: argparse.Namespace, comm: Any) -> int:
     reports = comm is None or comm.rank == 0
-    run = together(comm, partial(_prepare, arguments, reports))
+    run = on_every_rank(comm, partial(_prepare, arguments, reports))
 
-    from diagc._solvers.solve import solve
+    from diagc._run.solve import solve
 
     saved = Path(arguments.checkpoint) if reports and arguments.checkpoint else None
     resumes = saved is not None and saved.exists()
     try:
         with progress_display() if reports and not arguments.quiet else nullcontext() as progress:
-            result = solve(
+            record = solve(
                 run.method,
                 run.model,
                 run.options,
@@ -88,10 +88,10 @@ def _run(arguments: argparse.Namespace, comm: Any) -> int:
         raise
     if reports:
         try:
-            _write_outputs(result, arguments)
+            _write_outputs(record, arguments)
         finally:
-            if result._ran_out_of_time or not arguments.quiet:
-                say(_summary(result) + f"; resumed from {saved}" * resumes)
+            if record.ran_out_of_time or not arguments.quiet:
+                say(_summary(record) + f"; resumed from {saved}" * resumes)
     return 0
 
 
@@ -134,7 +134,7 @@ def _same_file(first: str | Path, second: str | Path) -> bool:
         return os.path.realpath(first) == os.path.realpath(second)
 
 
-def _write_outputs(result: Result, arguments: argparse.Namespace) -> None:
+def _write_outputs(record: Record, arguments: argparse.Namespace) -> None:
     """Try every output, whatever happens to the others: the run may have taken days."""
     failures: list[Exception] = []
 
@@ -145,14 +145,14 @@ def _write_outputs(result: Result, arguments: argparse.Namespace) -> None:
             failures.append(failure)
 
     for path in arguments.out:
-        attempt(result.save, path)
+        attempt(save, record, path)
     printed = bool(failures) or not arguments.out
     if printed:
-        attempt(_print_table, result)
+        attempt(_print_table, record)
     for path in arguments.plot:
-        attempt(result.plot, path)
+        attempt(_plot, record, path)
     if failures and not printed:
-        attempt(_print_table, result)
+        attempt(_print_table, record)
     if not failures:
         return
     first, *others = sorted(failures, key=lambda failure: isinstance(failure, BrokenPipeError))
@@ -163,8 +163,14 @@ def _write_outputs(result: Result, arguments: argparse.Namespace) -> None:
     raise DiagcError(str(first)) if isinstance(first, InputError) else first
 
 
-def _print_table(result: Result) -> None:
-    content = csv_bytes(result)
+def _plot(record: Record, path: str) -> None:
+    from diagc._io.plot import plot  # Matplotlib is slow to load
+
+    plot(record, path)
+
+
+def _print_table(record: Record) -> None:
+    content = csv_bytes(record)
     try:
         if hasattr(sys.stdout, "buffer"):  # UTF-8 like the file, whatever the locale
             sys.stdout.buffer.write(content)
@@ -176,20 +182,19 @@ def _print_table(result: Result) -> None:
         raise
 
 
-def _summary(result: Result) -> str:
-    record = result._record
-    _, sampling, step, truncation = np.max(list(result._reported_series().values()), axis=(0, 2))
+def _summary(record: Record) -> str:
+    _, sampling, step, truncation = np.max(list(record.reported().values()), axis=(0, 2))
     errors = f"sampling {sampling:.2g}"
-    if record.method == "inchworm":
+    if step:
         errors += f", time step {step:.2g}"
     # Zero means that a bound on the orders left out made it needless to sample them.
     errors += f", truncation {truncation:.2g}" if truncation else ", truncation negligible"
-    noise = float(result.stats.get("truncation_error_noise", 0))
+    noise = float(record.findings.stats.get("truncation_error_noise", 0))
     if truncation and noise > max(truncation, sampling) / 3:
         errors += f" +- {noise:.1g}"
-    ending = "stopped by max_seconds after" if result._ran_out_of_time else "took"
+    ending = "stopped by max_seconds after" if record.ran_out_of_time else "took"
     return (
-        f"{record.method} {ending} {duration(float(result.stats['seconds']))} "
-        f"({result.stats['samples']:.2g} samples, seed {record.options.seed}); "
+        f"{record.method} {ending} {duration(float(record.findings.stats['seconds']))} "
+        f"({record.findings.stats['samples']:.2g} samples, seed {record.options.seed}); "
         f"largest errors of the columns: {errors}"
     )

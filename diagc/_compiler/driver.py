@@ -9,11 +9,12 @@ from pathlib import Path
 
 from filelock import FileLock
 
+from diagc._atomic import atomic_path
 from diagc._compiler.build import build as build_binaries
 from diagc._compiler.emit import Files, emit_generic, emit_interfaces, emit_order
 from diagc._cpus import usable_cpus
 from diagc._kernels import catalogue, dispatch, store
-from diagc._kernels.targets import INSTRUCTION_SETS, PORTABLE, Target
+from diagc._kernels.targets import PORTABLE, Target, build_targets
 from diagc.errors import InputError, KernelError
 
 
@@ -46,9 +47,9 @@ def build_package(interfaces: Path) -> list[Path]:
     """Build what an installed diagc needs from the checked-in sources, and list the binaries."""
     files = emit_through(catalogue.BUILT_IN_ORDER)
     modules = _order_modules(catalogue.BUILT_IN_ORDER, store.BUILT_IN)
-    modules[store.BUILT_IN / f"{catalogue.GENERIC_MODULE}.pyx"] = _targets(looped=True)
+    modules[store.BUILT_IN / f"{catalogue.GENERIC_MODULE}.pyx"] = build_targets(looped=True)
     modules[store.CPU_SOURCE] = [PORTABLE.batch]
-    modules[store.SAMPLER_SOURCE] = _targets(looped=False)
+    modules[store.CONTOUR_SOURCE] = build_targets(looped=False)
 
     # The same declarations serve whatever orders are generated later.
     for order in range(2, catalogue.MAX_ORDER + 1, 2):
@@ -73,9 +74,8 @@ def write(files: Files, directory: Path) -> None:
 def _write_if_changed(path: Path, content: bytes) -> None:
     if not path.exists() or path.read_bytes() != content:
         path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(f".{path.name}.partial")
-        partial.write_bytes(content)
-        partial.replace(path)
+        with atomic_path(path) as temporary:
+            temporary.write_bytes(content)
 
 
 def _write_built_in_tables(files: Files) -> None:
@@ -100,19 +100,11 @@ def _reuse_built_in(modules: dict[Path, list[Target]], directory: Path) -> None:
 
 def _order_modules(max_order: int, directory: Path) -> dict[Path, list[Target]]:
     return {
-        directory / f"{catalogue.module_name(order)}.pyx": _targets(
+        directory / f"{catalogue.module_name(order)}.pyx": build_targets(
             looped=order > catalogue.STRAIGHT_LINE_ORDER
         )
         for order in range(2, max_order + 1, 2)
     }
-
-
-def _targets(looped: bool) -> list[Target]:
-    """Every instruction set, whatever this CPU has, so that unlike machines can share them."""
-    targets = [targets.batch for targets in INSTRUCTION_SETS.values()]
-    if looped:
-        targets += sorted({targets.single for targets in INSTRUCTION_SETS.values()})
-    return targets
 
 
 def _check_order(order: int) -> None:

@@ -7,10 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from diagc._atomic import check_writable
 from diagc._io import hdf5
-from diagc._io.atomic import check_writable
 from diagc._io.tallies import read_tally, write_tally
-from diagc._solvers.work import Identity, Work
+from diagc._record.run_state import Identity, RunState
 from diagc.errors import InputError
 
 FORMAT_NAME = "diagc checkpoint"
@@ -25,7 +25,7 @@ class Checkpoint:
         self._last_save = time.monotonic()
         self._saved_replicas = 0
 
-    def load(self) -> Work | None:
+    def load(self) -> RunState | None:
         """The saved work, if there is any yet. Refuses a path that could not be saved to."""
         if self.path is None:
             return None
@@ -35,22 +35,22 @@ class Checkpoint:
         if not Path(self.path).exists():
             return None
         with hdf5.reading(self.path, FORMAT_NAME, FORMAT_VERSION) as root:
-            work = _read(root)
-        self._saved_replicas = _replicas(work)
-        return work
+            state = _read(root)
+        self._saved_replicas = _replicas(state)
+        return state
 
-    def save_if_due(self, work: Work) -> None:
+    def save_if_due(self, state: RunState) -> None:
         if time.monotonic() - self._last_save >= self._interval:
-            self.save(work)
+            self.save(state)
 
-    def save(self, work: Work) -> None:
+    def save(self, state: RunState) -> None:
         """A failure only warns: the work is still in memory, and the next attempt may succeed."""
-        if self.path is None or _replicas(work) == self._saved_replicas:
+        if self.path is None or _replicas(state) == self._saved_replicas:
             return
         try:
             with hdf5.writing(self.path, FORMAT_NAME, FORMAT_VERSION) as root:
-                _write(root, work)
-            self._saved_replicas = _replicas(work)
+                _write(root, state)
+            self._saved_replicas = _replicas(state)
         except OSError as error:
             warnings.warn(
                 f"cannot save the checkpoint {self.path} ({error.strerror}); "
@@ -61,26 +61,26 @@ class Checkpoint:
         self._last_save = time.monotonic()
 
 
-def _replicas(work: Work) -> int:
-    return sum(tally.replicas for tally in work.tallies.values())
+def _replicas(state: RunState) -> int:
+    return sum(tally.replicas for tally in state.tallies.values())
 
 
-def _write(root: Any, work: Work) -> None:
-    root.attrs["seconds"] = work.seconds
+def _write(root: Any, state: RunState) -> None:
+    root.attrs["seconds"] = state.seconds
     problem = root.create_group("problem")
-    problem.attrs["settings"] = json.dumps(work.identity.settings)
-    problem.update(work.identity.arrays)
-    for name, tally in work.tallies.items():
+    problem.attrs["settings"] = json.dumps(state.identity.settings)
+    problem.update(state.identity.arrays)
+    for name, tally in state.tallies.items():
         group = root.create_group(f"series/{name}")
         write_tally(group, tally)
         group["samples"] = tally.samples
 
 
-def _read(root: Any) -> Work:
+def _read(root: Any) -> RunState:
     problem = root["problem"]
     arrays = {name: dataset[()] for name, dataset in problem.items()}
     tallies = {
         name: read_tally(group, group["samples"][()]) for name, group in root["series"].items()
     }
     identity = Identity(json.loads(problem.attrs["settings"]), arrays)
-    return Work(identity, tallies, float(root.attrs["seconds"]))
+    return RunState(identity, tallies, float(root.attrs["seconds"]))

@@ -5,8 +5,8 @@ from os import PathLike
 
 import numpy as np
 
-from diagc._io.atomic import atomic_path
-from diagc._solvers.result import Result
+from diagc._atomic import atomic_path
+from diagc._record.record import Record
 from diagc.errors import InputError
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
@@ -28,10 +28,10 @@ def column_names(observables: Iterable[str]) -> list[str]:
     return columns
 
 
-def csv_bytes(result: Result) -> bytes:
+def csv_bytes(record: Record) -> bytes:
     """The table in UTF-8. Each number is the shortest text that reads back to the same bits."""
-    reports = result._reported_series()
-    columns = [result._record.options.times]
+    reports = record.reported()
+    columns = [record.options.times]
     for report in reports.values():
         columns += [report.expect, report.error]
     lines = [",".join(map(_quoted, column_names(reports)))]
@@ -39,8 +39,8 @@ def csv_bytes(result: Result) -> bytes:
     return ("\n".join(lines) + "\n").encode()
 
 
-def write_csv(result: Result, path: str | PathLike[str]) -> None:
-    content = csv_bytes(result)
+def write_csv(record: Record, path: str | PathLike[str]) -> None:
+    content = csv_bytes(record)
     with atomic_path(path) as temporary:
         temporary.write_bytes(content)
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from diagc._solvers.model import Matrix
-from diagc._solvers.spelling import unknown_name
+from diagc._model.model import Matrix
+from diagc._spelling import unknown_name
 from diagc.errors import InputError
 
 _PAULI = {

@@ -3,9 +3,10 @@
 from os import PathLike
 from pathlib import Path
 
-from diagc._io.atomic import check_writable
+from diagc._atomic import check_writable
 from diagc._io.csv_table import write_csv
-from diagc._solvers.result import Result
+from diagc._io.results import write_hdf5
+from diagc._record.record import Record
 from diagc.errors import InputError
 
 RESULT_EXTENSIONS = (".csv", ".h5", ".hdf5")
@@ -22,10 +23,8 @@ def check_output(path: str | PathLike[str], extensions: tuple[str, ...]) -> str:
     return extension
 
 
-def save(result: Result, path: str | PathLike[str]) -> None:
+def save(record: Record, path: str | PathLike[str]) -> None:
     if check_output(path, RESULT_EXTENSIONS) == ".csv":
-        write_csv(result, path)
+        write_csv(record, path)
     else:
-        from diagc._io.results import write_hdf5
-
-        write_hdf5(result, path)
+        write_hdf5(record, path)

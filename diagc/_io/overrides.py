@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
-from diagc._solvers.spelling import unknown_name
+from diagc._model.options import with_changes
+from diagc._spelling import unknown_name
 from diagc.errors import InputError
 
 SECTIONS = ("system", "bath", "observables", "solver")
@@ -23,10 +24,9 @@ def apply_overrides(document: dict[str, Any], overrides: Iterable[str]) -> None:
             changed.add(_apply(document, override))
         except InputError as error:
             raise InputError(f"--set {override}: {error}") from None
-    solver = document.get("solver", {})
-    asks_for_tolerance = ("solver", "tolerance") in changed and "tolerance" in solver
-    if asks_for_tolerance and ("solver", "samples") not in changed:
-        solver.pop("samples", None)  # it would take precedence over what is asked for now
+    if solver := document.get("solver"):
+        changes = {key: value for key, value in solver.items() if ("solver", key) in changed}
+        document["solver"] = with_changes(solver, changes)
 
 
 def _apply(document: dict[str, Any], override: str) -> tuple[str, str]:

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from diagc._io.atomic import atomic_path
+from diagc._atomic import atomic_path
 from diagc._io.outputs import PLOT_EXTENSIONS, check_output
-from diagc._solvers.result import Reported, Result, Series
+from diagc._record.record import Reals, Record, Reported
 from diagc.baths._checks import finite_correlation
 
 _SIZE_INCHES = (10.5, 7)
@@ -23,47 +23,52 @@ _LEGEND_ROWS = 16
 _NAME_WIDTH = 32
 
 
-def plot(result: Result, path: str | PathLike[str] | None = None) -> Figure:
+def plot(record: Record, path: str | PathLike[str] | None = None) -> Figure:
     if path is None:
         # Only pyplot's figures appear in notebooks and on plt.show().
         from matplotlib import pyplot
 
-        return _draw(pyplot.figure(figsize=_SIZE_INCHES, layout="constrained"), result)
+        return _draw(pyplot.figure(figsize=_SIZE_INCHES, layout="constrained"), record)
     extension = check_output(path, PLOT_EXTENSIONS)
-    figure = _draw(Figure(figsize=_SIZE_INCHES, layout="constrained"), result)
+    figure = _draw(Figure(figsize=_SIZE_INCHES, layout="constrained"), record)
     with atomic_path(path) as temporary:
         figure.savefig(temporary, format=extension[1:], dpi=130)
     return figure
 
 
-def _draw(figure: Figure, result: Result) -> Figure:
+def _draw(figure: Figure, record: Record) -> Figure:
     # Two subfigures, so that a wide legend above does not squeeze the panels below.
     above, below = figure.subfigures(2, 1, height_ratios=(4, 3))  # type: ignore[misc]
     observables, (correlations, orders, errors) = above.subplots(), below.subplots(1, 3)
     for narrow in (correlations, errors):
         narrow.locator_params(axis="x", nbins=4)
-    reports = result._reported_series()
-    _draw_observables(observables, result, reports)
-    _draw_correlations(correlations, result)
-    _draw_orders(orders, result)
-    _draw_errors(errors, result.times, reports)
+    reports = record.reported()
+    _draw_observables(observables, record, reports)
+    _draw_correlations(correlations, record)
+    _draw_orders(orders, record)
+    _draw_errors(errors, record.options.times, reports)
     for axes in (observables, correlations, orders, errors):
-        axes.set(xlabel="t", xlim=(0, result.times[-1]))
+        axes.set(xlabel="t", xlim=(0, record.options.times[-1]))
         axes.grid(alpha=0.25)
-    title = f"{result._record.method.capitalize()}, {result.order_samples.sum():,} samples"
-    figure.suptitle(title + (", stopped by max_seconds" if result._ran_out_of_time else ""))
+    title = f"{record.method.capitalize()}, {record.findings.tally.samples.sum():,} samples"
+    figure.suptitle(title + (", stopped by max_seconds" if record.ran_out_of_time else ""))
     return figure
 
 
-def _draw_observables(axes: Axes, result: Result, reports: Mapping[str, Reported]) -> None:
+def _draw_observables(axes: Axes, record: Record, reports: Mapping[str, Reported]) -> None:
     for index, (values, errors, *_) in enumerate(reports.values()):
         style = _LINE_STYLES[index // 10 % len(_LINE_STYLES)]  # colours repeat after ten
-        (line,) = axes.plot(result.times, values, style, label=str(index))
+        (line,) = axes.plot(record.options.times, values, style, label=str(index))
         band = np.where(np.isfinite(errors), _BAND_STANDARD_ERRORS * errors, np.nan)
         axes.fill_between(
-            result.times, values - band, values + band, color=line.get_color(), alpha=0.25, lw=0
+            record.options.times,
+            values - band,
+            values + band,
+            color=line.get_color(),
+            alpha=0.25,
+            lw=0,
         )
-    kind = "Observables" if result.expect else "Populations"
+    kind = "Observables" if record.model.observables else "Populations"
     axes.set_title(f"{kind}, with bands of {_BAND_STANDARD_ERRORS} standard errors", size="medium")
     columns = 1 + (len(reports) - 1) // _LEGEND_ROWS
     legend = axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=columns, frameon=False)
@@ -74,25 +79,25 @@ def _draw_observables(axes: Axes, result: Result, reports: Mapping[str, Reported
         text.set(text=printable, parse_math=False, usetex=False)
 
 
-def _draw_correlations(axes: Axes, result: Result) -> None:
+def _draw_correlations(axes: Axes, record: Record) -> None:
     # Without t = 0, where C may be infinite.
-    times = np.linspace(0, result.times[-1], _CORRELATION_POINTS + 1)[1:]
-    for index, snapshot in enumerate(result._baths):
+    times = np.linspace(0, record.options.times[-1], _CORRELATION_POINTS + 1)[1:]
+    for index, snapshot in enumerate(record.baths):
         values = finite_correlation(snapshot.bath().correlation_function, times)
-        which = f", bath {index}" if len(result._baths) > 1 else ""
+        which = f", bath {index}" if len(record.baths) > 1 else ""
         axes.plot(times, values.real, "-", color=f"C{index}", label=f"Re{which}")
         axes.plot(times, values.imag, "--", color=f"C{index}", label=f"Im{which}")
     axes.set_title("Bath correlation C(t)", size="medium")
     axes.legend(fontsize="small", loc="upper right")
 
 
-def _draw_orders(axes: Axes, result: Result) -> None:
+def _draw_orders(axes: Axes, record: Record) -> None:
     axes.set_title("Contribution of order m to ρ(t)", size="medium")
-    sizes = np.abs(result.order_contributions).max(axis=(2, 3))
-    curves = _visible(axes, dict(zip(map(str, result.orders), sizes, strict=True)))
+    sizes = np.abs(record.findings.tally.contributions()).max(axis=(2, 3))
+    curves = _visible(axes, dict(zip(map(str, record.orders), sizes, strict=True)))
     colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
     for (order, size), colour in zip(curves.items(), colours, strict=True):
-        axes.plot(result.times, size, ".-", ms=3, color=colour, label=order)
+        axes.plot(record.options.times, size, ".-", ms=3, color=colour, label=order)
     if curves:
         axes.legend(
             title="m",
@@ -107,7 +112,7 @@ def _draw_orders(axes: Axes, result: Result) -> None:
         )
 
 
-def _draw_errors(axes: Axes, times: Series, reports: Mapping[str, Reported]) -> None:
+def _draw_errors(axes: Axes, times: Reals, reports: Mapping[str, Reported]) -> None:
     axes.set_title("Largest errors", size="medium")
     # Without t = 0, where they are only rounding.
     _, *sizes = np.max(list(reports.values()), axis=0)[:, 1:]
@@ -119,7 +124,7 @@ def _draw_errors(axes: Axes, times: Series, reports: Mapping[str, Reported]) -> 
         axes.legend(fontsize="small", loc="best")
 
 
-def _visible(axes: Axes, curves: Mapping[str, Series]) -> dict[str, Series]:
+def _visible(axes: Axes, curves: Mapping[str, Reals]) -> dict[str, Reals]:
     """Give `axes` a logarithmic scale for the largest curves, and return those that reach it."""
     curves = {
         name: np.where(np.isfinite(size) & (size > 0), size, np.nan)

@@ -12,9 +12,9 @@ import numpy as np
 
 from diagc._io import hdf5
 from diagc._io.tallies import read_tally, write_tally
-from diagc._solvers.model import Model, read_only
-from diagc._solvers.options import build_options
-from diagc._solvers.result import Record, Result
+from diagc._model.model import Model, read_only
+from diagc._model.options import build_options
+from diagc._record.record import Findings, Record
 from diagc._version import __version__
 from diagc.baths._spec import restore
 
@@ -22,44 +22,39 @@ FORMAT_NAME = "diagc result"
 FORMAT_VERSION = 1
 
 
-def write_hdf5(result: Result, path: str | PathLike[str]) -> None:
-    record = result._record
+def write_hdf5(record: Record, path: str | PathLike[str]) -> None:
     with hdf5.writing(path, FORMAT_NAME, FORMAT_VERSION) as root:
         _write_values(root.create_group("versions"), record.versions or _installed_versions())
-        _write_values(root.create_group("stats"), result.stats)
-        _write_input(root.create_group("input"), result)
-        _write_estimates(root, result)
-        write_tally(root.create_group("groups"), record.tally)
+        _write_values(root.create_group("stats"), record.findings.stats)
+        _write_input(root.create_group("input"), record)
+        _write_estimates(root, record)
+        write_tally(root.create_group("groups"), record.findings.tally)
 
 
-def load(path: str | PathLike[str]) -> Result:
-    """Read a result that `Result.save` or `diagc run --out` wrote to an HDF5 file.
-
-    Raises:
-        InputError: the file is missing, damaged, of another kind or of a newer format.
-    """
+def read_hdf5(path: str | PathLike[str]) -> Record:
     with hdf5.reading(path, FORMAT_NAME, FORMAT_VERSION) as root:
-        record = Record(
+        return Record(
             method=root["input"].attrs["method"],
             model=_read_model(root),
             options=build_options(_read_values(root["input/options"])),
-            tally=read_tally(root["groups"], root["orders/samples"][()]),
-            step_errors=root["states_step_error"][()],
-            truncation_errors=root["states_truncation_error"][()],
+            findings=Findings(
+                tally=read_tally(root["groups"], root["orders/samples"][()]),
+                step_errors=root["states_step_error"][()],
+                truncation_errors=root["states_truncation_error"][()],
+                stats=_read_values(root["stats"]),
+            ),
             versions=_read_values(root["versions"]),
         )
-        return Result(record, _read_values(root["stats"]))
 
 
-def _write_input(group: Any, result: Result) -> None:
-    record = result._record
+def _write_input(group: Any, record: Record) -> None:
     model = record.model
     group.attrs["method"] = record.method
     _write_values(group.create_group("options"), asdict(record.options))
     group["hamiltonian"] = model.hamiltonian
     group["initial_state"] = model.initial_state
     group["couplings"] = model.couplings
-    for index, snapshot in enumerate(result._baths):
+    for index, snapshot in enumerate(record.baths):
         _write_values(group.create_group(f"baths/{index}"), snapshot.description)
 
 
@@ -77,18 +72,16 @@ def _read_model(root: Any) -> Model:
     )
 
 
-def _write_estimates(root: Any, result: Result) -> None:
+def _write_estimates(root: Any, record: Record) -> None:
     import h5py
 
-    # From the record, so that the file agrees with itself even if the user edited an attribute.
-    record = result._record
-    tally = record.tally
+    tally = record.findings.tally
     root["times"] = times = record.options.times
     root["states"] = tally.states()
     root["states_error"] = tally.states_error()
-    root["states_step_error"] = record.step_errors
-    root["states_truncation_error"] = record.truncation_errors
-    root["orders/orders"] = np.arange(2, record.options.highest_order + 1, 2)
+    root["states_step_error"] = record.findings.step_errors
+    root["states_truncation_error"] = record.findings.truncation_errors
+    root["orders/orders"] = record.orders
     root["orders/samples"] = tally.samples
     root["orders/contributions"] = tally.contributions()
 
@@ -99,7 +92,7 @@ def _write_estimates(root: Any, result: Result) -> None:
     group["operators"] = np.array(list(operators.values()), np.complex128).reshape(
         len(operators), record.model.levels, record.model.levels
     )
-    reports = result._reported_series()
+    reports = record.reported()
     for field in ("expect", "error", "step_error", "truncation_error"):
         rows = [getattr(reports[name], field) for name in operators]
         group[field] = np.array(rows, np.float64).reshape(len(rows), len(times))

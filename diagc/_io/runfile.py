@@ -11,11 +11,11 @@ from typing import Any
 
 from diagc._io.operators import parse_array, parse_operator
 from diagc._io.overrides import SECTIONS, apply_overrides
-from diagc._io.text import read_text
-from diagc._io.toml_syntax import parse_toml
-from diagc._solvers.model import Matrix, Model, build_model
-from diagc._solvers.options import METHODS, OPTION_NAMES, Options, build_options
-from diagc._solvers.spelling import unknown_name
+from diagc._model.model import Matrix, Model, build_model
+from diagc._model.options import METHODS, OPTION_NAMES, Options, build_options
+from diagc._spelling import unknown_name
+from diagc._text.encodings import read_text
+from diagc._text.toml_syntax import parse_toml
 from diagc.baths import Bath
 from diagc.baths._spec import KINDS, run_file_keys
 from diagc.errors import InputError

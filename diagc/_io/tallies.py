@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._solvers.tally import Tally
+from diagc._estimates.tally import Tally
 
 
 def write_tally(group: Any, tally: Tally) -> None:
@@ -17,8 +17,8 @@ def write_tally(group: Any, tally: Tally) -> None:
 
 
 def read_tally(group: Any, samples: NDArray[np.int64]) -> Tally:
-    orders, times, levels, _ = group["contribution_sums"].shape
-    tally = Tally.empty(times, levels, orders)
+    orders, *shape = group["contribution_sums"].shape
+    tally = Tally.empty(tuple(shape), orders, group["contribution_sums"].dtype)
     tally.replicas = int(group.attrs["replicas"])
     tally.group_weights[: tally.groups] = group["weights"][()]
     tally.group_sums[: tally.groups] = group["state_sums"][()]

@@ -16,6 +16,9 @@ HIGHEST_ORDER: Final = {"circuit": MAX_ORDER, "inclusion-exclusion": 26, "direct
 # Above this order a circuit is loops, and is also built for one matrix at a time.
 STRAIGHT_LINE_ORDER: Final = 12
 
+# Beyond it the tables of a whole vector of matrices take too much memory to be worth it.
+HIGHEST_VECTOR_ORDER: Final = 36
+
 GENERIC_MODULE: Final = "any_order"
 
 

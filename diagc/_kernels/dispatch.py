@@ -11,9 +11,6 @@ from diagc._kernels import catalogue, loader, store
 from diagc._kernels.targets import INSTRUCTION_SETS, PORTABLE, Target
 from diagc.errors import InputError
 
-# Beyond it the tables of a whole vector of matrices take too much memory to be worth it.
-_HIGHEST_VECTOR_ORDER = 36
-
 _chosen_instruction_set: str | None = None
 
 
@@ -60,7 +57,7 @@ def forget_kernels() -> None:
 
 def target_for(order: int, single: bool) -> Target:
     targets = INSTRUCTION_SETS[instruction_set()]
-    if order > _HIGHEST_VECTOR_ORDER or (single and order > catalogue.STRAIGHT_LINE_ORDER):
+    if order > catalogue.HIGHEST_VECTOR_ORDER or (single and order > catalogue.STRAIGHT_LINE_ORDER):
         return targets.single
     return targets.narrow if single else targets.batch
 

@@ -20,7 +20,7 @@ from diagc._version import __version__
 PACKAGE: Final = Path(__file__).resolve().parent.parent
 NATIVE: Final = PACKAGE / "_native"
 CPU_SOURCE: Final = NATIVE / "cpu.pyx"
-SAMPLER_SOURCE: Final = NATIVE / "sampler" / "replica.pyx"
+CONTOUR_SOURCE: Final = NATIVE / "contour" / "replica.pyx"
 
 # A wheel holds these two inside the package, and a checkout beside it.
 _ROOT = PACKAGE if (PACKAGE / "templates").is_dir() else PACKAGE.parent
@@ -57,7 +57,7 @@ def binary_stem(source: Path, target: Target) -> str:
     """Covers the source, templates, headers, generator version, flags and Python ABI."""
     inputs = (
         digest(source.read_bytes()),
-        _included_files(source.parent if source == SAMPLER_SOURCE else TEMPLATES),
+        _included_files(source.parent if source == CONTOUR_SOURCE else TEMPLATES),
         _included_files(NATIVE),
         GENERATOR_VERSION,
         target.flags,

@@ -55,3 +55,11 @@ INSTRUCTION_SETS: Final = {
     **(_X86 if platform.machine().lower() in ("x86_64", "amd64") else {}),
     "portable": PORTABLE,
 }
+
+
+def build_targets(looped: bool) -> list[Target]:
+    """Every instruction set, whatever this CPU has, so that unlike machines can share them."""
+    targets = [targets.batch for targets in INSTRUCTION_SETS.values()]
+    if looped:
+        targets += sorted({targets.single for targets in INSTRUCTION_SETS.values()})
+    return targets

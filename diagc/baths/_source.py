@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from diagc._io.tables import read_table
+from diagc._text.tables import read_table
 from diagc.baths._checks import finite_array
 from diagc.errors import InputError
 

@@ -1,0 +1,1 @@
+"""Means and errors of replicas, and how far a run has come."""

@@ -1,0 +1,1 @@
+"""The solvers, each behind the interface in `interface.py`."""

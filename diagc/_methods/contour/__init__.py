@@ -1,0 +1,1 @@
+"""Dyson and inchworm, which sample points on the unfolded contour."""

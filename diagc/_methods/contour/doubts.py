@@ -1,0 +1,111 @@
+"""Warns when a finished result is less accurate than its error bars say."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from diagc._estimates.tally import Tally, expectation
+from diagc._methods.contour.probes import StepProbe
+from diagc._methods.contour.series import MAIN, Series
+from diagc._methods.contour.series_set import SeriesSet
+from diagc._model.model import Matrix
+from diagc._model.options import KERNEL_ORDERS
+from diagc.errors import AccuracyWarning, StepSizeWarning, ToleranceWarning, TruncationWarning
+
+# Differences this small are rounding.
+_NEGLIGIBLE = 1e-12
+# Entries of rho are at most 1, so such an error leaves nothing to read.
+_USELESS_ERROR = 0.2
+# Dividing dt by one of these keeps it a short decimal that divides t_max.
+_DIVISORS = (2, 4, 5, 10, 20, 50, 100)
+
+
+def size_and_noise(
+    probe: Series, tally: Tally, observables: Mapping[str, Matrix]
+) -> tuple[float, float]:
+    """The largest of a probe's estimates, of any observable or entry at any time, and its error."""
+    mean = tally.states()
+    values = [expectation(operator, mean) for operator in observables.values()]
+    size = max(np.abs(value).max() for value in [mean.view(np.float64), *values])
+    unseen = probe.unseen(tally.group_weights.sum())
+    return float(size), max(tally.largest_error(observables), unseen)
+
+
+def doubts(series: SeriesSet, tallies: Mapping[str, Tally]) -> Iterator[AccuracyWarning]:
+    main, observables = tallies[MAIN], series.model.observables
+    sampling = main.largest_error(observables)
+    error = max(sampling, _NEGLIGIBLE)
+    yield from _about_sampling(series, main)
+    for probe in series.probes(sampling):
+        tally = tallies[probe.name]
+        if tally.replicas < 2:
+            yield ToleranceWarning(f"max_seconds left no time to estimate the {probe.name} error")
+        elif isinstance(probe, StepProbe):
+            yield from _about_step(series, probe, error, *size_and_noise(probe, tally, observables))
+        else:
+            yield from _about_truncation(series, error, *size_and_noise(probe, tally, observables))
+
+
+def _about_sampling(series: SeriesSet, main: Tally) -> Iterator[AccuracyWarning]:
+    error = max(main.largest_error({}), _NEGLIGIBLE)
+    remedy = "take more samples, shorten t_max" + ", use inchworm" * (
+        not series.dynamics.loop.linked
+    )
+    if series.options.sampler == "poisson":
+        remedy += ", change poisson_b"
+    if series.options.sampler != "adaptive":
+        remedy += ", use the adaptive sampler"
+    if error > _USELESS_ERROR:
+        yield ToleranceWarning(
+            f"the result is mostly noise: entries of rho have standard errors up to {error:.2g}; "
+            + remedy
+        )
+        return
+    unseen = series.blind_spots.errors(main.samples)
+    if unseen.max() > _allowed(error, series.options.target_error or 0):
+        yield ToleranceWarning(
+            f"the error bars may be too small: the {main.samples[unseen.argmax()]} samples of "
+            f"order {2 * unseen.argmax() + 2} may have missed terms of size {unseen.max():.2g}; "
+            + remedy
+        )
+
+
+def _allowed(error: float, wanted: float) -> float:
+    """An easy problem ends far below its tolerance, so another error may be somewhat larger."""
+    return min(max(error, wanted), 10 * error)
+
+
+def _about_step(
+    series: SeriesSet, probe: StepProbe, error: float, size: float, noise: float
+) -> Iterator[AccuracyWarning]:
+    allowed = _allowed(error, (series.options.target_error or 0) / 2)
+    if size - 2 * noise > allowed:
+        # A rough C(t) may leave only second order in dt.
+        needed = (2 * size / allowed) ** (1 / min(probe.power, 2))
+        divisor = next((divisor for divisor in _DIVISORS if divisor >= needed), _DIVISORS[-1])
+        yield StepSizeWarning(
+            f"the time step adds an error of about {size:.2g}, more than the sampling error of "
+            f"{error:.2g}; use dt = {series.options.dt / divisor:.12g}"
+        )
+
+
+def _about_truncation(
+    series: SeriesSet, error: float, size: float, noise: float
+) -> Iterator[AccuracyWarning]:
+    options = series.options
+    if size - 2 * noise > error:
+        finding = f"would add about {size:.2g}"
+    elif noise > 5 * error:
+        finding = f"are too noisy to rule out, and may add up to {size + 2 * noise:.2g}"
+    else:
+        return
+    if options.highest_order == KERNEL_ORDERS["auto"]:
+        remedy = "shorten t_max"
+    elif options.highest_order == KERNEL_ORDERS[options.kernel]:
+        remedy = "use kernel = 'auto' and raise max_order"
+    else:
+        remedy = "raise max_order"
+    yield TruncationWarning(
+        f"orders above max_order = {options.highest_order} {finding}, more than the sampling "
+        f"error of {error:.2g}; {remedy}"
+    )

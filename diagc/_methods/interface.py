@@ -1,0 +1,112 @@
+"""What scheduling, threads, MPI and checkpoints need of a method.
+
+A method's work comes in replicas: independent solves whose spread gives the error bar. What a
+replica computes depends only on the seed, its series and its index, so it does not matter who
+runs it, or when.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagc._estimates.progress import Progress
+from diagc._estimates.tally import Tally
+from diagc._model.model import Model
+from diagc._model.options import Options
+from diagc._record.record import Findings
+from diagc.errors import AccuracyWarning
+
+# What a run cut short by max_seconds should have, for a usable error bar.
+FEWEST_IN_A_HURRY = 8
+
+
+class Job(NamedTuple):
+    series: str
+    replica: int
+    recipe: Any = None  # whatever another rank needs to set the series up
+
+
+class Estimate(NamedTuple):
+    states: NDArray[Any]
+    contributions: NDArray[Any]
+    samples: NDArray[np.int64]
+
+
+class Replica(NamedTuple):
+    estimate: Estimate
+    weight: float
+    seconds: float  # measured, and so used only to tell the time left
+
+
+class Stage(NamedTuple):
+    """Replicas of one series, to be added until there are `length` or `is_enough()`."""
+
+    series: str
+    is_enough: Callable[[], bool]
+    length: int | None = None
+    recipe: Any = None
+    deadline: float = 1.0  # the share of max_seconds by which it ends
+    indispensable: int = 0  # so many replicas are waited for whatever the time
+
+    def is_finished(self, replicas: int) -> bool:
+        """Stopping is considered every 4 replicas, and later every 1 to 2 percent."""
+        is_milestone = (
+            replicas > 0 and replicas % max(4, 1 << max(replicas.bit_length() - 7, 0)) == 0
+        )
+        return replicas == self.length or (is_milestone and self.is_enough())
+
+
+class Steering(ABC):
+    """The leading rank's decisions. They rest on the tallies alone, never on the clock."""
+
+    @abstractmethod
+    def stages(self) -> Iterator[Stage]:
+        """Each is asked for when the one before it has ended."""
+
+    @abstractmethod
+    def count(self, stage: Stage, replica: Replica) -> None:
+        """Called before the replica joins its tally. It may refuse one by raising."""
+
+    @abstractmethod
+    def progress(self, seconds: float) -> Progress:
+        """How far the run has come. It raises or warns if the tolerance is out of reach."""
+
+    @abstractmethod
+    def conclude(self) -> tuple[Findings, list[AccuracyWarning]]: ...
+
+
+class Footprint(NamedTuple):
+    """In bytes."""
+
+    shared: int
+    per_thread: int
+
+
+class Method(ABC):
+    """One method applied to one model. Every rank builds its own, and its threads share it."""
+
+    name: ClassVar[str]
+
+    def __init__(self, model: Model, options: Options) -> None:
+        assert options.seed is not None
+        self.model, self.options, self.seed = model, options, options.seed
+
+    @classmethod
+    @abstractmethod
+    def footprint(cls, model: Model, options: Options) -> Footprint:
+        """The memory that a run takes. Raises InputError for a problem that it cannot take."""
+
+    @abstractmethod
+    def run(self, job: Job) -> Replica:
+        """Called from any thread."""
+
+    @abstractmethod
+    def cancel(self, series: str) -> None:
+        """Make the running and later replicas of a series return at once, with nonsense."""
+
+    @abstractmethod
+    def steer(self, tallies: dict[str, Tally], threads: int) -> Steering:
+        """`tallies` are by series. They start as a checkpoint left them, and grow."""

@@ -1,0 +1,69 @@
+"""The work done so far, and what identifies the problem that it belongs to."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagc._estimates.tally import Tally
+from diagc._model.model import Model
+from diagc._model.options import Options
+
+# The others, and the observables, only decide when to stop.
+_DEFINING_OPTIONS = ("t_max", "dt", "samples", "sampler", "poisson_b", "kernel", "seed")
+# Irrational, so that no period of C hides a difference, and never 0, where C may diverge.
+_PROBING_TIMES = np.append(np.sqrt(np.arange(1, 65) / 64.1), np.pi ** -np.arange(2.0, 8))
+# Libraries differ in the last digits of a quadrature.
+_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Identity:
+    """Replicas may be averaged if they agree in all this."""
+
+    settings: dict[str, Any]
+    arrays: dict[str, NDArray[np.complex128]]
+
+    @classmethod
+    def of(cls, method: str, model: Model, options: Options) -> "Identity":
+        settings = {name: getattr(options, name) for name in _DEFINING_OPTIONS}
+        times = options.t_max * _PROBING_TIMES
+        correlations = [bath.correlation_function(times) for bath in model.baths]
+        return cls(
+            {"method": method, "max_order": options.highest_order, **settings},
+            {
+                "Hamiltonian": model.hamiltonian,
+                "initial state": model.initial_state,
+                "coupling": model.couplings,
+                "bath": np.array(correlations, np.complex128),
+            },
+        )
+
+    def difference(self, other: "Identity") -> str | None:
+        """The first thing in which `other` differs, in words.
+
+        What only one of them has counts as None or empty in the other, so new keys can be added.
+        """
+        for name in self.settings | other.settings:
+            value, their_value = self.settings.get(name), other.settings.get(name)
+            if their_value != value:
+                return f"its {name} is {their_value}, not {value}"
+        for name in self.arrays | other.arrays:
+            array, theirs = (each.arrays.get(name, np.empty(0)) for each in (self, other))
+            if not array.size and not theirs.size:
+                continue
+            if theirs.shape != array.shape:
+                return f"its {name} differs"
+            if np.abs(theirs - array).max() > _TOLERANCE * np.abs(array).max():
+                return f"its {name} differs"
+        return None
+
+
+@dataclass(eq=False)
+class RunState:
+    """The first replicas of each series, added up."""
+
+    identity: Identity
+    tallies: dict[str, Tally] = field(default_factory=dict)
+    seconds: float = 0.0

@@ -1,0 +1,1 @@
+"""Runs any method, with progress and checkpoints."""

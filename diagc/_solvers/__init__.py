@@ -1,1 +1,0 @@
-"""The Dyson and inchworm solvers."""

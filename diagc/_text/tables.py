@@ -1,0 +1,198 @@
+"""Reads tables of numbers as people save them, and refuses to guess where one is ambiguous."""
+
+import csv
+import math
+import os
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from diagc._text.column_names import one_word_each, positions_of
+from diagc._text.encodings import read_text
+from diagc.errors import InputError
+
+_SEPARATORS = {";": "semicolons", ",": "commas", " ": "spaces or tabs", "|": "bars"}
+_PLAIN_CHARACTERS = str.maketrans(
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\uff0d", "-")
+    | dict.fromkeys("\t\u00a0\u2007\u2009\u202f\u3000", " ")
+    | dict.fromkeys("'\u2018\u2019\u201c\u201d", '"')
+    | dict.fromkeys("\u200b\u200e\u200f\ufeff", "")
+)
+# What spreadsheets write into a cell that failed. It starts like a comment but is a lost value.
+_FAILED_CELL = r"#(?:N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;]\s*-?\d)"
+_COMMENT = re.compile(rf'^\s*"?(?:[%!]|//|(?!{_FAILED_CELL})#).*|(?<=[\s,;])(?:[#!]|//).*')
+_NUMBER = re.compile(
+    # Fortran writes D for E, and drops the letter before an exponent of three digits.
+    r"([-+]?(?:\d+[.,]?\d*|[.,]\d+))(?:(?:[ed]|\*\^)([-+]?\d+))?"
+    r"|([-+]?\d*\.\d+)([-+]\d{3})",
+    re.IGNORECASE | re.ASCII,
+)
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+_MISSING = r"(?:[-+]?(?:nan|inf|infinity)|n/?a|null|none)\b"
+# A leading digit suggests a value, except in a date or in a unit such as 1/cm.
+_LIKE_A_VALUE = re.compile(
+    rf"(?!1/[a-z]|\d+[-/.]\d+[-/.]\d)[-+<>~(\[]*[.,]?\d|{_MISSING}", re.IGNORECASE
+)
+_WORD = re.compile(rf"\b(?!{_MISSING})[^\W\d_]{{2,}}", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """The numbers in a file, one row each, and the line that each row came from."""
+
+    values: np.ndarray
+    lines: tuple[int, ...]
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """How many fields a row has, what separates them, and which of them hold the columns."""
+
+    columns: tuple[str, ...]
+    separator: str
+    width: int
+    positions: tuple[int, ...]
+
+    @classmethod
+    def plain(cls, columns: tuple[str, ...], separator: str) -> "_Layout":
+        return cls(columns, separator, len(columns), tuple(range(len(columns))))
+
+    def cells(self, line: str) -> list[str]:
+        """Return the fields that hold the columns, or none if the line has another width."""
+        fields = _split(line, self.separator)
+        return [fields[index] for index in self.positions] if len(fields) == self.width else []
+
+    def is_row(self, line: str) -> bool:
+        cells = self.cells(line)
+        return bool(cells) and all(_number(cell) is not None for cell in cells)
+
+    def fault(self, line: str) -> str:
+        for name, cell in zip(self.columns, self.cells(line), strict=False):
+            if not cell:
+                return f"the value of {name} is missing"
+            if _number(cell) is None:
+                return f"{cell[:40]!r} in column {name} is not a finite number"
+        found = len(_split(line, self.separator))
+        names = ", ".join(self.columns) if self.width == len(self.columns) else "as in the header"
+        separated = f" separated by {_SEPARATORS[self.separator]}" * (found > 1)
+        return f"expected {self.width} columns ({names}){separated}, found {found} in {line[:60]!r}"
+
+
+def read_table(path: str | os.PathLike[str], columns: tuple[str, ...]) -> Table:
+    """Read the named columns, which a file has in that order unless its header says otherwise.
+
+    Text may precede the first row of numbers. From there on, every line that is neither
+    empty nor a comment must be a complete row, so no row is ever skipped.
+    """
+    lines = _content_lines(read_text(path))
+    start, layout = _find_first_row(path, lines, columns)
+    for index, (number, line) in enumerate(lines[:start]):
+        if _may_be_a_row(line, layout, next_to_data=index == start - 1):
+            raise InputError(
+                f"{path}, line {number}: {layout.fault(line)}; "
+                "if the line is not data, start it with #"
+            )
+    rows = []
+    for number, line in lines[start:]:
+        cells = layout.cells(line)
+        values = [_number(cell) for cell in cells]
+        if not values or None in values:
+            raise InputError(f"{path}, line {number}: {layout.fault(line)}")
+        rows.append((number, cells, values))
+    _check_decimal_marks(path, [(number, cells) for number, cells, _ in rows], layout.separator)
+    return Table(np.array([row[2] for row in rows]), tuple(row[0] for row in rows))
+
+
+def _content_lines(text: str) -> list[tuple[int, str]]:
+    lines = (_COMMENT.sub("", line) for line in text.translate(_PLAIN_CHARACTERS).split("\n"))
+    return [(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip(' \f,;|"')]
+
+
+def _split(line: str, separator: str) -> list[str]:
+    if '"' in line and len(line) < csv.field_size_limit():
+        fields = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    else:
+        fields = line.split(None if separator == " " else separator)
+    fields = [field.strip() for field in fields]
+    while fields and not fields[-1]:
+        fields.pop()
+    return fields
+
+
+def _number(field: str) -> float | None:
+    match = _NUMBER.fullmatch(field)
+    if match is None:
+        return None
+    value = float("e".join(part for part in match.groups() if part).replace(",", "."))
+    return value if math.isfinite(value) else None
+
+
+def _find_first_row(
+    path: str | os.PathLike[str], lines: list[tuple[int, str]], columns: tuple[str, ...]
+) -> tuple[int, _Layout]:
+    """Return the index of the first complete row, whose layout then holds for the file."""
+    plain = [_Layout.plain(columns, separator) for separator in _SEPARATORS]
+    named: list[_Layout] = []
+    for index, (_, line) in enumerate(lines):
+        reordered = any(layout.positions != plain[0].positions for layout in named)
+        for layout in named if reordered else named + plain:
+            if layout.is_row(line):
+                return index, layout
+        if not _LIKE_A_VALUE.match(line):
+            named = _layouts_named_by(line, columns) or named
+    for number, line in lines:
+        if _LIKE_A_VALUE.match(line.lstrip('",;| ')):
+            likeliest = max(named + plain, key=lambda layout: _count_numbers(line, layout))
+            raise InputError(f"{path}, line {number}: {likeliest.fault(line)}")
+    raise InputError(f"{path} has no rows of numbers; expected the columns {', '.join(columns)}")
+
+
+def _layouts_named_by(header: str, columns: tuple[str, ...]) -> list[_Layout]:
+    layouts = []
+    for separator in _SEPARATORS:
+        names = _split(one_word_each(header), separator)
+        positions = positions_of(columns, names)
+        if positions is not None:
+            layouts.append(_Layout(columns, separator, len(names), positions))
+    return layouts
+
+
+def _count_numbers(line: str, layout: _Layout) -> int:
+    return sum(_number(field) is not None for field in _split(line, layout.separator))
+
+
+def _may_be_a_row(line: str, layout: _Layout, next_to_data: bool) -> bool:
+    """Whether a line above the first complete row could be a damaged row rather than a title."""
+    fields = _split(line, layout.separator)
+    is_number = [_number(field) is not None for field in fields]
+    fits = len(fields) == layout.width
+    if is_number[:2] == [True, True] or (fits and is_number[0]):
+        return True
+    if len(_WORD.findall(line)) >= 2:
+        return False
+    if _LIKE_A_VALUE.match(line.lstrip('",;| ')):
+        return True
+    return fits and any(is_number) and (next_to_data or not _WORD.search(line))
+
+
+def _check_decimal_marks(
+    path: str | os.PathLike[str], rows: list[tuple[int, list[str]]], separator: str
+) -> None:
+    """Refuse commas that could as well group thousands."""
+    with_comma = [(number, field) for number, fields in rows for field in fields if "," in field]
+    if not with_comma:
+        return
+    number, field = with_comma[0]
+    for other_number, fields in rows:
+        for other in fields:
+            if "." in other:
+                raise InputError(
+                    f"{path}, line {number}: {field!r} has a comma but {other!r} on line "
+                    f"{other_number} has a point; use one decimal mark and no thousands separator"
+                )
+    if separator != ";" and all(_THOUSANDS.fullmatch(field) for _, field in with_comma):
+        raise InputError(
+            f"{path}, line {number}: the comma in {field!r} may mark decimals or thousands; "
+            "use a decimal point and no thousands separator"
+        )
