@@ -1,13 +1,14 @@
 """The physical problem: operators, baths and initial state, checked once."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from diagc._estimates.tally import GROUPS
+from diagc._model.drive import Drive
 from diagc.baths import Bath
 from diagc.baths._adapt import as_bath
 from diagc.errors import InputError
@@ -28,8 +29,13 @@ class Model:
     hamiltonian: Matrix
     baths: tuple[Bath, ...]
     couplings: Matrix  # (baths, levels, levels)
-    initial_state: Matrix  # a density matrix
+    initial_state: Matrix  # a density matrix; empty for a correlation in the steady state
     observables: dict[str, Matrix]
+    # Lindblad operators with their rates inside, (jumps, levels, levels), not Hermitian.
+    jumps: Matrix = field(default_factory=lambda: np.zeros((0, 0, 0), np.complex128))
+    drives: tuple[Drive, ...] = ()
+    # A correlation starts from kick @ state, and its later operator is the only observable.
+    kick: Matrix | None = None
 
     @property
     def levels(self) -> int:

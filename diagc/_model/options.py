@@ -50,6 +50,7 @@ class Options:
     seed: int | None = None
     threads: int | None = None
     checkpoint_seconds: float = 60.0
+    memory: float | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, object] = {
@@ -62,7 +63,7 @@ class Options:
                 "checkpoint_seconds", self.checkpoint_seconds, or_zero=True
             ),
         }
-        for name in ("tolerance", "max_seconds", "poisson_b"):
+        for name in ("tolerance", "max_seconds", "poisson_b", "memory"):
             if getattr(self, name) is not None:
                 checked[name] = _positive(name, getattr(self, name))
         if self.samples is not None:

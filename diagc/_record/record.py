@@ -15,6 +15,19 @@ Reals = NDArray[np.float64]
 Stats = dict[str, str | int | float | bool]
 
 
+class SteadyState(NamedTuple):
+    state: Matrix
+    error: Matrix  # all four errors together; those of Re and Im as its two parts
+
+
+class KernelSizes(NamedTuple):
+    """The Frobenius norm of each order's term of the memory kernel K(tau), before its weight."""
+
+    lags: Reals
+    sizes: Reals  # (orders, lags)
+    weights: Reals  # (orders,)
+
+
 class Findings(NamedTuple):
     """What a method reports."""
 
@@ -22,6 +35,11 @@ class Findings(NamedTuple):
     step_errors: Matrix  # (times, levels, levels), signed
     truncation_errors: Matrix  # the same
     stats: Stats
+    memory_errors: Matrix | None = None  # the same
+    steady: SteadyState | None = None
+    kernel: KernelSizes | None = None
+    # Energies taken out of H: exp(i frame t) state exp(-i frame t) has no optical carrier.
+    frame: Matrix | None = None
 
 
 class Reported(NamedTuple):
