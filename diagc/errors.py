@@ -3,10 +3,13 @@
 __all__ = [
     "AccuracyWarning",
     "CancellationWarning",
+    "ConvergenceError",
     "DiagcError",
     "InputError",
     "KernelError",
+    "MemoryCutWarning",
     "SignProblemError",
+    "SpectrumWarning",
     "StepSizeWarning",
     "ToleranceWarning",
     "TruncationWarning",
@@ -29,6 +32,10 @@ class SignProblemError(DiagcError, RuntimeError):
     """The tolerance would take unreasonably long to reach."""
 
 
+class ConvergenceError(DiagcError, RuntimeError):
+    """The folded series diverges, or cannot be brought to a usable error."""
+
+
 class AccuracyWarning(RuntimeWarning):
     """A number may be less accurate than it looks."""
 
@@ -47,3 +54,11 @@ class StepSizeWarning(AccuracyWarning):
 
 class ToleranceWarning(AccuracyWarning):
     """The sampling error is, or will stay, larger than was asked for."""
+
+
+class MemoryCutWarning(AccuracyWarning):
+    """Cutting the memory of the folded solver's kernel adds more than the tolerance."""
+
+
+class SpectrumWarning(AccuracyWarning):
+    """c(t) has not decayed by ``t_max``, or ``dt`` is too coarse for its frequencies."""
