@@ -1,14 +1,17 @@
 """Replaces a bath's C(t), which may be slow or untrusted, by a checked fit on [0, t_max]."""
 
+import warnings
+
 import numpy as np
 
 from diagc.baths._base import Bath
 from diagc.baths._checks import check_initial_value, finite_correlation
 from diagc.baths._piecewise import Piecewise, fit, probe
-from diagc.errors import InputError
+from diagc.errors import AccuracyWarning, InputError
 
 USELESS = 1e-2  # a relative error of C at which a warning is not enough
 _PANEL_TOLERANCE = 1e-9
+_NOTICEABLE = 1e-3
 _FEWEST_PROBES = 512
 _MOST_PROBES = 2**16
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
@@ -35,6 +38,26 @@ def resolve(bath: Bath, t_max: float) -> Piecewise:
     if abs(initial) > 1e-3 * series.norm:  # anything smaller may be rounding in a 0/0
         check_initial_value(initial)
     return probe(correlation, series, _PANEL_TOLERANCE, _probes(series))
+
+
+def resolve_quickly(bath: Bath, t_max: float) -> Piecewise:
+    """Like `resolve`, to about 1e-7 in the relative L1 norm, and with `warn_if_conjugated`."""
+    series = resolve(bath, t_max)
+    warn_if_conjugated(series)
+    return series
+
+
+def warn_if_conjugated(series: Piecewise) -> None:
+    """Catch C(t) in the opposite sign convention: J >= 0 keeps the integral of Im C below 0."""
+    nodes, weights = series.quadrature()
+    integral = np.cumsum(weights * series(nodes)[0].imag)
+    if integral.max() > max(-integral.min(), _NOTICEABLE * series.norm):
+        warnings.warn(
+            "Im C(t) has the sign of a negative J or temperature; C(t) = <W(t) W(0)> goes like "
+            "exp(-i omega t), so data in the opposite convention must be conjugated",
+            AccuracyWarning,
+            stacklevel=3,
+        )
 
 
 def too_rough(t_max: float, error: float) -> InputError:

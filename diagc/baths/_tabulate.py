@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 from diagc.baths._base import Bath
 from diagc.baths._checks import real_number
 from diagc.baths._piecewise import Piecewise, union
-from diagc.baths._resolve import USELESS, resolve, too_rough
+from diagc.baths._resolve import USELESS, resolve, too_rough, warn_if_conjugated
 from diagc.errors import AccuracyWarning
 
 TOLERANCE = 1e-5
 _LOOSEST_TARGET = 1e-3
-_NOTICEABLE = 1e-3
 _MAX_OCTAVES = 40
 _MAX_BINS = 2**18
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
@@ -58,7 +57,7 @@ def tabulate(baths: Sequence[Bath], t_max: float) -> CorrelationTable:
     t_max = real_number("t_max", t_max)
     fits = [resolve(bath, t_max) for bath in baths]
     for series in fits:
-        _warn_if_conjugated(series)
+        warn_if_conjugated(series)
     # If C itself is too rough for the tolerance, a larger table would not help.
     roughness = max((series.error for series in fits), default=0.0)
     target = TOLERANCE if roughness < TOLERANCE else min(2 * roughness, _LOOSEST_TARGET)
@@ -80,19 +79,6 @@ def tabulate(baths: Sequence[Bath], t_max: float) -> CorrelationTable:
             stacklevel=2,
         )
     return table
-
-
-def _warn_if_conjugated(series: Piecewise) -> None:
-    """Catch C(t) in the opposite sign convention: J >= 0 keeps the integral of Im C below 0."""
-    nodes, weights = series.quadrature()
-    integral = np.cumsum(weights * series(nodes)[0].imag)
-    if integral.max() > max(-integral.min(), _NOTICEABLE * series.norm):
-        warnings.warn(
-            "Im C(t) has the sign of a negative J or temperature; C(t) = <W(t) W(0)> goes like "
-            "exp(-i omega t), so data in the opposite convention must be conjugated",
-            AccuracyWarning,
-            stacklevel=3,
-        )
 
 
 def _promising_layouts(fits: list[Piecewise], target: float) -> Iterator[tuple[int, int, bool]]:
