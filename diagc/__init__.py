@@ -15,10 +15,12 @@ if _typing.TYPE_CHECKING:
     from diagc._kernels.dispatch import instruction_set, instruction_sets, set_instruction_set
     from diagc._kernels.store import get_include
     from diagc._kernels.sums import hafnian, linked
+    from diagc._model.units import Units
 
 __all__ = [
     "Progress",
     "Result",
+    "Units",
     "__version__",
     "baths",
     "diagrams",
@@ -41,6 +43,7 @@ __all__ = [
 _HOMES = {
     "Progress": "_estimates.progress",
     "Result": "_api.result",
+    "Units": "_model.units",
     "dyson": "_api.solvers",
     "formula": "_inspect.formulas",
     "generate": "_compiler.driver",

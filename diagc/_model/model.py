@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from diagc._estimates.tally import GROUPS
 from diagc._model.drive import Drive
+from diagc._model.units import Units
 from diagc.baths import Bath
 from diagc.baths._adapt import as_bath
 from diagc.errors import InputError
@@ -36,6 +37,8 @@ class Model:
     drives: tuple[Drive, ...] = ()
     # A correlation starts from kick @ state, and its later operator is the only observable.
     kick: Matrix | None = None
+    # Those of the input. H, drives and baths are already in radians per unit of time.
+    units: Units | None = None
 
     @property
     def levels(self) -> int:
