@@ -6,7 +6,7 @@ exponentials, and a depth.
 
 import numpy as np
 import qutip
-from qutip.solver.heom import heomsolve
+from qutip.solver.heom import UnderDampedBath, heomsolve
 
 import diagc
 
@@ -29,7 +29,9 @@ result = diagc.inchworm(
 
 heom = heomsolve(
     H,
-    (environment.approximate("matsubara", Nk=2), coupling),
+    UnderDampedBath(
+        coupling, environment.lam, environment.gamma, environment.w0, environment.T, Nk=2
+    ),
     max_depth=6,
     state0=rho0,
     tlist=result.times,

@@ -192,7 +192,7 @@ def test_one_bath_as_a_kind_a_density_and_a_correlation():
 @both_solvers
 def test_qutip_objects_match_qutips_own_hierarchy(solver):
     qutip = pytest.importorskip("qutip")
-    from qutip.solver.heom import heomsolve
+    from qutip.solver.heom import DrudeLorentzPadeBath, heomsolve
 
     hamiltonian, coupling = qutip.sigmaz() / 2 + qutip.sigmax() / 2, qutip.sigmaz()
     bath = qutip.DrudeLorentzEnvironment(T=1, lam=0.15, gamma=1)
@@ -209,7 +209,7 @@ def test_qutip_objects_match_qutips_own_hierarchy(solver):
     )
     exact = heomsolve(
         hamiltonian,
-        (bath.approximate("pade", Nk=4), coupling),
+        DrudeLorentzPadeBath(coupling, lam=0.15, gamma=1, T=1, Nk=4),
         5,
         qutip.ket2dm(state),
         result.times,

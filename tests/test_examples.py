@@ -21,6 +21,7 @@ def test_the_comparison_with_qutip_agrees_and_says_so(capsys):
 
 
 def test_many_peaks_agrees_with_heom_on_a_fit_of_the_table():
+    pytest.importorskip("qutip", minversion="5.2")  # for ESPIRA
     result = solve_case("many_peaks", tolerance=3e-4)
 
     # C(t) at temperature 1 by the trapezoid rule, so that it owes nothing to diagc's baths.
