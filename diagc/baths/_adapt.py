@@ -4,14 +4,17 @@ import inspect
 import math
 import sys
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from diagc.baths._base import Bath
-from diagc.baths._correlation import Correlation, refuse_times_beyond
+from diagc.baths._correlation import Correlation
 from diagc.baths._lorentzian import Drude, Underdamped
+from diagc.baths._measured import without_noise
 from diagc.baths._ohmic import Ohmic
+from diagc.baths._source import Samples
 from diagc.baths._spectral_density import SpectralDensity
 from diagc.baths._spline import non_negative_spline
 from diagc.baths._survey import integral_of_unknown
@@ -24,16 +27,33 @@ def as_bath(obj: object) -> Bath:
     """Return the object itself, or for a QuTiP environment the bath that it defines."""
     if isinstance(obj, type):
         raise InputError(f"{obj.__name__} is a class; call it with its parameters to get a bath")
-    # Whoever holds a QuTiP object has imported QuTiP already.
-    environment_class = getattr(sys.modules.get("qutip"), "BosonicEnvironment", None)
-    if environment_class is not None and isinstance(obj, environment_class):
+    if _is_qutips(obj, "FermionicEnvironment"):
+        raise _fermionic(obj)
+    if _is_qutips(obj, "BosonicEnvironment"):
         return _from_qutip(obj)
+    if _is_qutips(obj, "Bath", "qutip.solver.heom"):
+        return _from_exponents(obj)
+    if _is_qutips(obj, "CFExponent"):
+        raise InputError("an exponent is one term of a bath; collect them in a QuTiP environment")
+    if isinstance(obj, tuple) and obj and _is_qutips(obj[0], "BosonicEnvironment"):
+        raise InputError(
+            "the bath is a tuple, as QuTiP's fits return; pass its first item, the environment"
+        )
     if isinstance(obj, Bath) and callable(obj.correlation_function):
         return obj
     hint = "; wrap a function in diagc.baths.Correlation or SpectralDensity" * callable(obj)
     raise InputError(
         f"a bath needs a method correlation_function(t), and {type(obj).__name__} has none{hint}"
     )
+
+
+def _is_qutips(obj: object, name: str, module: str = "qutip") -> bool:
+    # Whoever holds a QuTiP object has imported QuTiP already.
+    return isinstance(obj, getattr(sys.modules.get(module), name, ()))
+
+
+def _fermionic(obj: object) -> InputError:
+    return InputError(f"this {type(obj).__name__} is fermionic, and diagc has only bosonic baths")
 
 
 def _from_qutip(environment: Any) -> Bath:
@@ -43,6 +63,11 @@ def _from_qutip(environment: Any) -> Bath:
     """
     match _defining_class(environment):
         case "DrudeLorentzEnvironment":
+            if np.iscomplexobj(environment.gamma):
+                raise InputError(
+                    "a Drude environment with complex gamma has no real J; pass the Pade sums "
+                    "of both halves of a shifted Drude bath, on the same coupling"
+                )
             return Drude(environment.lam, environment.gamma, temperature=_temperature(environment))
         case "UnderDampedEnvironment":
             parameters = environment.lam, environment.gamma, environment.w0
@@ -54,9 +79,12 @@ def _from_qutip(environment: Any) -> Bath:
             return _from_spectral_density(environment)
         case "_BosonicEnvironment_fromPS":
             return _from_power_spectrum(environment)
-        case "_BosonicEnvironment_fromCF" if environment.tMax is not None:
-            if not _wraps_a_function(environment):
-                return _from_limited_correlation(environment)
+        case "_BosonicEnvironment_fromCF":
+            # A function holds beyond tMax too. A table's tMax is not its range.
+            if table := _table(environment._cf):
+                return _from_correlation_table(*table)
+        case "ExponentialBosonicEnvironment":
+            return _from_exponents(environment)
     return environment
 
 
@@ -74,13 +102,37 @@ def _temperature(environment: Any) -> float:
     return environment.T
 
 
+def _from_exponents(bath: Any) -> Bath:
+    exponents = list(bath.exponents)
+    if any(exponent.fermionic for exponent in exponents):
+        raise _fermionic(bath)
+    couplings = [getattr(exponent, "Q", None) for exponent in exponents]
+    if any(coupling != couplings[0] for coupling in couplings[1:]):
+        raise InputError(
+            "the exponents of this HEOM bath have different couplings Q; "
+            "make one BosonicBath for each coupling"
+        )
+    terms = [(complex(exponent.coefficient), complex(exponent.exponent)) for exponent in exponents]
+    return Correlation(partial(_sum_of_exponentials, terms))
+
+
+def _sum_of_exponentials(terms: list[tuple[complex, complex]], t: np.ndarray) -> np.ndarray:
+    return sum((size * np.exp(-rate * t) for size, rate in terms), np.zeros(len(t), complex))
+
+
+def _from_correlation_table(t: np.ndarray, values: np.ndarray) -> Bath:
+    try:
+        return Correlation(t, values)
+    except InputError as error:
+        raise InputError(f"the QuTiP environment's table of C(t): {error}") from None
+
+
 def _from_spectral_density(environment: Any) -> Bath:
     temperature = _temperature(environment)
-    knots = _knots(environment, "_sd")
-    if knots is not None:
-        # QuTiP's spline through a table can dip below zero, so take the rows themselves.
-        omega = knots[knots >= 0]
-        return SpectralDensity(omega, environment.spectral_density(omega), temperature=temperature)
+    if table := _table(environment._sd):
+        omega, density = table
+        used = omega >= -_ROUNDING * omega[-1]  # QuTiP ignores negative frequencies
+        return SpectralDensity(np.abs(omega[used]), density[used], temperature=temperature)
     return SpectralDensity(
         _within(0, environment.wMax or math.inf, environment.spectral_density),
         temperature=temperature,
@@ -88,17 +140,31 @@ def _from_spectral_density(environment: Any) -> Bath:
 
 
 def _from_power_spectrum(environment: Any) -> Bath:
-    knots = _knots(environment, "_ps")
-    if knots is None:
-        limit = environment.wMax or math.inf
-        spectrum = _within(-limit, limit, environment.power_spectrum)
-    else:
-        # QuTiP's spline runs wild beyond the table, which need not be symmetric about zero.
-        rows = environment.power_spectrum(knots)
-        if rows.min() < -_ROUNDING * rows.max():
-            raise InputError(f"the power spectrum is negative at omega = {knots[rows.argmin()]:g}")
-        spectrum = _within(knots[0], knots[-1], non_negative_spline(knots, np.maximum(rows, 0)))
+    if table := _table(environment._ps):
+        return _from_power_table(*table, environment.T)
+    limit = environment.wMax or math.inf
+    return _transform_of(_within(-limit, limit, environment.power_spectrum))
 
+
+def _from_power_table(omega: np.ndarray, rows: np.ndarray, temperature: float | None) -> Bath:
+    """At a known temperature, detailed balance gives the absorption that a table leaves out."""
+    if np.iscomplexobj(rows):
+        raise InputError("the power spectrum must be real; pass the real part of the table")
+    rows = without_noise(Samples(omega, rows, None, np.arange(len(rows))), "S")
+    if temperature and omega[0] >= 0:
+        density = -rows / 2 * np.expm1(-omega / temperature)
+        return SpectralDensity(omega, density, temperature=temperature)
+    given = _within(omega[0], omega[-1], non_negative_spline(omega, rows))
+    if not temperature:
+        return _transform_of(given)
+
+    def spectrum(w: np.ndarray) -> np.ndarray:
+        return np.where(w < omega[0], given(-w) * np.exp(-np.abs(w) / temperature), given(w))
+
+    return _transform_of(spectrum)
+
+
+def _transform_of(spectrum: Callable[[np.ndarray], np.ndarray]) -> Bath:
     def weights(omega: np.ndarray) -> np.ndarray:
         emission, absorption = spectrum(omega), spectrum(-omega)
         return np.stack([emission + absorption, emission - absorption]) / (2 * np.pi)
@@ -106,16 +172,30 @@ def _from_power_spectrum(environment: Any) -> Bath:
     return Correlation(integral_of_unknown(weights, "the power spectrum"))
 
 
-def _knots(environment: Any, attribute: str) -> np.ndarray | None:
-    """Return the frequencies of the table behind a spectrum, or None if it is a function."""
-    knots = getattr(getattr(environment, attribute, None), "x", None)
-    return knots if isinstance(knots, np.ndarray) else None
+def _table(interpolant: Any) -> tuple[np.ndarray, np.ndarray] | None:
+    """Return the rows behind QuTiP's interpolant, or None if it wraps the user's function.
+
+    Its splines dip below zero between rows and run wild beyond them, so only the rows are used.
+    """
+    inside = (
+        inspect.getclosurevars(interpolant).nonlocals if inspect.isfunction(interpolant) else {}
+    )
+    if "fun" in inside:
+        return None
+    knots = getattr(inside.get("real_interp", interpolant), "x", None)
+    if not isinstance(knots, np.ndarray):
+        raise InputError(
+            "this version of QuTiP keeps its data in an unknown way; "
+            "give them to diagc.baths.SpectralDensity or Correlation instead"
+        )
+    return knots, interpolant(knots)
 
 
 def _within(low: float, high: float, function: Any) -> Callable[[np.ndarray], np.ndarray]:
     """Return the spectrum that equals the function on [low, high] and vanishes elsewhere."""
 
     def spectrum(omega: np.ndarray) -> np.ndarray:
+        omega = np.asarray(omega)
         inside = (omega >= low) & (omega <= high)
         values = np.zeros(omega.shape)
         if inside.any():
@@ -123,18 +203,3 @@ def _within(low: float, high: float, function: Any) -> Callable[[np.ndarray], np
         return values
 
     return spectrum
-
-
-def _wraps_a_function(environment: Any) -> bool:
-    """Whether C(t) came as a function, which unlike a table is also valid beyond tMax."""
-    wrapper = getattr(environment, "_cf", None)
-    return inspect.isfunction(wrapper) and "fun" in inspect.getclosurevars(wrapper).nonlocals
-
-
-def _from_limited_correlation(environment: Any) -> Bath:
-    def correlation(t: np.ndarray) -> np.ndarray:
-        name = "the QuTiP environment's C(t), given as a table,"
-        refuse_times_beyond(environment.tMax, np.asarray(t), name)
-        return environment.correlation_function(t)
-
-    return Correlation(correlation)

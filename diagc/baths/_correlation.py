@@ -43,7 +43,7 @@ class Correlation(BuiltinBath):
     def _correlation(self, t: np.ndarray) -> np.ndarray:
         if not isinstance(self._source, Samples):
             return finite_correlation(self._source, t)
-        refuse_times_beyond(self._source.x[-1], t, self._name)
+        _refuse_times_beyond(self._source.x[-1], t, self._name)
         return self._cubic(t)
 
     def _arguments(self) -> dict[str, Any]:
@@ -52,7 +52,7 @@ class Correlation(BuiltinBath):
         return {"C": self._source}
 
 
-def refuse_times_beyond(end: float, t: np.ndarray, name: str) -> None:
+def _refuse_times_beyond(end: float, t: np.ndarray, name: str) -> None:
     if t.size and t.max() > end * (1 + _END_SLACK):
         raise InputError(
             f"{name} ends at t = {end:g}, before t = {t.max():g}; it is never extrapolated, "

@@ -48,16 +48,20 @@ def resolve_quickly(bath: Bath, t_max: float) -> Piecewise:
 
 
 def warn_if_conjugated(series: Piecewise) -> None:
-    """Catch C(t) in the opposite sign convention: J >= 0 keeps the integral of Im C below 0."""
     nodes, weights = series.quadrature()
-    integral = np.cumsum(weights * series(nodes)[0].imag)
-    if integral.max() > max(-integral.min(), _NOTICEABLE * series.norm):
+    if looks_conjugated(weights * series(nodes)[0]):
         warnings.warn(
             "Im C(t) has the sign of a negative J or temperature; C(t) = <W(t) W(0)> goes like "
             "exp(-i omega t), so data in the opposite convention must be conjugated",
             AccuracyWarning,
             stacklevel=3,
         )
+
+
+def looks_conjugated(pieces: np.ndarray) -> bool:
+    """Judge C by its integrals over successive times: J >= 0 keeps that of Im C below 0."""
+    integral = np.cumsum(pieces.imag)
+    return bool(integral.max() > max(-integral.min(), _NOTICEABLE * np.abs(pieces).sum()))
 
 
 def too_rough(t_max: float, error: float) -> InputError:

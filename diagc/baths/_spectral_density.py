@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from diagc.baths._base import ContinuousBath
 from diagc.baths._checks import call_function, inverse_temperature
 from diagc.baths._fourier import FourierIntegral, octaves_between
+from diagc.baths._measured import positive_side, without_noise
 from diagc.baths._piecewise import union
 from diagc.baths._source import Samples, read_source
 from diagc.baths._spline import non_negative_spline, warn_if_coarse
@@ -21,6 +22,7 @@ from diagc.errors import AccuracyWarning, InputError
 _ROUNDING = 1e-12  # a value this far below the largest one counts as zero
 _NEAR_ZERO = 0.05  # a table that starts within this share of its range is continued to zero
 _COARSE = 0.15
+_CLEAR_OF_NOISE = 10
 _GUESSED_SHARE = 0.01
 
 
@@ -31,6 +33,7 @@ class SpectralDensity(ContinuousBath):
         J must be defined for all w > 0 and fall off like 1/w or faster.
     ``SpectralDensity(omega, J, beta=1)`` or ``SpectralDensity("density.csv", beta=1)``
         Rows may have any spacing. They are joined by cubics, and J is zero above the last.
+        Noise that takes J a little below zero is cut off, with a warning.
     """
 
     def __init__(
@@ -43,9 +46,10 @@ class SpectralDensity(ContinuousBath):
         temperature: float | None = None,
     ) -> None:
         self.beta = inverse_temperature(beta, temperature)
-        self._source = source = read_source(data, omega, J, file, ("omega", "J"))
+        source = read_source(data, omega, J, file, ("omega", "J"))
+        self._source = source = positive_side(source) if isinstance(source, Samples) else source
         if isinstance(source, Samples):
-            self._table = _InterpolatedDensity(source, warm=math.isfinite(self.beta))
+            self._table = _InterpolatedDensity(source, self.beta)
             self._integral = FourierIntegral(
                 self._weights, self._table.edges, from_zero=self._table.from_zero
             )
@@ -94,8 +98,10 @@ class SpectralDensity(ContinuousBath):
 class _InterpolatedDensity:
     """J between the rows of a table, and the panels on which it is smooth."""
 
-    def __init__(self, samples: Samples, warm: bool) -> None:
-        omega, density = samples.x, _checked_density(samples, warm)
+    def __init__(self, samples: Samples, beta: float) -> None:
+        omega, density = samples.x, without_noise(samples, "J", beta)
+        noise = np.abs(density - samples.y).max()
+        noise *= noise > _ROUNDING * density.max()
         gap = max(2 * (omega[1] - omega[0]), _NEAR_ZERO * omega[-1])
         # The slack keeps a table that starts right at the limit on one side in every unit.
         self.from_zero = bool(omega[0] <= gap * (1 + 1e-9))
@@ -105,7 +111,7 @@ class _InterpolatedDensity:
             self.edges = union(octaves_between(2.0**-50 * omega[1], self.edges[0]), self.edges)
             if omega[0] > 0 or density[0] == 0:
                 omega, density = omega[omega > 0], density[omega > 0]
-                self._power, intercept = _onset(omega, density)
+                self._power, intercept = _onset(omega, density, noise)
                 density = np.append(intercept, density / omega**self._power)
                 omega = np.append(0.0, omega)
         # Neither a grid that merely leaves out 0 nor a fitted power law leaves much to guess.
@@ -120,26 +126,7 @@ class _InterpolatedDensity:
         return np.where(inside, self._cubic(omega) * omega**self._power, 0)
 
 
-def _checked_density(samples: Samples, warm: bool) -> np.ndarray:
-    omega, density = samples.x, samples.y
-    if omega[0] < 0:
-        raise InputError(f"{samples.where(0)}: omega = {omega[0]:g} is negative")
-    rounding = _ROUNDING * np.abs(density).max()
-    if density.min() < -rounding:
-        row = int(np.argmax(density < -rounding))
-        raise InputError(f"{samples.where(row)}: J = {density[row]:g} is negative")
-    density = np.maximum(density, 0)
-    if omega[0] == 0 and density[0] <= rounding:
-        density[0] = 0
-    elif omega[0] == 0 and warm:
-        raise InputError(
-            f"{samples.where(0)}: J(0) = {density[0]:g} makes C(t) infinite; "
-            "above zero temperature J(0) must be 0"
-        )
-    return density
-
-
-def _onset(omega: np.ndarray, density: np.ndarray) -> tuple[float, float]:
+def _onset(omega: np.ndarray, density: np.ndarray, noise: float) -> tuple[float, float]:
     """Return (s, a) if the first rows follow J = a w^s with a fractional s < 2, else (0, 0).
 
     A cubic cannot follow such an onset, and in a warm bath much of C(t) comes from below the
@@ -149,7 +136,7 @@ def _onset(omega: np.ndarray, density: np.ndarray) -> tuple[float, float]:
     while len(rows) < 4 and rows[-1] < len(omega):
         # Rows closer together than this would magnify the rounding of a file's digits.
         rows.append(int(np.searchsorted(omega, 1.31 * omega[rows[-1]])))
-    if rows[-1] == len(omega) or density[rows].min() <= 0:
+    if rows[-1] == len(omega) or density[rows].min() <= _CLEAR_OF_NOISE * noise:
         return 0.0, 0.0
     omega, density = omega[rows], density[rows]
     steps = np.diff(omega)
