@@ -12,6 +12,7 @@ from diagc._model.drive import Drive
 from diagc._model.units import Units
 from diagc.baths import Bath
 from diagc.baths._adapt import as_bath
+from diagc.baths._merging import merged
 from diagc.errors import InputError
 
 Matrix = NDArray[np.complex128]
@@ -58,10 +59,11 @@ def build_model(hamiltonian: Any, baths: Any, initial_state: Any, observables: A
         )
         for number, (_, coupling) in enumerate(pairs)
     ]
+    pairs = merged([(as_bath(bath), W) for (bath, _), W in zip(pairs, couplings, strict=True)])
     return Model(
         hamiltonian=hamiltonian,
-        baths=tuple(as_bath(bath) for bath, _ in pairs),
-        couplings=read_only(np.stack(couplings)),
+        baths=tuple(bath for bath, _ in pairs),
+        couplings=read_only(np.stack([coupling for _, coupling in pairs])),
         initial_state=_density_matrix(initial_state, levels),
         observables=_observables(observables, levels),
     )
