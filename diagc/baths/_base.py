@@ -2,7 +2,8 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import Any, Protocol, runtime_checkable
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,6 +17,19 @@ class Bath(Protocol):
 
     def correlation_function(self, t: Any, /) -> Any:
         """Return C(t) = <W_b(t) W_b(0)> for an array of times."""
+
+
+class Sketch(NamedTuple):
+    """The fastest way to C(t) for t > 0, and the times on which it changes.
+
+    It promises that C has no feature that panels on these scales could miss.
+    """
+
+    correlation: Callable[[np.ndarray], np.ndarray]
+    shortest: float  # the first peak's width; later on C changes no faster than a power of t
+    onset: float = 1.0  # the share of that time from which a singularity at t = 0 matters
+    frequency: float = 0.0  # C oscillates no faster than this ...
+    ringing: float = 0.0  # ... and no longer than this
 
 
 class BuiltinBath(ABC):
@@ -34,6 +48,10 @@ class BuiltinBath(ABC):
     @abstractmethod
     def _arguments(self) -> dict[str, Any]:
         """Return the keyword arguments that build this bath again."""
+
+    def _sketch(self, t_max: float) -> Sketch | None:
+        """Return None if the shape of C on [0, t_max] has to be searched for."""
+        return None
 
     def __setattr__(self, name: str, value: object) -> None:
         # Quadratures are prepared once, so a changed parameter would silently have no effect.

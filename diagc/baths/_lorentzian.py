@@ -2,20 +2,27 @@
 
 Both are integrated along the real frequency axis. Matsubara sums would need special cases at
 zero temperature, at critical damping and wherever two poles meet; the integral needs none.
+Nor does the same integral along a ray in the complex plane, which is ten times as fast.
 """
 
 import math
+from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from diagc.baths._base import ContinuousBath
+from diagc.baths._base import ContinuousBath, Sketch
 from diagc.baths._checks import inverse_temperature, real_number
 from diagc.baths._fourier import FourierIntegral, octaves_between
 from diagc.baths._piecewise import union
 from diagc.errors import InputError
 
 _SHARPEST_PEAK = 1e-12
+_RAY_SCALES = 1e12  # t_max times any rate stays within this factor of 1, or powers overflow
+_E_FOLDS = 25  # every error along the ray is about exp(-25)
+_TAYLOR_PHASE, _TAYLOR_TERMS = 0.3, 9
+_TIMES_PER_BLOCK = 512
 
 
 class Drude(ContinuousBath):
@@ -35,8 +42,11 @@ class Drude(ContinuousBath):
         self.lam = real_number("lam", lam, zero=True)
         self.gamma = real_number("gamma", gamma)
         self.beta = inverse_temperature(beta, temperature)
+
+    @cached_property
+    def _integral(self) -> FourierIntegral:
         top = max(2.0**24 * self.gamma, 2.0**6 * self.temperature)
-        self._integral = FourierIntegral(
+        return FourierIntegral(
             self._weights_without_tail, octaves_between(2.0**-50 * self.gamma, top)
         )
 
@@ -54,6 +64,19 @@ class Drude(ContinuousBath):
         result.real = self._integral(t).real + self.lam * self.gamma / np.pi * logarithm
         result.imag = np.where(t > 0, -self.lam * self.gamma * np.exp(-self.gamma * t), 0)
         return result
+
+    def _sketch(self, t_max: float) -> Sketch | None:
+        if not _suits_the_ray(t_max, self.gamma):
+            return None
+
+        def weights(w: np.ndarray) -> np.ndarray:  # in units of gamma
+            return (2 / np.pi / (w + 1 / w) * _complex_coth(self.beta * self.gamma, w))[None]
+
+        def correlation(t: np.ndarray) -> np.ndarray:
+            (cosine,) = _along_ray(weights, self.gamma * t, (0, np.pi / 2), 1.0)
+            return self.lam * self.gamma * (cosine.real - 1j * np.exp(-self.gamma * t))
+
+        return Sketch(correlation, 1 / self.gamma, onset=1e-7)
 
     def _density(self, omega: np.ndarray) -> np.ndarray:
         return 2 * self.lam / (omega / self.gamma + self.gamma / omega)
@@ -86,7 +109,10 @@ class Underdamped(ContinuousBath):
                 f"gamma must be at least {_SHARPEST_PEAK:g} omega_0; "
                 "an undamped oscillator is a bath of modes with strength lam"
             )
-        self._integral = FourierIntegral(self._weights, self._edges())
+
+    @cached_property
+    def _integral(self) -> FourierIntegral:
+        return FourierIntegral(self._weights, self._edges())
 
     def _edges(self) -> np.ndarray:
         """Return octaves that cover both overdamped rates, and that close in on a sharp peak."""
@@ -99,9 +125,76 @@ class Underdamped(ContinuousBath):
     def _correlation(self, t: np.ndarray) -> np.ndarray:
         return self._integral(t)
 
+    def _sketch(self, t_max: float) -> Sketch | None:
+        if not _suits_the_ray(t_max, self.omega_0, max(self.omega_0, self.gamma)):
+            return None
+        # In units of omega_0. The ray takes the wider gap beside J's pole in the first quadrant.
+        gamma, beta = self.gamma / self.omega_0, self.beta * self.omega_0
+        pole = complex(math.sqrt(max(1 - gamma**2 / 4, 0)), gamma / 2)
+        angle = math.atan2(pole.imag, pole.real)
+        passes_pole = angle < np.pi / 4
+        sector = (angle, np.pi / 2) if passes_pole else (0, angle)
+
+        def weights(w: np.ndarray) -> np.ndarray:
+            density = gamma / np.pi * w / ((1 - w**2) ** 2 + (gamma * w) ** 2)
+            return np.stack([density * _complex_coth(beta, w), density])
+
+        def correlation(t: np.ndarray) -> np.ndarray:
+            cosine, sine = _along_ray(weights, self.omega_0 * t, sector, min(1, 1 / gamma))
+            if passes_pole:
+                residue = np.exp(1j * pole * self.omega_0 * t) / (2 * pole.real)
+                cosine, sine = cosine + residue * _complex_coth(beta, pole), sine + residue
+            return self.lam**2 / self.omega_0 * (cosine.real - 1j * sine.imag)
+
+        shortest, ringing = 1 / max(self.omega_0, self.gamma), 36 / self.gamma
+        return Sketch(correlation, shortest, 0.01, pole.real * self.omega_0, ringing)
+
     def _density(self, omega: np.ndarray) -> np.ndarray:
         detuning = (self.omega_0 - omega) * (self.omega_0 + omega)
         return self.lam**2 * self.gamma * omega / (detuning**2 + (self.gamma * omega) ** 2)
 
     def _arguments(self) -> dict[str, Any]:
         return {"lam": self.lam, "gamma": self.gamma, "omega_0": self.omega_0, "beta": self.beta}
+
+
+def _suits_the_ray(t_max: float, *rates: float) -> bool:
+    return all(1 / _RAY_SCALES < rate * t_max < _RAY_SCALES for rate in rates)
+
+
+def _complex_coth(beta: float, w: np.ndarray | complex) -> np.ndarray | float:
+    """Return coth(beta w / 2) for Re w > 0."""
+    return 1.0 if beta > 1e100 else 1 / np.tanh(beta / 2 * np.asarray(w))
+
+
+def _along_ray(
+    weights: Callable[[np.ndarray], np.ndarray],
+    t: np.ndarray,
+    sector: tuple[float, float],
+    slowest_rate: float,
+) -> np.ndarray:
+    """Integrate weights(w) exp(iwt) along the middle of a sector of angles that holds no pole.
+
+    There the integrand decays, and the trapezoid rule in ln |w| converges exponentially. Each
+    time needs only a window of nodes: those above it have decayed, and those below it enter
+    through their moments, by Taylor's series.
+    """
+    angle, step = (sector[0] + sector[1]) / 2, np.pi * (sector[1] - sector[0]) / _E_FOLDS
+    lowest = math.exp(-_E_FOLDS) * min(slowest_rate, 1 / t.max())
+    first = np.floor(np.log(_TAYLOR_PHASE / (lowest * t)) / step).astype(np.intp) + 1
+    window = np.arange(math.ceil(math.log(_E_FOLDS / math.sin(angle) / _TAYLOR_PHASE) / step))
+    w = lowest * np.exp(step * np.arange(first.max() + len(window)) + 1j * angle)
+    masses, rates = step * w * weights(w), 1j * w
+
+    total = np.zeros((len(masses), len(t)), complex)
+    # Scaled, since the rates may span more than the ninth root of the range of doubles.
+    middle = math.sqrt(t.min() * t.max())
+    terms, powers = masses, np.ones(len(t))
+    for k in range(1, _TAYLOR_TERMS + 1):
+        total += np.cumsum(terms, axis=1)[:, first - 1] * powers
+        terms, powers = terms * (middle / k * rates), powers * (t / middle)
+    for start in range(0, len(t), _TIMES_PER_BLOCK):
+        block = slice(start, start + _TIMES_PER_BLOCK)
+        nodes = first[block, None] + window
+        waves = np.exp(rates[nodes] * t[block, None])
+        total[:, block] += np.einsum("ctn,tn->ct", masses[:, nodes], waves)
+    return total

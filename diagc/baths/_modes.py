@@ -1,11 +1,12 @@
 """A bath of discrete oscillators."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from diagc.baths._base import ThermalBath
+from diagc.baths._base import Sketch, ThermalBath
 from diagc.baths._checks import finite_array, inverse_temperature
 from diagc.errors import InputError
 
@@ -49,6 +50,9 @@ class Modes(ThermalBath):
             result.real[block] = (np.cos(phases) * cosine_weights).sum(axis=1)
             result.imag[block] = -(np.sin(phases) * sine_weights).sum(axis=1)
         return result
+
+    def _sketch(self, t_max: float) -> Sketch:
+        return Sketch(self._correlation, math.inf, 1.0, self.frequencies.max(), math.inf)
 
     def _arguments(self) -> dict[str, Any]:
         return {"frequencies": self.frequencies, "strengths": self.strengths, "beta": self.beta}

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from diagc.baths._base import ContinuousBath
+from diagc.baths._base import ContinuousBath, Sketch
 from diagc.baths._checks import inverse_temperature, real_number
 from diagc.baths._fourier import FourierIntegral, octaves_between
 from diagc.baths._modes import Modes
@@ -90,6 +90,12 @@ class Ohmic(ContinuousBath):
 
     def _correlation(self, t: np.ndarray) -> np.ndarray:
         return self._evaluate(t)
+
+    def _sketch(self, t_max: float) -> Sketch:
+        highest = self.omega_max or math.inf
+        if self.modes is not None:
+            return Sketch(self._evaluate, math.inf, 1.0, highest, math.inf)
+        return Sketch(self._evaluate, 1 / min((1 + self.s) * self.omega_c, highest))
 
     def _density(self, omega: np.ndarray) -> np.ndarray:
         x = omega / self.omega_c

@@ -1,12 +1,15 @@
 """Replaces a bath's C(t), which may be slow or untrusted, by a checked fit on [0, t_max]."""
 
+import math
 import warnings
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
-from diagc.baths._base import Bath
+from diagc.baths._base import Bath, BuiltinBath, Sketch
 from diagc.baths._checks import check_initial_value, finite_correlation
-from diagc.baths._piecewise import Piecewise, fit, probe
+from diagc.baths._piecewise import Function, Piecewise, fit, probe, union
 from diagc.errors import AccuracyWarning, InputError
 
 USELESS = 1e-2  # a relative error of C at which a warning is not enough
@@ -16,20 +19,79 @@ _FEWEST_PROBES = 512
 _MOST_PROBES = 2**16
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 _EARLIEST = 2.0**-200  # a C(t) with weight before this fraction of t_max is not integrable
+_QUICK_PANEL_TOLERANCE = 1e-8
+_QUICK_TOLERANCE = 1e-7
+_QUICK_WARNING_LEVEL = 1e-5
+_PHASE_PER_PANEL = 6.0
+_MOST_SKETCHED_PANELS = 30_000
+_EVEN_PROBES = 4096
 
 
 def resolve(bath: Bath, t_max: float) -> Piecewise:
     """Fit C as a function of t / t_max. C is never evaluated at t = 0."""
+    correlation = _of_fraction(bath.correlation_function, t_max)
+    series = _first_fit(correlation, t_max)
+    count = int(np.clip(8 * _inverse_width(series), _FEWEST_PROBES, _MOST_PROBES))
+    return probe(correlation, series, _PANEL_TOLERANCE, _jittered(count))
 
+
+def resolve_quickly(bath: Bath, t_max: float) -> Piecewise:
+    """Like `resolve`, but to about 1e-7 in the relative L1 norm, and with its own warnings."""
+    sketch = _sketch_of(bath, t_max)
+    correlation = _of_fraction(sketch.correlation if sketch else bath.correlation_function, t_max)
+    if sketch:
+        series = fit(correlation, _edges(sketch, t_max), _QUICK_PANEL_TOLERANCE)
+    else:
+        series = _first_fit(correlation, t_max)
+        series = probe(correlation, series, _PANEL_TOLERANCE, _thinning_probes(series))
+    if sketch and 2 * _QUICK_TOLERANCE < series.error < USELESS:  # the sum over many panels
+        series = fit(correlation, series.edges, _QUICK_TOLERANCE / len(series.edges))
+    if series.error > USELESS:
+        raise too_rough(t_max, series.error)
+    if series.error > _QUICK_WARNING_LEVEL:
+        warn_of_roughness(t_max, series.error, _QUICK_TOLERANCE)
+    if not sketch:
+        warn_if_conjugated(series)
+    return series
+
+
+def correlation_quickly(bath: Bath, t: np.ndarray) -> np.ndarray:
+    """Return C at times t > 0 without preparing a quadrature, to about 1e-9 of its first peak."""
+    sketch = _sketch_of(bath, t.max())
+    return finite_correlation(sketch.correlation if sketch else bath.correlation_function, t)
+
+
+def _sketch_of(bath: Bath, t_max: float) -> Sketch | None:
+    # A subclass may compute something else from the same parameters.
+    if isinstance(bath, BuiltinBath) and type(bath).__module__.startswith("diagc.baths."):
+        return bath._sketch(t_max)
+    return None
+
+
+def _edges(sketch: Sketch, t_max: float) -> np.ndarray:
+    """Return panels that mostly need no halving, since each round of that has a fixed cost."""
+    peak = min(sketch.shortest / t_max, 1)
+    onset = peak * 4.0 ** -np.arange(math.ceil(-math.log(sketch.onset, 4)) + 1)
+    ringing = min(sketch.ringing / t_max, 1)
+    count = math.ceil(sketch.frequency * t_max * ringing / _PHASE_PER_PANEL)
+    even = np.linspace(0, ringing, min(count, _MOST_SKETCHED_PANELS) + 1)
+    return union(onset, np.geomspace(peak, 1, math.ceil(-math.log2(peak)) + 1), even, np.ones(1))
+
+
+def _of_fraction(function: Callable[..., Any], t_max: float) -> Function:
     def correlation(fraction: np.ndarray) -> np.ndarray:
         if fraction.min() < _EARLIEST:
             raise InputError("the correlation function diverges too fast at t = 0 to be integrated")
         # Some libraries take the last time of a call for the largest.
         order = np.argsort(fraction)
         values = np.empty((1, len(fraction)), complex)
-        values[0, order] = finite_correlation(bath.correlation_function, t_max * fraction[order])
+        values[0, order] = finite_correlation(function, t_max * fraction[order])
         return values
 
+    return correlation
+
+
+def _first_fit(correlation: Function, t_max: float) -> Piecewise:
     # t_max goes first, so that a table that ends too early is reported against it.
     initial = correlation(np.array([2.0**-40, 1.0]))[0, 0]
     series = fit(correlation, np.append(0.0, 8.0 ** np.arange(-10, 1)), _PANEL_TOLERANCE)
@@ -37,13 +99,6 @@ def resolve(bath: Bath, t_max: float) -> Piecewise:
         raise too_rough(t_max, series.error)
     if abs(initial) > 1e-3 * series.norm:  # anything smaller may be rounding in a 0/0
         check_initial_value(initial)
-    return probe(correlation, series, _PANEL_TOLERANCE, _probes(series))
-
-
-def resolve_quickly(bath: Bath, t_max: float) -> Piecewise:
-    """Like `resolve`, to about 1e-7 in the relative L1 norm, and with `warn_if_conjugated`."""
-    series = resolve(bath, t_max)
-    warn_if_conjugated(series)
     return series
 
 
@@ -71,12 +126,30 @@ def too_rough(t_max: float, error: float) -> InputError:
     )
 
 
-def _probes(series: Piecewise) -> np.ndarray:
-    """Return times close enough to meet any revival, which is as wide as the first peak."""
+def warn_of_roughness(t_max: float, error: float, tolerance: float) -> None:
+    warnings.warn(
+        f"C(t) is too rough or oscillates too fast to tabulate up to t = {t_max:g}: "
+        f"the relative error is {error:.0e} instead of {tolerance:.0e}",
+        AccuracyWarning,
+        stacklevel=3,
+    )
+
+
+def _inverse_width(series: Piecewise) -> float:
+    """Of the first peak. Probes must be close enough to meet a revival, which is as wide."""
     nodes, weights = series.quadrature()
-    count = _FEWEST_PROBES
-    if series.norm > 0:
-        inverse_width = (weights * np.abs(series(nodes)[0] / series.norm) ** 2).sum()
-        count = int(np.clip(8 * inverse_width, _FEWEST_PROBES, _MOST_PROBES))
+    return (weights * np.abs(series(nodes)[0] / series.norm) ** 2).sum() if series.norm > 0 else 0
+
+
+def _thinning_probes(series: Piecewise) -> np.ndarray:
+    """Over a very long time, cover the first thousand widths closely and the rest ever less."""
+    count = max(int(4 * _inverse_width(series)), _FEWEST_PROBES // 4)
+    if count <= 2 * _EVEN_PROBES:
+        return _jittered(count)
+    share, probes = _EVEN_PROBES / count, _jittered(_EVEN_PROBES)
+    return np.append(share * probes, share ** (1 - probes))
+
+
+def _jittered(count: int) -> np.ndarray:
     cells = np.arange(count)
     return (cells + 0.25 + cells * _GOLDEN_RATIO % 1 / 2) / count

@@ -1,6 +1,5 @@
 """The table of C(t) in which the compiled sample loop looks up every pair of points."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -10,8 +9,7 @@ from numpy.typing import ArrayLike
 from diagc.baths._base import Bath
 from diagc.baths._checks import real_number
 from diagc.baths._piecewise import Piecewise, union
-from diagc.baths._resolve import USELESS, resolve, too_rough, warn_if_conjugated
-from diagc.errors import AccuracyWarning
+from diagc.baths._resolve import USELESS, resolve, too_rough, warn_if_conjugated, warn_of_roughness
 
 TOLERANCE = 1e-5
 _LOOSEST_TARGET = 1e-3
@@ -72,12 +70,7 @@ def tabulate(baths: Sequence[Bath], t_max: float) -> CorrelationTable:
     if table.error > USELESS:
         raise too_rough(t_max, table.error)
     if table.error > TOLERANCE:
-        warnings.warn(
-            f"C(t) is too rough or oscillates too fast to tabulate up to t = {t_max:g}: "
-            f"the relative error is {table.error:.0e} instead of {TOLERANCE:.0e}",
-            AccuracyWarning,
-            stacklevel=2,
-        )
+        warn_of_roughness(t_max, table.error, TOLERANCE)
     return table
 
 
