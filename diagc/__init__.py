@@ -1,4 +1,4 @@
-"""A compiler for diagram sums, with Dyson and inchworm solvers for open quantum systems."""
+"""A compiler for diagram sums, with Monte Carlo solvers for open quantum systems."""
 
 import importlib as _importlib
 import typing as _typing
@@ -6,9 +6,9 @@ import typing as _typing
 from diagc._version import __version__
 
 if _typing.TYPE_CHECKING:
-    from diagc import baths, diagrams, errors, generated
+    from diagc import baths, diagrams, drives, errors, generated
     from diagc._api.result import Result, load
-    from diagc._api.solvers import dyson, inchworm
+    from diagc._api.solvers import dyson, folded, inchworm
     from diagc._compiler.driver import generate
     from diagc._estimates.progress import Progress
     from diagc._inspect.formulas import formula
@@ -24,8 +24,10 @@ __all__ = [
     "__version__",
     "baths",
     "diagrams",
+    "drives",
     "dyson",
     "errors",
+    "folded",
     "formula",
     "generate",
     "generated",
@@ -45,6 +47,7 @@ _HOMES = {
     "Result": "_api.result",
     "Units": "_model.units",
     "dyson": "_api.solvers",
+    "folded": "_api.solvers",
     "formula": "_inspect.formulas",
     "generate": "_compiler.driver",
     "get_include": "_kernels.store",

@@ -93,7 +93,7 @@ def test_hermiticity_is_judged_in_the_operators_own_unit(unit):
         ({"observables": [SZ]}, "must be a dict"),
         ({"observables": {0: SZ}}, "non-empty text"),
         ({"observables": {"a\0": SZ}}, "non-empty text"),
-        ({"observables": {"up": [[0, 1], [0, 0]]}}, "'up' is not Hermitian"),
+        ({"observables": {"up": [[0, 1]]}}, "'up' must be a square matrix"),
     ],
 )
 def test_bad_input_gets_one_line(changes, message):

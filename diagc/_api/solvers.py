@@ -1,13 +1,17 @@
-"""The two solvers."""
+"""The solvers."""
 
 from collections.abc import Callable, Mapping
 from os import PathLike
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from diagc._api.result import Result
 from diagc._estimates.progress import Progress
 from diagc._model.model import Model, build_model
 from diagc._model.options import Options, build_options
+from diagc._model.suitability import check_method
+from diagc._model.units import Units
 from diagc._parallel.ranks import on_every_rank
 from diagc._run.solve import solve
 from diagc.errors import InputError
@@ -18,9 +22,10 @@ def inchworm(
     baths: Any,
     rho0: Any,
     t_max: float,
-    dt: float,
+    dt: float | None = None,
     *,
     observables: Mapping[str, Any] | None = None,
+    units: Units | None = None,
     progress: Callable[[Progress], None] | None = None,
     checkpoint: str | PathLike[str] | None = None,
     comm: Any = None,
@@ -37,11 +42,13 @@ def inchworm(
         The system's Hamiltonian, as an array or a QuTiP object.
     baths
         A pair ``(bath, coupling)`` or a list of them. A bath is anything with a vectorised
-        ``correlation_function(t)``.
+        ``correlation_function(t)``. A HEOM bath of QuTiP brings its own coupling.
     rho0
         A state vector or a density matrix.
     observables
-        Hermitian operators by name.
+        Operators by name. One that is not Hermitian has a complex expectation value.
+    units
+        A `diagc.Units`. Without it, hbar = k_B = 1.
     progress
         Called with a `diagc.Progress` up to ten times a second.
     checkpoint
@@ -68,7 +75,9 @@ def inchworm(
     checkpoint_seconds
         The time between saves, 60 unless given.
     """
-    model, checked = _checked(comm, (H, baths, rho0, observables), t_max=t_max, dt=dt, **options)
+    model, checked = checked_input(
+        "inchworm", comm, H, baths, rho0, t_max, dt, options, observables=observables, units=units
+    )
     return Result(
         solve("inchworm", model, checked, progress=progress, checkpoint=checkpoint, comm=comm)
     )
@@ -79,9 +88,10 @@ def dyson(
     baths: Any,
     rho0: Any,
     t_max: float,
-    dt: float,
+    dt: float | None = None,
     *,
     observables: Mapping[str, Any] | None = None,
+    units: Units | None = None,
     progress: Callable[[Progress], None] | None = None,
     checkpoint: str | PathLike[str] | None = None,
     comm: Any = None,
@@ -92,13 +102,91 @@ def dyson(
     It has no time-step error, but its noise grows much faster with t_max than inchworm's. The
     arguments are those of `diagc.inchworm`; ``samples`` counts per output time.
     """
-    model, checked = _checked(comm, (H, baths, rho0, observables), t_max=t_max, dt=dt, **options)
+    model, checked = checked_input(
+        "dyson", comm, H, baths, rho0, t_max, dt, options, observables=observables, units=units
+    )
     return Result(
         solve("dyson", model, checked, progress=progress, checkpoint=checkpoint, comm=comm)
     )
 
 
-def _checked(comm: Any, model: tuple[Any, ...], /, **options: Any) -> tuple[Model, Options]:
+def folded(
+    H: Any,
+    baths: Any,
+    rho0: Any,
+    t_max: float | ArrayLike,
+    dt: float | None = None,
+    *,
+    jumps: Any = (),
+    observables: Mapping[str, Any] | None = None,
+    units: Units | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    comm: Any = None,
+    **options: Any,
+) -> Result:
+    """Find rho(t) and the steady state from a memory kernel, which sums folded linked diagrams.
+
+    Its cost is linear in t_max, and it chooses its order, grid, memory and samples itself. The
+    arguments are those of `diagc.inchworm` without ``sampler``, ``poisson_b`` and ``kernel``,
+    and these differ or are new:
+
+    Parameters
+    ----------
+    H
+        It may depend on time: ``[H0, [H1, f], ...]`` with functions or `diagc.drives` as f,
+        a function of t, or a QuTiP ``QobjEvo``.
+    t_max, dt
+        dt only spaces the output. An ascending array in place of both gives any times.
+    jumps
+        Lindblad operators with the roots of their rates inside, like QuTiP's ``c_ops``.
+    tolerance
+        Bounds the root sum of squares of the sampling, truncation, step and memory errors.
+    max_order, memory
+        Caps on the order and on the kernel's length in time.
+    """
+    model, checked = checked_input(
+        "folded",
+        comm,
+        H,
+        baths,
+        rho0,
+        t_max,
+        dt,
+        options,
+        observables=observables,
+        jumps=jumps,
+        units=units,
+    )
+    return Result(
+        solve("folded", model, checked, progress=progress, checkpoint=checkpoint, comm=comm)
+    )
+
+
+def checked_input(
+    method: str,
+    comm: Any,
+    H: Any,
+    baths: Any,
+    rho0: Any,
+    t_max: Any,
+    dt: Any,
+    options: Mapping[str, Any],
+    **model_arguments: Any,
+) -> tuple[Model, Options]:
+    """Check a call on every rank. `model_arguments` are the keywords of `build_model`."""
     if comm is not None and not (hasattr(comm, "Split_type") and comm):
         raise InputError(f"comm must be an mpi4py communicator that holds this rank, not {comm!r}")
-    return on_every_rank(comm, lambda: (build_model(*model), build_options(options)))
+
+    def check() -> tuple[Model, Options]:
+        values = {"t_max": t_max, **options} | ({} if dt is None else {"dt": dt})
+        if "c_ops" in values:
+            raise InputError("QuTiP's c_ops are called jumps here, and diagc.folded takes them")
+        # Dyson and inchworm have no such argument, but should say who does.
+        arguments = {"jumps": values.pop("jumps", ()), **model_arguments}
+        checked = build_options(values)
+        model = build_model(H, baths, rho0, options=checked, **arguments)
+        check_method(method, model, checked)
+        return model, checked
+
+    return on_every_rank(comm, check)

@@ -1,11 +1,13 @@
-"""Operators and states as a run file writes them: Pauli sums and lists of numbers."""
+"""Operators and states as a run file writes them: sums of named operators, and lists of numbers."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from diagc._model.model import Matrix
+from diagc._model.matrices import MAX_LEVELS, Matrix
+from diagc._model.options import brief
 from diagc._spelling import unknown_name
 from diagc.errors import InputError
 
@@ -13,27 +15,55 @@ _PAULI = {
     "sx": [[0, 1], [1, 0]],
     "sy": [[0, -1j], [1j, 0]],
     "sz": [[1, 0], [0, -1]],
-    "id": [[1, 0], [0, 1]],
+    "sp": [[0, 1], [0, 0]],
+    "sm": [[0, 0], [1, 0]],
 }
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?j?"
 _NAME = r"[^\W\d]\w*"
-_TOKEN = re.compile(rf"{_NUMBER}|{_NAME}|\S")
+_MATRIX_UNIT = r"\|\s*[0-9]+\s*[>\u27e9\u3009]\s*[<\u27e8\u3008]\s*[0-9]+\s*\|"
+_TOKEN = re.compile(rf"{_MATRIX_UNIT}|{_NUMBER}|{_NAME}|\S")
 _MAX_NESTING = 50
 
 
-def parse_operator(value: Any) -> Matrix:
-    """A Pauli sum such as "0.5*sz + sx", or a list of rows."""
+def count_levels(values: Iterable[Any]) -> int:
+    """The size that a file's operators and states imply. Their faults are found when parsed."""
+    tokens: set[str] = set()
+    for value in values:
+        if isinstance(value, list):
+            return min(max(len(value), 2), MAX_LEVELS)
+        if isinstance(value, str):
+            found = set(_TOKEN.findall(value))
+            if found & _PAULI.keys():
+                return 2
+            tokens |= found
+    indices = (index for token in tokens for index in _indices(token) if index < MAX_LEVELS)
+    return max(max(indices, default=0) + 1, 2)
+
+
+def parse_operator(value: Any, levels: int | None = None) -> Matrix:
+    """A sum such as "0.5*sz + sx" or "|0><1| + |1><0|" on so many `levels`, or a list of rows."""
     if isinstance(value, str):
-        return _PauliSum(value).parse()
+        return _OperatorSum(value, levels or count_levels([value])).parse()
     if not isinstance(value, list):
-        raise InputError(f'expected a matrix or a Pauli sum such as "0.5*sz + sx", not {value!r}')
+        raise InputError(
+            f'expected a matrix or a Pauli sum such as "0.5*sz + sx", not {brief(value)}'
+        )
     return parse_array(value)
+
+
+def parse_state(value: Any, levels: int) -> Matrix:
+    """A vector, or a density matrix in any form of an operator."""
+    if isinstance(value, list):
+        return parse_array(value)
+    if isinstance(value, str) and re.search(rf"\||(?:{'|'.join(_PAULI)}|id)\b", value):
+        return parse_operator(value, levels)
+    raise InputError(f'expected a list of numbers, a list of rows or "|0><0|", not {brief(value)}')
 
 
 def parse_array(value: Any) -> Matrix:
     """A list, or a list of rows, whose entries are numbers or strings such as "0.4-0.3j"."""
     if not isinstance(value, list):
-        raise InputError(f"expected a list of numbers or a list of rows, not {value!r}")
+        raise InputError(f"expected a list of numbers or a list of rows, not {brief(value)}")
     if not any(isinstance(row, list) for row in value):
         return np.array([_entry(entry) for entry in value], np.complex128)
     if not all(isinstance(row, list) for row in value):
@@ -48,13 +78,13 @@ def _entry(value: Any) -> complex:
     try:
         if isinstance(value, str):
             # Spaces are dropped only around signs, so that "1 2" does not become 12.
-            text = re.sub(r"\s*([+-])\s*", r"\1", _plain_signs(value).strip())
+            text = re.sub(r" ?([+-]) ?", r"\1", " ".join(_plain_signs(value).split()))
             return complex(re.sub(r"i$", "j", text))
         if isinstance(value, int | float) and not isinstance(value, bool):
             return complex(value)
     except (ValueError, OverflowError):
         pass
-    raise InputError(f'{value!r} is not a number; write entries like 0.5 or "0.4-0.3j"')
+    raise InputError(f'{brief(value)} is not a number; write entries like 0.5 or "0.4-0.3j"')
 
 
 def _plain_signs(text: str) -> str:
@@ -62,23 +92,35 @@ def _plain_signs(text: str) -> str:
     return text.replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
 
 
-class _PauliSum:
-    """A recursive-descent parser. Values are arrays: 0-d for a number, 2x2 for an operator.
+def _indices(token: str) -> list[int]:
+    """Those of a matrix unit, or none. Twenty digits tell that one is too large."""
+    digits = re.findall("[0-9]+", token) if token.startswith("|") else []
+    return [int(index.lstrip("0")[:20] or 0) for index in digits]
+
+
+class _OperatorSum:
+    """A recursive-descent parser. Values are arrays: 0-d for a number, 2-d for an operator.
 
     sum     = product {("+" | "-") product}
     product = factor {["*" | "/"] factor}
-    factor  = {"+" | "-"} (number | name | "(" sum ")")
+    factor  = {"+" | "-"} (number | name | matrix unit | "(" sum ")")
     """
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, levels: int) -> None:
         self._text = text
         self._tokens: list[str] = _TOKEN.findall(_plain_signs(text))[::-1]
+        self._levels = levels
+        names = sorted(_PAULI.keys() & self._tokens)
+        if names and "|" not in text:
+            self._levels = 2  # the model says whether that fits
+        elif names and levels != 2:
+            raise self._error(f"{names[0]} is 2x2, but the system has {levels} levels; use |j><k|")
 
     def parse(self) -> Matrix:
         with np.errstate(all="ignore"):  # an overflow is reported as an infinite entry
             value = self._sum(depth=0)
         if self._tokens:
-            raise self._error(f"unexpected {self._peek()!r}")
+            raise self._error(f"unexpected {brief(self._peek())}")
         if value.ndim == 0:
             raise self._error("a number alone is no operator; multiply it by id")
         return value
@@ -94,7 +136,7 @@ class _PauliSum:
 
     def _product(self, depth: int) -> Matrix:
         value = self._factor(depth)
-        while self._peek() in ("*", "/", "(") or re.fullmatch(_NAME, self._peek()):
+        while self._peek() in ("*", "/", "(") or re.match(rf"{_NAME}|\|", self._peek()):
             operation = self._tokens.pop() if self._peek() in ("*", "/") else "*"
             factor = self._factor(depth)
             if operation == "/" and (factor.ndim or factor == 0):
@@ -120,20 +162,42 @@ class _PauliSum:
                 raise self._error("too many nested brackets")
             value = self._sum(depth + 1)
             if self._peek() != ")":
-                raise self._error(f"unexpected {self._peek()!r}" if self._tokens else "missing ')'")
+                raise self._error(
+                    f"unexpected {brief(self._peek())}" if self._tokens else "missing ')'"
+                )
             self._tokens.pop()
             return value
         if re.fullmatch(_NUMBER, token):
             return np.array(complex(token))
         if token in _PAULI:
             return np.array(_PAULI[token], np.complex128)
+        if token == "id":
+            return np.eye(self._levels, dtype=np.complex128)
+        if token.startswith("|"):
+            return self._matrix_unit(token)
         if re.fullmatch(_NAME, token):
-            raise self._error(str(unknown_name("operator", token, _PAULI)))
+            raise self._error(str(unknown_name("operator", token[:40], (*_PAULI, "id"))))
         raise self._error(f"unexpected {token!r}")
+
+    def _matrix_unit(self, token: str) -> Matrix:
+        if not (indices := _indices(token)):
+            raise self._error("a matrix unit is written like |0><1|, with whole numbers from 0")
+        if (largest := max(indices)) >= MAX_LEVELS:
+            shown = largest if largest < 10**19 else f"{largest}..."
+            raise self._error(f"the index {shown} is beyond the limit of {MAX_LEVELS} levels")
+        if largest >= self._levels:
+            raise self._error(
+                f"the index {largest} is out of range: the file's matrices, vectors or Pauli "
+                f"operators have {self._levels} levels, numbered from 0"
+            )
+        unit = np.zeros((self._levels, self._levels), np.complex128)
+        unit[tuple(indices)] = 1
+        return unit
 
     def _peek(self) -> str:
         return self._tokens[-1] if self._tokens else ""
 
     def _error(self, cause: str) -> InputError:
         text = self._text if len(self._text) <= 60 else self._text[:57] + "..."
-        return InputError(f"cannot read the Pauli sum {text!r}: {cause}")
+        what = "operator" if "|" in self._text else "Pauli sum"
+        return InputError(f"cannot read the {what} {text!r}: {cause}")

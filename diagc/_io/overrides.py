@@ -10,7 +10,8 @@ from diagc._model.options import with_changes
 from diagc._spelling import unknown_name
 from diagc.errors import InputError
 
-SECTIONS = ("system", "bath", "observables", "solver")
+SECTIONS = ("units", "system", "bath", "jump", "drive", "observables", "correlation", "solver")
+REPEATABLE = ("bath", "jump", "drive")
 
 _OVERRIDE = re.compile(r"([^.=\[]+)(?:\[([0-9]+)\])?\.([^=]+)=(.*)", re.DOTALL)
 _INDEXED_KEY = re.compile(r"([0-9]+)\.(.+)")
@@ -24,9 +25,20 @@ def apply_overrides(document: dict[str, Any], overrides: Iterable[str]) -> None:
             changed.add(_apply(document, override))
         except InputError as error:
             raise InputError(f"--set {override}: {error}") from None
+    for section in ("units", "jump", "drive", "correlation"):
+        _drop_emptied(document, section, {name for name, _ in changed})
     if solver := document.get("solver"):
         changes = {key: value for key, value in solver.items() if ("solver", key) in changed}
         document["solver"] = with_changes(solver, changes)
+
+
+def _drop_emptied(document: dict[str, Any], section: str, changed: set[str]) -> None:
+    """Removing all keys of an optional section removes the section."""
+    if section in changed:
+        if isinstance(document[section], list):
+            document[section] = [table for table in document[section] if table]
+        if not document[section]:
+            del document[section]
 
 
 def _apply(document: dict[str, Any], override: str) -> tuple[str, str]:
@@ -36,12 +48,12 @@ def _apply(document: dict[str, Any], override: str) -> tuple[str, str]:
     section, index, key, text = (part and part.strip() for part in match.groups())
     if section not in SECTIONS:
         raise unknown_name("section", section, SECTIONS)
-    if section == "bath":
+    if section in REPEATABLE:
         if index is None and (indexed := _INDEXED_KEY.fullmatch(key)):
             index, key = indexed.groups()
-        table = _bath_table(document, index, key)
+        table = _one_of_several(document, section, index, key)
     elif index is not None:
-        raise InputError("only baths have an index")
+        raise InputError("only baths, jumps and drives have an index")
     else:
         table = document.setdefault(section, {})
     if text:
@@ -51,14 +63,20 @@ def _apply(document: dict[str, Any], override: str) -> tuple[str, str]:
     return section, key
 
 
-def _bath_table(document: dict[str, Any], index: str | None, key: str) -> dict[str, Any]:
-    baths = document.setdefault("bath", {})
-    tables = baths if isinstance(baths, list) else [baths]
+def _one_of_several(
+    document: dict[str, Any], section: str, index: str | None, key: str
+) -> dict[str, Any]:
+    entry = document.setdefault(section, {})
+    tables = entry if isinstance(entry, list) else [entry]
     if index is None and len(tables) > 1:
-        raise InputError(f"there are {len(tables)} baths; say which, such as bath.0.{key}")
-    if int(index or 0) >= len(tables):
-        raise InputError(f"baths are counted from 0, and the last is bath.{len(tables) - 1}")
-    return tables[int(index or 0)]
+        raise InputError(
+            f"there are {len(tables)} {section}s; say which, such as {section}.0.{key}"
+        )
+    if float(index or 0) >= len(tables):  # int refuses thousands of digits
+        raise InputError(
+            f"{section}s are counted from 0, and the last is {section}.{len(tables) - 1}"
+        )
+    return tables[int(float(index or 0))]
 
 
 def _value(text: str) -> Any:

@@ -1,30 +1,42 @@
 """Run files: a problem and how to solve it, in TOML. The format is in docs/run-files.md."""
 
 import inspect
+import math
 import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-from diagc._io.operators import parse_array, parse_operator
-from diagc._io.overrides import SECTIONS, apply_overrides
+import numpy as np
+
+from diagc._io.operators import count_levels, parse_operator, parse_state
+from diagc._io.overrides import REPEATABLE, SECTIONS, apply_overrides
 from diagc._model.model import Matrix, Model, build_model
-from diagc._model.options import METHODS, OPTION_NAMES, Options, build_options
+from diagc._model.options import METHODS, OPTION_NAMES, Options
+from diagc._model.suitability import check_method
+from diagc._model.units import Units
 from diagc._spelling import unknown_name
 from diagc._text.encodings import read_text
 from diagc._text.toml_syntax import parse_toml
 from diagc.baths import Bath
-from diagc.baths._spec import KINDS, run_file_keys
+from diagc.baths import _spec as bath_spec
+from diagc.baths._checks import real_number
+from diagc.drives import _spec as drive_spec
 from diagc.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _SYSTEM_KEYS = ("hamiltonian", "initial_state")
 _SOLVER_KEYS = ("method", *OPTION_NAMES)
-_BATH_KEYS = ("kind", "coupling")
+_BATH_KEYS = ("kind", "coupling", "couplings")
+_JUMP_KEYS = ("operator", "rate")
+_CORRELATION_KEYS = ("later", "earlier")
+_UNIT_KEYS = ("energy", "time", "temperature")
+_FOLDED_SECTIONS = ("jump", "drive", "correlation")
 
 
 @dataclass(frozen=True)
@@ -48,9 +60,11 @@ def read_run_file(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -
             if section not in document:
                 raise InputError(f"the section [{section}] is missing")
         with _located("[solver]"):
-            method, options = _read_solver(document["solver"])
-        model, tables = _read_model(document, Path(path).parent, options.t_max)
-    return RunFile(method, model, options, tables)
+            method, options = _read_solver(document)
+        reader = _ModelReader(document, Path(path).parent, options)
+        model = reader.model()
+        check_method(method, model, options)
+    return RunFile(method, model, options, tuple(reader.tables))
 
 
 @contextmanager
@@ -76,9 +90,10 @@ def _check_sections(document: dict[str, Any]) -> None:
         if name not in SECTIONS:
             _refuse_misplaced(name)
             raise unknown_name("section", name, (*SECTIONS, "format"))
-        tables = value if name == "bath" and isinstance(value, list) else [value]
+        tables = value if name in REPEATABLE and isinstance(value, list) else [value]
         if not tables or not all(isinstance(table, dict) for table in tables):
-            raise InputError(f"{name} must be a section, headed [{name}]")
+            heading = f"[[{name}]]" if name in ("jump", "drive") else f"[{name}]"
+            raise InputError(f"{name} must be a section, headed {heading}")
 
 
 def _check_keys(table: dict[str, Any], known: Collection[str], required: Iterable[str]) -> None:
@@ -92,69 +107,140 @@ def _check_keys(table: dict[str, Any], known: Collection[str], required: Iterabl
 
 
 def _refuse_misplaced(key: str) -> None:
-    homes = {"system": _SYSTEM_KEYS, "bath": _BATH_KEYS, "solver": _SOLVER_KEYS}
+    homes = {
+        "system": _SYSTEM_KEYS,
+        "bath": _BATH_KEYS,
+        "solver": _SOLVER_KEYS,
+        "correlation": _CORRELATION_KEYS,
+    }
     for section, keys in homes.items():
         if key in keys:
             raise InputError(f"{key} belongs under [{section}]")
 
 
-def _read_solver(table: dict[str, Any]) -> tuple[str, Options]:
-    _check_keys(table, _SOLVER_KEYS, required=("t_max", "dt"))
-    values = dict(table)
-    method = values.pop("method", "inchworm")
+def _read_solver(document: dict[str, Any]) -> tuple[str, Options]:
+    _check_keys(document["solver"], _SOLVER_KEYS, required=("t_max", "dt"))
+    values = dict(document["solver"])
+    needs_folded = "memory" in values or any(name in document for name in _FOLDED_SECTIONS)
+    method = values.pop("method", "folded" if needs_folded else "inchworm")
     if method not in METHODS:
         raise unknown_name("method", method, METHODS)
-    return method, build_options(values)
+    return method, Options(**values)
 
 
-def _read_model(
-    document: dict[str, Any], directory: Path, t_max: float
-) -> tuple[Model, tuple[Path, ...]]:
-    system, observables = document["system"], document.get("observables", {})
-    with _located("[system]"):
-        _check_keys(system, _SYSTEM_KEYS, required=_SYSTEM_KEYS)
-        hamiltonian = _read_matrix(system, "hamiltonian")
-        initial_state = _read_matrix(system, "initial_state", parse_array)
-    with _located("[observables]"):
-        operators = {name: _read_matrix(observables, name) for name in observables}
-    sections = document["bath"] if isinstance(document["bath"], list) else [document["bath"]]
-    pairs, tables = [], []
-    for index, section in enumerate(sections):
-        with _located(f"bath {index}" if len(sections) > 1 else "[bath]"):
-            bath, table = _read_bath(section, directory)
-            if section["kind"] == "correlation":
-                bath.correlation_function(t_max)  # refuses a table that ends too early
-            pairs.append((bath, _read_matrix(section, "coupling")))
-            if table is not None:
-                tables.append(table)
-    return build_model(hamiltonian, pairs, initial_state, operators), tuple(tables)
+class _ModelReader:
+    def __init__(self, document: dict[str, Any], directory: Path, options: Options) -> None:
+        self._document, self._directory, self._options = document, directory, options
+        self._levels = count_levels(self._written_operators())
+        self.tables: list[Path] = []
 
+    def model(self) -> Model:
+        document, system = self._document, self._document["system"]
+        with _located("[system]"):
+            required = ("hamiltonian",) if "correlation" in document else _SYSTEM_KEYS
+            _check_keys(system, _SYSTEM_KEYS, required)
+            hamiltonian = self._operator(system, "hamiltonian")
+            with _located("initial_state"):
+                given = system.get("initial_state")
+                initial_state = None if given is None else parse_state(given, self._levels)
+        with _located("[units]"):
+            _check_keys(document.get("units", {}), _UNIT_KEYS, required=())
+            units = Units(**document.get("units", {}))
+        with _located("[observables]"):
+            section = document.get("observables", {})
+            observables = {name: self._operator(section, name) for name in section}
+        with _located("[correlation]"):
+            section = document.get("correlation", {})
+            _check_keys(section, _CORRELATION_KEYS, _CORRELATION_KEYS * ("correlation" in document))
+            correlation = {name: self._operator(section, name) for name in section}
+        drives = self._each("drive", self._drive)
+        return build_model(
+            [hamiltonian, *drives] if drives else hamiltonian,
+            [pair for pairs in self._each("bath", self._baths) for pair in pairs],
+            initial_state,
+            observables,
+            jumps=self._each("jump", self._jump),
+            units=units,
+            later=correlation.get("later"),
+            earlier=correlation.get("earlier"),
+            options=self._options,
+        )
 
-def _read_matrix(
-    table: dict[str, Any], key: str, parse: Callable[[Any], Matrix] = parse_operator
-) -> Matrix:
-    with _located(key):
-        return parse(table[key])
+    def _sections(self, name: str) -> list[dict[str, Any]]:
+        entry = self._document.get(name, [])
+        return entry if isinstance(entry, list) else [entry]
 
+    def _each(self, name: str, read: Callable[[dict[str, Any]], Any]) -> list[Any]:
+        sections, results = self._sections(name), []
+        for index, section in enumerate(sections):
+            with _located(f"{name} {index}" if len(sections) > 1 else f"[{name}]"):
+                results.append(read(section))
+        return results
 
-def _read_bath(section: dict[str, Any], directory: Path) -> tuple[Bath, Path | None]:
-    """The bath, and the table that it was read from."""
-    if "kind" not in section:
-        every_key = {key: None for kind in KINDS for key in run_file_keys(kind)}
-        _check_keys(section, (*_BATH_KEYS, *every_key), required=())  # it may be misspelt
-        raise InputError(f"kind is missing; choose from {', '.join(KINDS)}")
-    kind = section["kind"]
-    if not isinstance(kind, str) or kind not in KINDS:
-        raise unknown_name("kind", kind, KINDS)
-    keys = run_file_keys(kind)
-    parameters = inspect.signature(KINDS[kind]).parameters
-    # In Python a function or arrays can stand in for the file, but not here.
-    required = [k for k in keys if k == "file" or parameters[k].default is inspect.Parameter.empty]
-    _check_keys(section, (*_BATH_KEYS, *keys), required=("coupling", *required))
-    arguments = {key: section[key] for key in keys if key in section}
-    if "file" in arguments:
-        arguments["file"] = _table_path(arguments["file"], directory)
-    return KINDS[kind](**arguments), arguments.get("file")
+    def _written_operators(self) -> Iterator[Any]:
+        yield from map(self._document["system"].get, _SYSTEM_KEYS)
+        for section in self._sections("bath"):
+            yield section.get("coupling")
+            if isinstance(section.get("couplings"), list):
+                yield from section["couplings"]
+        for section in (*self._sections("jump"), *self._sections("drive")):
+            yield section.get("operator")
+        for section in (*self._sections("observables"), *self._sections("correlation")):
+            yield from section.values()
+
+    def _operator(self, section: dict[str, Any], key: str) -> Matrix:
+        with _located(key):
+            return parse_operator(section[key], self._levels)
+
+    def _baths(self, section: dict[str, Any]) -> list[tuple[Bath, Matrix]]:
+        coupling = "couplings" if "couplings" in section else "coupling"
+        bath = self._of_its_kind(section, bath_spec, _BATH_KEYS, coupling)
+        if section["kind"] == "correlation":
+            bath.correlation_function(self._options.t_max)  # refuses a table that ends too early
+        if coupling == "coupling":
+            return [(bath, self._operator(section, coupling))]
+        if "coupling" in section:
+            raise InputError("give either coupling or couplings, not both")
+        if not isinstance(section[coupling], list) or not section[coupling]:
+            raise InputError('couplings must be a list of operators, such as ["|0><0|", "|1><1|"]')
+        entries = {f"couplings[{index}]": entry for index, entry in enumerate(section[coupling])}
+        return [(bath, self._operator(entries, key)) for key in entries]
+
+    def _jump(self, section: dict[str, Any]) -> Matrix:
+        _check_keys(section, _JUMP_KEYS, required=_JUMP_KEYS)
+        rate = real_number("rate", section["rate"], zero=True)
+        with np.errstate(all="ignore"):  # an overflow is reported as an infinite entry
+            return math.sqrt(rate) * self._operator(section, "operator")
+
+    def _drive(self, section: dict[str, Any]) -> list[Any]:
+        shape = self._of_its_kind(section, drive_spec, ("kind", "operator"), "operator")
+        shape._check_reach(self._options.t_max)
+        return [self._operator(section, "operator"), shape]
+
+    def _of_its_kind(
+        self, section: dict[str, Any], spec: ModuleType, common: tuple[str, ...], operator_key: str
+    ) -> Any:
+        """A bath or a drive's shape, from the classes that `spec` lists."""
+        kinds = spec.KINDS
+        if "kind" not in section:
+            every_key = {key: None for kind in kinds for key in spec.run_file_keys(kind)}
+            _check_keys(section, (*common, *every_key), required=())  # it may be misspelt
+            raise InputError(f"kind is missing; choose from {', '.join(kinds)}")
+        kind = section["kind"]
+        if not isinstance(kind, str) or kind not in kinds:
+            raise unknown_name("kind", kind, kinds)
+        keys = spec.run_file_keys(kind)
+        parameters = inspect.signature(kinds[kind].__init__).parameters
+        # In Python a function or arrays can stand in for the file, but not here.
+        required = [
+            k for k in keys if k == "file" or parameters[k].default is inspect.Parameter.empty
+        ]
+        _check_keys(section, (*common, *keys), required=(operator_key, *required))
+        arguments = {key: section[key] for key in keys if key in section}
+        if "file" in arguments:
+            arguments["file"] = _table_path(arguments["file"], self._directory)
+            self.tables.append(arguments["file"])
+        return kinds[kind](**arguments)
 
 
 def _table_path(name: Any, directory: Path) -> Path:

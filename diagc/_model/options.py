@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from diagc._estimates.tally import GROUPS
 from diagc._kernels.catalogue import HIGHEST_ORDER, HIGHEST_VECTOR_ORDER, MAX_ORDER
 from diagc._spelling import unknown_name
+from diagc.baths._checks import finite_array
 from diagc.errors import InputError
 
-METHODS = ("inchworm", "dyson")
+METHODS = ("inchworm", "dyson", "folded")
 SAMPLERS = ("adaptive", "poisson", "uniform")
 DEFAULT_MAX_ORDER = 26
 DEFAULT_TOLERANCE = 1e-2
@@ -29,6 +30,7 @@ KERNEL_ORDERS = {
 # Totals over all steps are counted in 64 bits.
 _MAX_SAMPLES = 10**13
 _MAX_THREADS = 4096
+_SHORTEST = 1e-60  # as for the baths' parameters
 
 
 @dataclass(frozen=True)
@@ -51,11 +53,16 @@ class Options:
     threads: int | None = None
     checkpoint_seconds: float = 60.0
     memory: float | None = None
+    # Output times other than 0, dt, ..., t_max. Then t_max is the last, and dt is t_max / steps.
+    given_times: tuple[float, ...] | None = None
 
     def __post_init__(self) -> None:
         checked: dict[str, object] = {
-            "t_max": _positive("t_max", self.t_max),
-            "dt": _positive("dt", self.dt),
+            **(
+                _even_times(self.t_max, self.dt)
+                if self.given_times is None
+                else _any_times(self.given_times)
+            ),
             "max_order": _whole("max_order", self.max_order, 2, max(KERNEL_ORDERS.values())),
             "sampler": _choice("sampler", self.sampler, SAMPLERS),
             "kernel": _choice("kernel", self.kernel, tuple(KERNEL_ORDERS)),
@@ -79,11 +86,15 @@ class Options:
 
     @property
     def steps(self) -> int:
+        """One less than the number of output times, but at least 1."""
         return round(self.t_max / self.dt)
 
     @property
     def times(self) -> NDArray[np.float64]:
-        """0, dt, ..., t_max, rounded once from the decimal t_max so that 3 x 0.1 reads 0.3."""
+        """The output times."""
+        if self.given_times is not None:
+            return np.array(self.given_times)
+        # Rounded once from the decimal t_max, so that 3 x 0.1 reads 0.3.
         numerator, denominator = (Fraction(repr(self.t_max)) / self.steps).as_integer_ratio()
         return np.array([step * numerator / denominator for step in range(self.steps + 1)])
 
@@ -123,14 +134,20 @@ class Options:
             )
 
 
-OPTION_NAMES = tuple(field.name for field in fields(Options))
+OPTION_NAMES = tuple(field.name for field in fields(Options) if field.name != "given_times")
 
 
 def build_options(values: Mapping[str, Any]) -> Options:
-    """`Options(**values)`, with an InputError for a misspelt or missing name."""
+    """`Options(**values)`, with an InputError for a misspelt or missing name.
+
+    An array as `t_max` or `times` gives the output times.
+    """
+    values = _with_given_times(values)
     for name in values:
-        if name not in OPTION_NAMES:
+        if name not in (*OPTION_NAMES, "given_times"):
             raise unknown_name("option", name, OPTION_NAMES)
+    if values.get("given_times") is not None:
+        values.update(t_max=math.nan, dt=math.nan)  # they follow from the times
     for name in ("t_max", "dt"):
         if name not in values:
             raise InputError(f"the option {name} is missing")
@@ -138,14 +155,70 @@ def build_options(values: Mapping[str, Any]) -> Options:
 
 
 def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A new tolerance clears the old samples, which would take precedence over it."""
+    """`values` with `changes`, and without what would take precedence over those."""
+    changes = _with_given_times(changes)
     cleared = {"samples"} if changes.get("tolerance") is not None else set()
-    return {name: value for name, value in values.items() if name not in cleared} | dict(changes)
+    if values.get("given_times") is not None and changes.keys() & {"t_max", "dt"}:
+        if "dt" not in changes:
+            raise InputError("this run had an array of times; give a new array, or t_max with dt")
+        cleared.add("given_times")
+    return {name: value for name, value in values.items() if name not in cleared} | changes
+
+
+def _with_given_times(values: Mapping[str, Any]) -> dict[str, Any]:
+    values = dict(values)
+    if "times" not in values:
+        t_max: Any = values.get("t_max")
+        if not (isinstance(t_max, list | tuple | range) or getattr(t_max, "ndim", 0) > 0):
+            return values
+        values["times"] = values.pop("t_max")
+    if any(values.pop(name, None) is not None for name in ("t_max", "dt")):
+        raise InputError("t_max must be a number if dt is given; an array of times replaces both")
+    values["given_times"] = values.pop("times")
+    return values
+
+
+def _even_times(t_max: Any, dt: Any) -> dict[str, object]:
+    last, step = _positive("t_max", t_max), _positive("dt", dt)
+    epsilons = [
+        np.finfo(x.dtype).eps for x in (t_max, dt) if isinstance(x, np.float32 | np.float16)
+    ]
+    if epsilons:
+        # Single precision stands for the shortest decimal, and divides only to its own rounding.
+        last = float(str(t_max))
+        steps = round(min(last / step, 2 * MAX_STEPS))
+        if steps and abs(last / step - steps) <= 2 * float(max(epsilons)) * steps:
+            step = float(Fraction(repr(last)) / steps)
+    return {"t_max": last, "dt": step}
+
+
+def _any_times(values: Any) -> dict[str, object]:
+    times = finite_array("the times", values)
+    if times.ndim != 1 or not 1 <= len(times) <= MAX_STEPS + 1:
+        raise InputError(
+            f"the times must be a flat array of 1 to {MAX_STEPS + 1} entries, "
+            f"not of shape {times.shape}"
+        )
+    if (falls := np.diff(times) <= 0).any():
+        index = int(falls.argmax()) + 1
+        raise InputError(
+            f"the times must ascend, but entry {index} is {times[index]:.12g}, "
+            f"after {times[index - 1]:.12g}"
+        )
+    if times[0] < 0 or times[-1] < _SHORTEST:
+        wrong = times[0] if times[0] < 0 else times[-1]
+        raise InputError(f"the times must start at 0 or later and end after 0, not at {wrong:g}")
+    last = float(times[-1])
+    return {
+        "t_max": last,
+        "dt": last / max(len(times) - 1, 1),
+        "given_times": tuple(times.tolist()),
+    }
 
 
 def _real(name: str, value: Any) -> float:
     if isinstance(value, bool) or not isinstance(value, Real):
-        raise InputError(f"{name} must be a number, not {_brief(value)}")
+        raise InputError(f"{name} must be a number, not {brief(value)}")
     try:
         number = float(value)
     except OverflowError:
@@ -172,18 +245,18 @@ def _whole(name: str, value: Any, lowest: int, highest: int) -> int:
 def _seed(value: Any) -> int:
     # No floats here: above 2**53 they would silently merge different seeds.
     if isinstance(value, bool) or not isinstance(value, Integral) or not 0 <= int(value) < 2**128:
-        raise InputError(f"seed must be an integer from 0 to 2**128 - 1, not {_brief(value)}")
+        raise InputError(f"seed must be an integer from 0 to 2**128 - 1, not {brief(value)}")
     return int(value)
 
 
 def _choice(name: str, value: Any, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str):
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {_brief(value)}")
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {brief(value)}")
     if value not in choices:
         raise unknown_name(name, value, choices)
     return str(value)
 
 
-def _brief(value: object) -> str:
+def brief(value: object) -> str:
     text = " ".join(repr(value).split())
     return text if len(text) <= 60 else text[:57] + "..."

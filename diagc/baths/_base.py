@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, Self, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -71,6 +71,13 @@ class ThermalBath(BuiltinBath):
     """A bath in equilibrium at the inverse temperature ``beta``."""
 
     beta: float
+    _given_as_beta: bool
+
+    def __new__(cls, *_: Any, **keywords: Any) -> Self:
+        bath = super().__new__(cls)
+        # Under units, beta is an inverse energy while a temperature may be in kelvin.
+        bath._given_as_beta = keywords.get("beta") is not None
+        return bath
 
     @property
     def temperature(self) -> float:

@@ -1,0 +1,81 @@
+"""Converts a bath from the user's units to radians per unit of time."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+
+from diagc._model.qutip_objects import comes_from_qutip
+from diagc._model.units import Units
+from diagc.baths import Bath, Correlation, Drude, Modes, Ohmic, SpectralDensity, Underdamped
+from diagc.baths._base import BuiltinBath, ThermalBath
+from diagc.baths._checks import call_function, finite_correlation
+from diagc.errors import AccuracyWarning, InputError
+
+# The power of energy in each argument, such that J is an energy and C its square.
+_POWERS: dict[type, dict[str, float]] = {
+    Ohmic: {"omega_c": 1, "omega_max": 1},
+    Drude: {"lam": 1, "gamma": 1},
+    Underdamped: {"lam": 1.5, "gamma": 1, "omega_0": 1},
+    Modes: {"frequencies": 1, "strengths": 1.5},
+    SpectralDensity: {"omega": 1, "J": 1},
+    Correlation: {"C": 2},
+}
+
+
+def in_units(bath: Bath, given: Any, units: Units) -> Bath:
+    """Convert `bath`, which `as_bath` made of `given`."""
+    scale = units.angular_frequency
+    if scale == 1 and units.temperature is None:
+        return bath
+    kind, is_foreign = type(given).__name__, comes_from_qutip(given)
+    is_thermal = isinstance(bath, ThermalBath)
+    # The J of a power spectrum was worked out from its temperature.
+    has_parameters = not is_foreign or (is_thermal and not kind.endswith("fromPS"))
+    if isinstance(bath, BuiltinBath) and type(bath) in _POWERS and has_parameters:
+        return _rebuilt(bath, units)
+    if not is_foreign and not is_thermal:
+        return Correlation(_Scaled(bath.correlation_function, 1, scale**2))
+
+    # What is left has worked out its C(t) from energies, with hbar = k_B = 1.
+    if units.temperature is not None:
+        raise InputError(
+            f"the temperature inside a {kind} cannot be converted from {units.temperature}; "
+            "use one of diagc.baths, or give every temperature as an energy"
+        )
+    if kind.endswith("fromCF"):
+        raise InputError(
+            "the unit of t in a QuTiP environment made from C(t) cannot be told; "
+            "use diagc.baths.Correlation, whose t is in the unit of time"
+        )
+    return Correlation(_Scaled(bath.correlation_function, scale, scale**2))
+
+
+def _rebuilt(bath: BuiltinBath, units: Units) -> Bath:
+    scale, arguments = units.angular_frequency, bath._arguments()
+    for name, power in _POWERS[type(bath)].items():
+        value = arguments.get(name)
+        if callable(value):
+            arguments[name] = _Scaled(value, 1 / scale if name == "J" else 1, scale**power, name)
+        elif value is not None:
+            arguments[name] = value * scale**power
+    if isinstance(bath, ThermalBath):
+        arguments["beta"] = bath.beta / (scale * (1 if bath._given_as_beta else units.boltzmann))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # given when the bath was made
+        return type(bath)(**arguments)
+
+
+class _Scaled:
+    """x -> factor function(stretch x). Unlike a closure, it can be pickled."""
+
+    def __init__(self, function: Any, stretch: float, factor: float, name: str = "C") -> None:
+        self._function, self._stretch, self._factor, self._name = function, stretch, factor, name
+
+    def __call__(self, x: np.ndarray) -> np.ndarray:
+        if self._name == "J":
+            values = call_function("J(omega)", self._function, self._stretch * x)
+        else:
+            values = finite_correlation(self._function, self._stretch * x)
+        # Part by part, since a complex product would turn an infinite C(0) into NaN.
+        return (self._factor * np.ascontiguousarray(values).view(float)).view(complex)

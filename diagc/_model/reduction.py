@@ -1,0 +1,161 @@
+"""Turns the user's code for H(t) into a few Hermitian operators with tabulated real shapes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from diagc._model.drive import Drive
+from diagc._model.matrices import Matrix, read_only
+from diagc._model.options import Options
+from diagc._model.samplers import Reals, Sampler, lengths, span
+from diagc.baths._piecewise import WEIGHTS, Piecewise, union, values_at_nodes
+from diagc.drives._base import LARGEST, BuiltinShape
+from diagc.drives._fitted import Fitted
+from diagc.drives._search import probing_times, search
+from diagc.errors import InputError
+
+MAX_OPERATORS = 256
+_PROBES_PER_STEP = 8
+_NUMBERS_PER_BLOCK = 2**18
+# Irrational fractions of t_max, which no period divides.
+_SURVEY = np.sort(np.arange(1, 256) * (5**0.5 - 1) / 2 % 1)
+_ROUNDING = 64 * np.finfo(float).eps
+
+
+class _NewDirection(Exception):  # noqa: N818 (no error)
+    """The fit met an operator that the probes had not."""
+
+
+class Reduction:
+    """H(t) = baseline + the drives. Only the drives are multiplied by `scale`."""
+
+    def __init__(self, sampler: Sampler, scale: float, end: float) -> None:
+        self._sampler, self._scale = sampler, scale
+        sampler.check_reach(end)
+        with np.errstate(all="ignore"):
+            survey = sampler.sample(end * _SURVEY)[0]
+        survey[~(np.abs(survey) <= LARGEST)] = 0  # refused later, at the first such time
+        # The median leaves nothing away from pulses, where the solver can then reuse its kernel.
+        self._offset = np.sort(survey, axis=0)[len(survey) // 2] * sampler.has_constant_part
+        self._size = float(lengths(survey).max())
+        self._variation = float(lengths(survey - self._offset).max())
+        self.baseline: Matrix = sampler.matrix(self._offset)
+
+    def drives(self, options: Options) -> list[Drive]:
+        end, sampler = options.t_max, self._sampler
+        sampler.check_reach(end)
+        probes = probing_times(end, max(sampler.fewest_probes, _PROBES_PER_STEP * options.steps))
+        probes = union(probes, *((edges[:-1] + edges[1:]) / 2 for edges in sampler.landmarks(end)))
+        values, basis = self._project(probes, np.zeros((0, len(self._offset))))
+
+        def function(t: Reals) -> Reals:
+            nonlocal basis
+            known = len(basis)
+            projected, basis = self._project(t, basis)
+            if len(basis) > known:
+                raise _NewDirection
+            return projected
+
+        while True:
+            values = _padded(values, max(len(basis), 1))
+            try:
+                return self._as_drives(search(function, end, probes, values), basis)
+            except _NewDirection:
+                continue
+
+    def _project(self, t: Reals, basis: Reals) -> tuple[Reals, Reals]:
+        """H(t) - baseline as (directions, times), and `basis` with any that it lacked."""
+        step, blocks = max(_NUMBERS_PER_BLOCK // self._sampler.width, 1), []
+        for start in range(0, len(t), step):
+            vectors, sizes = self._checked(t[start : start + step])
+            changes = vectors - self._offset
+            self._variation = max(self._variation, float(lengths(changes).max()))
+            floors = self._sampler.precision * self._variation + _ROUNDING * sizes
+            basis = span(changes, floors, basis, MAX_OPERATORS + 1)
+            if len(basis) > MAX_OPERATORS:
+                raise InputError(
+                    f"H(t) varies along more than {MAX_OPERATORS} independent operators; "
+                    "write it as [H0, [H1, f1], ...] with fewer terms"
+                )
+            blocks.append(np.einsum("tx,bx->bt", changes, basis))
+        return np.hstack([_padded(block, max(len(basis), 1)) for block in blocks]), basis
+
+    def _checked(self, t: Reals) -> tuple[Reals, Reals]:
+        with np.errstate(all="ignore"):
+            vectors, skew = self._sampler.sample(t)
+            sizes = lengths(vectors)
+        if (wild := ~(sizes + skew <= LARGEST)).any():
+            raise InputError(f"H(t) is not finite at t = {_rounded(t, wild)}")
+        self._size = max(self._size, float(sizes.max()))
+        if (skewed := skew > self._sampler.precision * self._size).any():
+            raise InputError(
+                f"H(t) is not Hermitian at t = {_rounded(t, skewed)}; each term needs its "
+                "conjugate, and decay goes in jumps"
+            )
+        return vectors, sizes
+
+    def _as_drives(self, series: Piecewise, basis: Reals) -> list[Drive]:
+        widths = np.diff(series.edges)
+        # The faint tail of a pulse gives a blurred direction, and its peak a second one.
+        columns = (series.coefficients * widths[:, None]).reshape(len(series.coefficients), -1).T
+        mixtures = span(columns, np.full(len(columns), 1e-9 * series.norm / len(widths)))
+        if not len(mixtures) or not len(basis):
+            # Still a drive: H is known to be constant only this far.
+            nothing = np.zeros_like(self.baseline)
+            shape = Fitted(series.edges, np.zeros_like(series.coefficients[0]), 0.0, 0.0, self)
+            return [Drive(read_only(nothing), shape)]
+        drives = []
+        for mixture in mixtures:
+            operator = self._sampler.matrix(np.einsum("b,bx->x", mixture, basis))
+            size = np.abs(operator).max()
+            coefficients = size * np.einsum("b,bpk->pk", mixture, series.coefficients)
+            heights = np.abs(values_at_nodes(coefficients[None])[0])
+            norm = float(np.einsum("pn,n,p->", heights, WEIGHTS, widths / 2))
+            shape = Fitted(series.edges, coefficients, norm, series.error, self)
+            drives.append(Drive(read_only(operator * (self._scale / size)), shape))
+        return drives
+
+
+def reaching(drives: Sequence[Drive], options: Options) -> tuple[Drive, ...]:
+    """The same drives up to another t_max, for which the user's code may be tabulated again."""
+    fitted = [drive for drive in drives if isinstance(drive.shape, Fitted)]
+    shape = fitted[0].shape if fitted else None
+    if isinstance(shape, Fitted) and shape.origin is not None and shape.end < options.t_max:
+        longer = shape.origin.drives(options)
+        edges = shape.pieces(shape.end).edges
+        times = np.append(
+            shape.end * _SURVEY, (edges[:-1] + edges[1:])[:: len(edges) // 256 + 1] / 2
+        )
+        weights = np.append(
+            np.full(len(_SURVEY), shape.end / len(_SURVEY)),
+            np.diff(edges)[:: len(edges) // 256 + 1],
+        )
+        old, new = (_summed(each, times) * weights[:, None, None] for each in (fitted, longer))
+        if (
+            np.abs(new - old).sum()
+            > 1e-4 * np.abs(old).sum() + _ROUNDING * shape.end * np.abs(shape.origin.baseline).sum()
+        ):
+            raise InputError(
+                f"the function in H has changed since the run, whose table of it ends at "
+                f"t = {shape.end:g}; call the solver with the function again"
+            )
+        drives = [drive for drive in drives if drive not in fitted] + longer
+    for drive in drives:
+        if isinstance(drive.shape, BuiltinShape):
+            drive.shape._check_reach(options.t_max)
+    return tuple(drives)
+
+
+def _summed(drives: Sequence[Drive], t: Reals) -> Matrix:
+    terms = [np.multiply.outer(drive.shape(t), drive.operator) for drive in drives]  # type: ignore[operator]
+    return np.sum(terms, axis=0)
+
+
+def _padded(values: Reals, rows: int) -> Reals:
+    return np.pad(values, ((0, rows - len(values)), (0, 0)))
+
+
+def _rounded(t: Reals, faulty: np.ndarray) -> str:
+    """The first faulty time, without the offset that keeps the probes off round numbers."""
+    first = t[faulty].min()
+    return f"{first if first > 1e-8 * t.max() else 0:.6g}"

@@ -1,0 +1,31 @@
+"""Which method takes which problem and options."""
+
+from dataclasses import fields
+
+from diagc._model.model import Model
+from diagc._model.options import Options
+from diagc.errors import InputError
+
+_CONTOUR_OPTIONS = ("sampler", "poisson_b", "kernel")
+
+
+def check_method(method: str, model: Model, options: Options) -> None:
+    """Refuse what `method` would otherwise ignore."""
+    if method == "folded":
+        for field in fields(options):
+            if field.name in _CONTOUR_OPTIONS and getattr(options, field.name) != field.default:
+                raise InputError(f"{field.name} is an option of dyson and inchworm, not of folded")
+        return
+    beyond_them = {
+        "correlations": model.kick is not None,
+        "jumps": len(model.jumps) > 0,
+        "a drive or any H that depends on time": bool(model.drives),
+        "an array of times, only t_max and dt": options.given_times is not None,
+        "the option memory": options.memory is not None,
+    }
+    for what, is_asked_for in beyond_them.items():
+        if is_asked_for:
+            raise InputError(
+                f"{method} does not take {what}; use the folded solver "
+                '(diagc.folded, or method = "folded")'
+            )

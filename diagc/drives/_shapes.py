@@ -1,0 +1,94 @@
+"""Shapes given by a formula."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from diagc.baths._checks import real_number
+from diagc.drives._base import BuiltinShape, between, signed_number
+from diagc.errors import InputError
+
+_RADIANS_PER_PANEL = math.pi
+_MAX_PANELS = 2**18
+_REACH = 9.0  # in widths; beyond it a Gaussian is below the rounding of its peak
+_NARROWEST = 1e-10  # of the centre, whose rounding would otherwise distort the pulse
+
+
+class Cosine(BuiltinShape):
+    """f(t) = amplitude cos(frequency t + phase)"""
+
+    def __init__(self, amplitude: float, frequency: float, phase: float = 0.0) -> None:
+        self.amplitude = signed_number("amplitude", amplitude)
+        self.frequency = signed_number("frequency", frequency)
+        self.phase = signed_number("phase", phase)
+
+    @property
+    def period(self) -> float | None:
+        period = 2 * math.pi / abs(self.frequency) if self.frequency else math.inf
+        return period if math.isfinite(period) else None
+
+    def _values(self, t: np.ndarray) -> np.ndarray:
+        return self.amplitude * np.cos(self.frequency * t + self.phase)
+
+    def _edges(self, end: float) -> np.ndarray:
+        return np.linspace(0, end, _carrier_panels(self.frequency, end) + 1)
+
+    def _constant(self) -> float | None:
+        return None if self.amplitude and self.frequency else float(self(0))
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"amplitude": self.amplitude, "frequency": self.frequency, "phase": self.phase}
+
+
+class Gaussian(BuiltinShape):
+    """f(t) = amplitude exp(-(t - centre)^2 / 2 width^2) cos(frequency (t - centre) + phase)"""
+
+    def __init__(
+        self,
+        amplitude: float,
+        centre: float,
+        width: float,
+        frequency: float = 0.0,
+        phase: float = 0.0,
+    ) -> None:
+        self.amplitude = signed_number("amplitude", amplitude)
+        self.centre = signed_number("centre", centre)
+        self.width = real_number("width", width)
+        self.frequency = signed_number("frequency", frequency)
+        self.phase = signed_number("phase", phase)
+        if self.width < _NARROWEST * self.centre:
+            raise InputError(
+                f"a pulse of width {self.width:g} at t = {self.centre:g} is lost in the rounding "
+                f"of t; widen it to {_NARROWEST * self.centre:g} at the same area"
+            )
+
+    def _values(self, t: np.ndarray) -> np.ndarray:
+        delay = t - self.centre
+        widths = np.minimum(np.abs(delay) / self.width, _REACH)
+        envelope = np.where(widths < _REACH, np.exp(-(widths**2) / 2), 0)
+        return self.amplitude * envelope * np.cos(self.frequency * delay + self.phase)
+
+    def _edges(self, end: float) -> np.ndarray:
+        start, stop = np.clip(self.centre + _REACH * self.width * np.array([-1, 1]), 0, end)
+        panels = max(
+            _carrier_panels(self.frequency, stop - start), round((stop - start) / (2 * self.width))
+        )
+        return between(end, np.linspace(start, stop, panels + 1))
+
+    def _constant(self) -> float | None:
+        return None if self.amplitude else 0.0
+
+    def _arguments(self) -> dict[str, Any]:
+        names = ("amplitude", "centre", "width", "frequency", "phase")
+        return {name: getattr(self, name) for name in names}
+
+
+def _carrier_panels(frequency: float, duration: float) -> int:
+    panels = abs(frequency) * duration / _RADIANS_PER_PANEL
+    if panels > _MAX_PANELS:
+        raise InputError(
+            f"a drive goes through {panels / 2:.3g} periods and the limit is {_MAX_PANELS // 2}; "
+            "check the units, or move to a rotating frame"
+        )
+    return max(math.ceil(panels), 1)

@@ -1,0 +1,43 @@
+"""Shapes as plain data: the kinds of a run file, and the descriptions stored with a result."""
+
+import inspect
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from diagc.drives._base import BuiltinShape
+from diagc.drives._fitted import Fitted
+from diagc.drives._shapes import Cosine, Gaussian
+from diagc.drives._table import Table
+from diagc.errors import AccuracyWarning, InputError
+
+KINDS: dict[str, type] = {"cosine": Cosine, "gaussian": Gaussian, "table": Table}
+_STORED_KINDS: dict[str, type] = {**KINDS, "legendre": Fitted}
+
+
+def run_file_keys(kind: str) -> tuple[str, ...]:
+    """Return the keys that a run file's drive of this kind may have, besides kind and operator."""
+    return ("file",) if kind == "table" else tuple(inspect.signature(KINDS[kind]).parameters)
+
+
+def describe(shape: Any, t_max: float) -> dict[str, Any]:
+    """Return all that `restore` needs. Any other shape is stored as its fit on [0, t_max]."""
+    for kind, cls in _STORED_KINDS.items():
+        if type(shape) is cls and isinstance(shape, BuiltinShape):
+            return {"kind": kind, **shape._arguments()}
+    series = shape.pieces(t_max)
+    return describe(Fitted(series.edges, series.coefficients[0], series.norm, series.error), t_max)
+
+
+def restore(description: Mapping[str, Any]) -> BuiltinShape:
+    arguments = dict(description)
+    kind = arguments.pop("kind", None)
+    if not isinstance(kind, str) or kind not in _STORED_KINDS:
+        raise InputError(f"the stored drive is of the unknown kind {kind!r}")
+    try:
+        inspect.signature(_STORED_KINDS[kind]).bind(**arguments)
+    except TypeError as error:
+        raise InputError(f"the stored {kind} drive is damaged: {error}") from None
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # given when the run began
+        return _STORED_KINDS[kind](**arguments)
