@@ -6,21 +6,41 @@ from typing import Any
 
 import numpy as np
 
+from diagc._model.drive import Drive
 from diagc._model.model import Model, read_only
 from diagc._model.options import Options, build_options
+from diagc._model.units import Units
 from diagc._record.record import Record
 from diagc.baths._spec import restore
+from diagc.drives import _spec as drive_spec
 
 
 def write_input(group: Any, record: Record) -> None:
-    model = record.model
+    """What a problem does not have is left out."""
+    model, options = record.model, asdict(record.options)
     group.attrs["method"] = record.method
-    write_values(group.create_group("options"), asdict(record.options))
+    if options["given_times"] is not None:
+        options["given_times"] = record.options.times
+    write_values(group.create_group("options"), options)
     group["hamiltonian"] = model.hamiltonian
     group["initial_state"] = model.initial_state
     group["couplings"] = model.couplings
     for index, snapshot in enumerate(record.baths):
         write_values(group.create_group(f"baths/{index}"), snapshot.description)
+    identities = [id(bath) for bath in model.baths]
+    if len(set(identities)) < len(identities):
+        group["bath_copy_of"] = [identities.index(each) for each in identities]
+    if len(model.jumps):
+        group["jumps"] = model.jumps
+    for index, drive in enumerate(model.drives):
+        description = drive_spec.describe(drive.shape, record.options.t_max)
+        write_values(
+            group.create_group(f"drives/{index}"), {"operator": drive.operator, **description}
+        )
+    if model.kick is not None:
+        group["earlier"] = model.kick
+    if model.units is not None:
+        write_values(group.create_group("units"), asdict(model.units))
 
 
 def read_model(root: Any) -> Model:
@@ -28,13 +48,25 @@ def read_model(root: Any) -> Model:
     group = root["input"]
     couplings = read_only(group["couplings"][()])
     names = root["observables/names"].asstr()[()]
+    originals = group["bath_copy_of"][()] if "bath_copy_of" in group else range(len(couplings))
+    baths = {index: restore(read_values(group[f"baths/{index}"])) for index in set(originals)}
+    drives = group.get("drives", {})
     return Model(
         hamiltonian=read_only(group["hamiltonian"][()]),
-        baths=tuple(restore(read_values(group[f"baths/{i}"])) for i in range(len(couplings))),
+        baths=tuple(baths[index] for index in originals),
         couplings=couplings,
         initial_state=read_only(group["initial_state"][()]),
         observables=dict(zip(names, read_only(root["observables/operators"][()]), strict=True)),
+        jumps=read_only(group["jumps"][()] if "jumps" in group else np.zeros((0, 0, 0), complex)),
+        drives=tuple(_read_drive(drives[str(index)]) for index in range(len(drives))),
+        kick=read_only(group["earlier"][()]) if "earlier" in group else None,
+        units=Units(**read_values(group["units"])) if "units" in group else None,
     )
+
+
+def _read_drive(group: Any) -> Drive:
+    description = read_values(group)
+    return Drive(read_only(description.pop("operator")), drive_spec.restore(description))
 
 
 def read_options(root: Any) -> Options:

@@ -15,7 +15,7 @@ _NOT_OPERATORS = {
     "operators as jumps",
     "operator-ket": "an operator-ket; turn it back with qutip.vector_to_operator",
     "operator-bra": "an operator-bra; turn it back with qutip.vector_to_operator(x.dag())",
-    "bra": "a bra, which has the wrong shape; take its .dag() for a state, or its .proj() for an operator",
+    "bra": "a bra, of the wrong shape; take its .dag() for a state, or .proj() for an operator",
 }
 
 

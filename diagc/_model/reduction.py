@@ -1,6 +1,7 @@
 """Turns the user's code for H(t) into a few Hermitian operators with tabulated real shapes."""
 
 from collections.abc import Sequence
+from typing import cast
 
 import numpy as np
 
@@ -19,6 +20,7 @@ _PROBES_PER_STEP = 8
 _NUMBERS_PER_BLOCK = 2**18
 # Irrational fractions of t_max, which no period divides.
 _SURVEY = np.sort(np.arange(1, 256) * (5**0.5 - 1) / 2 % 1)
+_UNNOTICED = 1e-6  # in radians
 _ROUNDING = 64 * np.finfo(float).eps
 
 
@@ -122,21 +124,9 @@ def reaching(drives: Sequence[Drive], options: Options) -> tuple[Drive, ...]:
     shape = fitted[0].shape if fitted else None
     if isinstance(shape, Fitted) and shape.origin is not None and shape.end < options.t_max:
         longer = shape.origin.drives(options)
-        edges = shape.pieces(shape.end).edges
-        times = np.append(
-            shape.end * _SURVEY, (edges[:-1] + edges[1:])[:: len(edges) // 256 + 1] / 2
-        )
-        weights = np.append(
-            np.full(len(_SURVEY), shape.end / len(_SURVEY)),
-            np.diff(edges)[:: len(edges) // 256 + 1],
-        )
-        old, new = (_summed(each, times) * weights[:, None, None] for each in (fitted, longer))
-        if (
-            np.abs(new - old).sum()
-            > 1e-4 * np.abs(old).sum() + _ROUNDING * shape.end * np.abs(shape.origin.baseline).sum()
-        ):
+        if not _agree(fitted, longer, shape):
             raise InputError(
-                f"the function in H has changed since the run, whose table of it ends at "
+                "the function in H has changed since the run, whose table of it ends at "
                 f"t = {shape.end:g}; call the solver with the function again"
             )
         drives = [drive for drive in drives if drive not in fitted] + longer
@@ -146,9 +136,18 @@ def reaching(drives: Sequence[Drive], options: Options) -> tuple[Drive, ...]:
     return tuple(drives)
 
 
+def _agree(old: Sequence[Drive], new: Sequence[Drive], shape: Fitted) -> bool:
+    """Whether two sums of drives are the same on the old panels, to far below what matters."""
+    nodes, weights = shape.pieces(shape.end).quadrature()
+    stride = len(nodes) // 1000 | 1  # odd, to visit every node of a panel
+    t, weights = nodes[::stride], stride * weights[::stride]
+    before, after = (_summed(drives, t) * weights[:, None, None] for drives in (old, new))
+    return bool(np.abs(after - before).sum() <= _UNNOTICED * (1 + np.abs(before).sum()))
+
+
 def _summed(drives: Sequence[Drive], t: Reals) -> Matrix:
-    terms = [np.multiply.outer(drive.shape(t), drive.operator) for drive in drives]  # type: ignore[operator]
-    return np.sum(terms, axis=0)
+    shapes = [cast(Fitted, drive.shape)(t) for drive in drives]
+    return np.einsum("kt,kij->tij", shapes, [drive.operator for drive in drives])
 
 
 def _padded(values: Reals, rows: int) -> Reals:

@@ -1,12 +1,19 @@
 """Which method takes which problem and options."""
 
-from dataclasses import fields
+from dataclasses import fields, replace
 
 from diagc._model.model import Model
 from diagc._model.options import Options
+from diagc._model.reduction import reaching
 from diagc.errors import InputError
 
 _CONTOUR_OPTIONS = ("sampler", "poisson_b", "kernel")
+
+
+def prepared(method: str, model: Model, options: Options) -> Model:
+    """`model` ready for `method` and `options`, which a rerun may have changed."""
+    check_method(method, model, options)
+    return replace(model, drives=reaching(model.drives, options)) if model.drives else model
 
 
 def check_method(method: str, model: Model, options: Options) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from diagc._estimates.tally import Tally
 from diagc._model.model import Model
 from diagc._model.options import Options
+from diagc.drives._spec import fingerprint
 
 # The others, and the observables, only decide when to stop.
 _DEFINING_OPTIONS = ("t_max", "dt", "samples", "sampler", "poisson_b", "kernel", "seed")
@@ -28,6 +29,8 @@ class Identity:
     @classmethod
     def of(cls, method: str, model: Model, options: Options) -> "Identity":
         settings = {name: getattr(options, name) for name in _DEFINING_OPTIONS}
+        if options.memory is not None:
+            settings["memory"] = options.memory
         times = options.t_max * _PROBING_TIMES
         correlations = [bath.correlation_function(times) for bath in model.baths]
         return cls(
@@ -37,6 +40,7 @@ class Identity:
                 "initial state": model.initial_state,
                 "coupling": model.couplings,
                 "bath": np.array(correlations, np.complex128),
+                **_folded_arrays(model, options),
             },
         )
 
@@ -58,6 +62,25 @@ class Identity:
             if np.abs(theirs - array).max() > _TOLERANCE * np.abs(array).max():
                 return f"its {name} differs"
         return None
+
+
+def _folded_arrays(model: Model, options: Options) -> dict[str, NDArray[np.complex128]]:
+    """Only what the problem has, so that the checkpoints of the other methods stay as they were."""
+    arrays: dict[str, Any] = {
+        "list of jumps": model.jumps,
+        "array of times": options.given_times or (),
+    }
+    if model.kick is not None:
+        arrays["earlier operator"] = model.kick
+    for index, drive in enumerate(model.drives):
+        arrays[f"operator in drive {index}"] = drive.operator
+        for name, values in fingerprint(drive.shape, options.t_max).items():
+            arrays[f"{name} in drive {index}"] = values
+    return {
+        name: np.array(each, np.complex128, ndmin=1)
+        for name, each in arrays.items()
+        if np.size(each)
+    }
 
 
 @dataclass(eq=False)

@@ -5,6 +5,9 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
+from diagc.baths._piecewise import values_at_nodes
 from diagc.drives._base import BuiltinShape
 from diagc.drives._fitted import Fitted
 from diagc.drives._shapes import Cosine, Gaussian
@@ -27,6 +30,26 @@ def describe(shape: Any, t_max: float) -> dict[str, Any]:
             return {"kind": kind, **shape._arguments()}
     series = shape.pieces(t_max)
     return describe(Fitted(series.edges, series.coefficients[0], series.norm, series.error), t_max)
+
+
+def fingerprint(shape: Any, t_max: float) -> dict[str, Any]:
+    """Return numbers that tell two shapes apart on [0, t_max], however narrow their pulses."""
+    if type(shape) in (Cosine, Gaussian):
+        return shape._arguments()
+    # Not the panels themselves, which a library's last digit can move.
+    series = shape.pieces(t_max)
+    t, weights = series.quadrature()
+    values = values_at_nodes(series.coefficients).ravel()
+    phases = [np.exp(1j * turn * t / t_max) for turn in (0, 1, 2**0.5, np.pi)]
+    moments = np.array(
+        [[(weights * f * phase).sum() for phase in phases] for f in (values, values**2)]
+    )
+    area = np.sqrt(moments[1, 0] * t_max)
+    return {
+        "shape": np.append(moments[0], area),
+        "intensity": moments[1],
+        "phase": np.append(series(t_max * np.sqrt(np.arange(1, 17) / 16.1))[0], area / t_max),
+    }
 
 
 def restore(description: Mapping[str, Any]) -> BuiltinShape:
