@@ -7,7 +7,9 @@ from diagc._version import __version__
 
 if _typing.TYPE_CHECKING:
     from diagc import baths, diagrams, drives, errors, generated
-    from diagc._api.result import Result, load
+    from diagc._api.correlation import CorrelationResult, correlation
+    from diagc._api.loading import load
+    from diagc._api.result import Result
     from diagc._api.solvers import dyson, folded, inchworm
     from diagc._compiler.driver import generate
     from diagc._estimates.progress import Progress
@@ -18,11 +20,13 @@ if _typing.TYPE_CHECKING:
     from diagc._model.units import Units
 
 __all__ = [
+    "CorrelationResult",
     "Progress",
     "Result",
     "Units",
     "__version__",
     "baths",
+    "correlation",
     "diagrams",
     "drives",
     "dyson",
@@ -43,9 +47,11 @@ __all__ = [
 
 # Names load on first use, so the runtime never pays for the compiler, nor the build for NumPy.
 _HOMES = {
+    "CorrelationResult": "_api.correlation",
     "Progress": "_estimates.progress",
     "Result": "_api.result",
     "Units": "_model.units",
+    "correlation": "_api.correlation",
     "dyson": "_api.solvers",
     "folded": "_api.solvers",
     "formula": "_inspect.formulas",
@@ -56,7 +62,7 @@ _HOMES = {
     "instruction_set": "_kernels.dispatch",
     "instruction_sets": "_kernels.dispatch",
     "linked": "_kernels.sums",
-    "load": "_api.result",
+    "load": "_api.loading",
     "set_instruction_set": "_kernels.dispatch",
 }
 

@@ -1,12 +1,15 @@
 """Results made from noise around free evolution, for testing all that comes after a solver."""
 
+from dataclasses import replace
+
 import numpy as np
 
+from diagc._api.correlation import CorrelationResult
 from diagc._api.result import Result
 from diagc._estimates.tally import Tally
 from diagc._model.model import build_model
 from diagc._model.options import Options
-from diagc._record.record import Findings, Record
+from diagc._record.record import Findings, KernelSizes, Record, Reported, SteadyState
 from diagc.baths import Ohmic
 
 SX = np.array([[0, 1], [1, 0]])
@@ -56,10 +59,42 @@ def synthetic_result(model, options, *, replicas=20, stopped_by="tolerance"):
     return Result(Record("inchworm", model, options, Findings(tally, *errors, stats)))
 
 
+def synthetic_folded(model, options, *, steady=True):
+    record = synthetic_result(model, options)._record
+    states, lags = record.findings.tally.states(), np.linspace(0, options.t_max / 2, 30)
+    decay = np.exp(-8 * lags / lags[-1]) / record.orders[:, None] ** 2
+    findings = record.findings._replace(
+        memory_errors=2e-3 * states,
+        steady=SteadyState(states[-1], np.full_like(states[0], 1e-3 + 2e-3j)) if steady else None,
+        kernel=KernelSizes(lags, decay, 1 / np.arange(1.0, len(decay) + 1)),
+        frame=np.diag(np.arange(model.levels, dtype=complex)),
+    )
+    findings.stats.update(order=options.max_order, step=0.01, memory=lags[-1])
+    if not steady:
+        findings.stats["steady_state"] = "not unique"
+    return Result(Record("folded", model, options, findings))
+
+
+def synthetic_correlation(replicas, t_max, dt, *, steady=None, frame=None, units=None, **more):
+    """`replicas` are functions of t that give the kicked state, and c is the sum of its entries."""
+    model, options = problem(t_max=t_max, dt=dt)
+    model = replace(model, observables={"c": np.ones((2, 2), complex)}, kick=SX + 0j, units=units)
+    tally = Tally.empty((options.steps + 1, 2, 2), 1)
+    for replica in replicas:
+        states = replica(options.times)
+        tally.add(states, states[None], np.array([10]), 1.0)
+    zeros = np.zeros_like(states)
+    errors = [more.pop(kind, zeros) for kind in ("step", "truncation", "memory")]
+    stats = {"stopped_by": "tolerance", "samples": 10, "seconds": 1.0, "order": 2, "memory": 1.0}
+    limit = None if steady is None else SteadyState(np.asarray(steady, complex), zeros[0])
+    findings = Findings(tally, *errors[:2], stats | more, errors[2], limit, frame=frame)
+    return CorrelationResult(Record("folded", model, options, findings))
+
+
 def assert_same_results(first, second):
     arrays = ("times", "states", "states_error", "orders", "order_samples", "order_contributions")
     for name in arrays:
         assert np.array_equal(getattr(first, name), getattr(second, name)), name
-    for name in ("expect", "error", "step_error", "truncation_error"):
+    for name in Reported._fields:
         assert list(getattr(first, name)) == list(getattr(second, name))
         np.testing.assert_equal(getattr(first, name), getattr(second, name))

@@ -161,7 +161,7 @@ def test_a_damaged_checkpoint_is_refused(saved):
 
 def test_a_newer_format_or_a_result_is_refused(saved):
     with h5py.File(saved, "r+") as root:
-        root.attrs["format_version"] = 2
+        root.attrs["format_version"] = 3
     assert_refused(saved, "newer")
     solve_case("two_modes", **QUICK).save(saved)
     assert_refused(saved, "not a diagc checkpoint")

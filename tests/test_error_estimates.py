@@ -79,7 +79,7 @@ def test_dyson_has_no_step_error():
 
 
 def test_the_sign_problem_is_refused_with_its_cost_and_remedies():
-    with pytest.raises(errors.SignProblemError, match=r"years.*use inchworm, shorten t_max"):
+    with pytest.raises(errors.SignProblemError, match=r"years.*folded.*use inchworm, shorten"):
         solve_case("case1", method="dyson", t_max=10)
 
 
@@ -199,3 +199,38 @@ def test_an_estimate_that_max_seconds_left_no_time_for_is_not_zero(monkeypatch):
 def test_bad_arguments_are_named(coupling, options, cause):
     with pytest.raises(errors.InputError, match=cause):
         diagc.dyson(SX, (decaying(1, 1), coupling), [1, 0], 1, 0.1, **options)
+
+
+def test_noise_suggests_the_folded_solver():
+    with pytest.warns(errors.AccuracyWarning) as caught:
+        solve_case("case1", t_max=10, dt=0.5, samples=4)
+    assert any(re.search("mostly noise.*folded solver", str(each.message)) for each in caught)
+
+
+def in_radians_per_second(solver, t_max, dt, **options):
+    """A spin with its energy, of the order of 1e11, as an observable."""
+    hamiltonian, bath = 1e11 * (SZ + SX), diagc.baths.Ohmic(0.4, 2.5e11, beta=5e-11)
+    problem = (hamiltonian, (bath, SZ), [1, 0], t_max * 1e-11, dt * 1e-11)
+    return solver(*problem, observables={"H": hamiltonian}, seed=1, **options)
+
+
+def test_a_large_observable_is_named_with_its_own_error():
+    with pytest.warns(errors.ToleranceWarning, match="stopped by max_seconds") as caught:
+        result = in_radians_per_second(diagc.dyson, 0.5, 0.25, tolerance=1, max_seconds=0.3)
+    assert f"the standard error of H is {largest(result.error):.2g}" in str(caught[-1].message)
+
+
+def test_a_large_observable_hides_no_systematic_error():
+    with pytest.warns(errors.TruncationWarning) as caught:
+        result = in_radians_per_second(diagc.dyson, 1, 0.5, samples=10_000, max_order=2)
+    size, name = re.search(r"add about (\S+) to (.*?),", str(caught[0].message)).groups()
+    assert (float(size) > 1) == (name == "H")
+    assert largest(result.truncation_error) > 10 * largest(result.error)
+
+
+@pytest.mark.parametrize("solver", [diagc.dyson, diagc.inchworm])
+def test_the_tolerance_bounds_the_imaginary_part_of_an_observable(solver):
+    problem = (SX, (diagc.baths.Ohmic(0.4, 2.5, beta=5), SZ), [1, 0], 0.5, 0.02)
+    result = solver(*problem, observables={"a": 100j * SZ}, tolerance=1e-2, seed=1)
+    assert 0 < result.error["a"].imag.max() <= 1e-2
+    np.testing.assert_allclose(result.expect["a"], 100j * result.observable(SZ)[0], atol=1e-12)

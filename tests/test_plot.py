@@ -66,7 +66,7 @@ def test_populations_of_many_levels_without_errors_or_contributions(tmp_path):
         observables={},
     )
     result = synthetic_result(model, options, replicas=1)
-    result.order_contributions[:] = 0
+    result._record.findings.tally.contribution_sums[:] = 0
     figure = result.plot(tmp_path / "figure.pdf")
     assert (tmp_path / "figure.pdf").read_bytes().startswith(b"%PDF")
     assert labels(figure.axes[0]) == [f"p{level}" for level in range(20)]

@@ -5,8 +5,17 @@ import pickle
 
 import numpy as np
 import pytest
-from synthetic_results import SX, SY, SZ, noisy_replicas, problem, synthetic_result
+from synthetic_results import (
+    SX,
+    SY,
+    SZ,
+    assert_same_results,
+    noisy_replicas,
+    problem,
+    synthetic_result,
+)
 
+import diagc
 from diagc.errors import InputError
 
 
@@ -36,10 +45,33 @@ def test_means_and_errors_are_those_of_the_replicas():
     np.testing.assert_allclose(result.truncation_error["sy"], 1e-5 * abs(result.expect["sy"]))
 
 
+def test_an_observable_that_is_not_hermitian_is_complex(tmp_path):
+    lowering = (SX - 1j * SY) / 2
+    model, options = problem(observables={"sz": SZ, "sm": lowering})
+    result = synthetic_result(model, options)
+    values = noisy_replicas(model, options, 20)[..., 0, 1]
+    np.testing.assert_allclose(result.expect["sm"], values.mean(axis=0), atol=1e-15)
+    for part in (np.real, np.imag):
+        expected = part(values).std(axis=0, ddof=1) / 20**0.5
+        np.testing.assert_allclose(part(result.error["sm"]), expected, atol=1e-15)
+        np.testing.assert_allclose(part(result.step_error["sm"]), 1e-3 * abs(part(values.mean(0))))
+    assert np.array_equal(result.observable(lowering), (result.expect["sm"], result.error["sm"]))
+
+    result.save(tmp_path / "table.csv")
+    header, columns = read_csv(tmp_path / "table.csv")
+    assert header == ["t", "sz", "sz_err", "sm_re", "sm_re_err", "sm_im", "sm_im_err"]
+    assert np.array_equal(columns[3:5] + 1j * columns[5:], result.observable(lowering))
+
+    result.save(tmp_path / "run.h5")
+    loaded = diagc.load(tmp_path / "run.h5")
+    assert_same_results(loaded, result)
+    assert (loaded.expect["sz"].dtype, loaded.expect["sm"].dtype) == (float, complex)
+    with pytest.raises(InputError, match="two columns named 'a_re'"):
+        synthetic_result(*problem(observables={"a": lowering, "a_re": SZ})).save(tmp_path / "a.csv")
+
+
 def test_a_new_observable_is_checked():
     result = synthetic_result(*problem())
-    with pytest.raises(InputError, match="not Hermitian"):
-        result.observable([[0, 1], [0, 0]])
     with pytest.raises(InputError, match="3x3, but the Hamiltonian is 2x2"):
         result.observable(np.eye(3))
 

@@ -1,31 +1,30 @@
 """What a solver returns."""
 
-from dataclasses import asdict, replace
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
 from numpy.typing import NDArray
 
-from diagc._io.outputs import save
-from diagc._io.results import read_hdf5
-from diagc._model.model import Matrix, hermitian_operator
-from diagc._model.options import METHODS, build_options, with_changes
-from diagc._record.record import Reals, Record, Stats
+from diagc._api.finished_run import FinishedRun, largest_part
+from diagc._model.model import Matrix, observable_operator
+from diagc._record.record import Record
 from diagc._run.solve import solve
-from diagc._spelling import unknown_name
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+Curves = dict[str, NDArray[Any]]
 
-class Result:
+
+class Result(FinishedRun):
     """The reduced density matrix against time, with its errors.
 
-    Results come from `diagc.dyson`, `diagc.inchworm` and `diagc.load`.
+    Results come from `diagc.folded`, `diagc.inchworm`, `diagc.dyson` and `diagc.load`. The values
+    of an observable that is not Hermitian are complex, and so are its errors: their two parts are
+    the errors of the real and the imaginary part.
 
     Attributes:
-        times: 0, dt, ..., t_max.
+        times: the output times.
         states: rho(t), of shape (times, levels, levels).
         states_error: standard errors of the real and imaginary parts of `states`, as the real
             and imaginary parts of one array.
@@ -33,6 +32,12 @@ class Result:
         error: for each observable, one standard error of sampling.
         step_error: for each observable, the estimated size of the time-step error.
         truncation_error: for each observable, the estimated size of the orders left out.
+        memory_error: for each observable, the estimated effect of cutting the memory kernel.
+        total_error: for each observable, the root sum of squares of those four.
+        steady_state: the limit of rho(t), or None if there is none or it cannot be told.
+        steady_state_error: the total errors of its real and imaginary parts, or None.
+        steady_expect: for each observable, its value in the steady state; or None.
+        steady_expect_error: for each observable, the total error of that value; or None.
         orders: the orders 2, 4, ... of the expansion.
         order_samples: the number of samples of each order.
         order_contributions: what each order adds to rho(t), of shape (orders, times, levels,
@@ -41,40 +46,41 @@ class Result:
     """
 
     def __init__(self, record: Record) -> None:
-        self._record = record
-        tally = record.findings.tally
-        self.times: Reals = record.options.times
+        super().__init__(record)
+        tally, observables = record.findings.tally, record.model.observables.items()
         self.states: Matrix = tally.states()
         self.states_error: Matrix = tally.states_error()
-        reports = record.reported().items() if record.model.observables else ()
-        self.expect: dict[str, Reals] = {name: report.expect for name, report in reports}
-        self.error: dict[str, Reals] = {name: report.error for name, report in reports}
-        self.step_error: dict[str, Reals] = {name: report.step_error for name, report in reports}
-        self.truncation_error: dict[str, Reals] = {
-            name: report.truncation_error for name, report in reports
-        }
-        self.orders: NDArray[np.int64] = record.orders
-        self.order_samples: NDArray[np.int64] = tally.samples.copy()
         self.order_contributions: Matrix = tally.contributions()
-        self.stats: Stats = record.findings.stats
 
-    def observable(self, operator: Any) -> tuple[Reals, Reals]:
-        """tr(operator rho(t)) and its standard error, for any Hermitian operator.
+        reports = [(name, record.report(operator)) for name, operator in observables]
+        self.expect: Curves = {name: report.expect for name, report in reports}
+        self.error: Curves = {name: report.error for name, report in reports}
+        self.step_error: Curves = {name: report.step_error for name, report in reports}
+        self.truncation_error: Curves = {name: report.truncation_error for name, report in reports}
+        self.memory_error: Curves = {name: report.memory_error for name, report in reports}
+        self.total_error: Curves = {name: report.total_error for name, report in reports}
+
+        self.steady_state: Matrix | None = None
+        self.steady_state_error: Matrix | None = None
+        self.steady_expect: dict[str, Any] | None = None
+        self.steady_expect_error: dict[str, Any] | None = None
+        if (steady := record.findings.steady) is not None:
+            self.steady_state, self.steady_state_error = steady.state.copy(), steady.error.copy()
+            limits = [(name, record.limit(operator)) for name, operator in observables]
+            self.steady_expect = {name: limit.expect for name, limit in limits if limit}
+            self.steady_expect_error = {name: limit.error for name, limit in limits if limit}
+
+    def observable(
+        self, operator: Any, *, total: bool = False
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """tr(operator rho(t)) and its standard error, or with `total` its total error.
 
         The error includes the correlations between the entries of rho, so it is the one that
         the run would have reported had it been given this observable.
         """
         levels = self._record.model.levels
-        return self._record.findings.tally.observable(
-            hermitian_operator(operator, "the observable", levels)
-        )
-
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write everything to a .h5 or .hdf5 file, or the observables to a .csv file.
-
-        An existing file is replaced only once the new one is complete.
-        """
-        save(self._record, path)
+        report = self._record.report(observable_operator(operator, "the observable", levels))
+        return report.expect, report.total_error if total else report.error
 
     def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
         """Draw the observables, the baths' C(t), each order's contribution and the errors.
@@ -90,33 +96,14 @@ class Result:
 
         `method`, `progress`, `checkpoint` and `comm` are accepted as well as the options.
         """
-        method = changed_options.pop("method", self._record.method)
-        if method not in METHODS:
-            raise unknown_name("method", method, METHODS)
-        controls = {
-            name: changed_options.pop(name)
-            for name in ("progress", "checkpoint", "comm")
-            if name in changed_options
-        }
-        options = build_options(with_changes(asdict(self._record.options), changed_options))
-        model = replace(self._record.model, baths=tuple(kept.bath() for kept in self._record.baths))
-        return Result(solve(method, model, options, **controls))
+        problem, controls = self._again(changed_options)
+        return Result(solve(*problem, **controls))
 
     def __repr__(self) -> str:
-        model = self._record.model
-        error = self._record.findings.tally.largest_error(model.observables)
-        stopped = ", stopped by max_seconds" if self._record.ran_out_of_time else ""
-        return (
-            f"<diagc.Result: {self._record.method}, {model.levels} levels, {len(self.times)} "
-            f"times to t = {self.times[-1]:g}, observables {list(self.expect)}, "
-            f"standard error up to {error:.2g}{stopped}>"
-        )
-
-
-def load(path: str | PathLike[str]) -> Result:
-    """Read a result that `Result.save` or `diagc run --out` wrote to an HDF5 file.
-
-    Raises:
-        InputError: the file is missing, damaged, of another kind or of a newer format.
-    """
-    return Result(read_hdf5(path))
+        record = self._record
+        if record.is_folded:
+            error = largest_part(record.total_states_error(), *self.total_error.values())
+        else:
+            error = record.findings.tally.largest_error(record.model.observables)
+        steady = ", with a steady state" * (self.steady_state is not None)
+        return self._described(f"observables {list(self.expect)}{steady}", error)

@@ -3,23 +3,31 @@
 import argparse
 import os
 import sys
+import warnings
 from collections.abc import Callable
 from contextlib import nullcontext
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from diagc._atomic import check_writable
 from diagc._cli.messages import explain, say
-from diagc._cli.progress_display import duration, progress_display
+from diagc._cli.progress_display import progress_display
 from diagc._cli.ranks import on_all_ranks
+from diagc._cli.summary import summary
 from diagc._io.csv_table import column_names, csv_bytes
-from diagc._io.outputs import PLOT_EXTENSIONS, RESULT_EXTENSIONS, check_output, save
+from diagc._io.outputs import (
+    PLOT_EXTENSIONS,
+    RESULT_EXTENSIONS,
+    SPECTRUM_EXTENSIONS,
+    check_output,
+    save,
+    save_spectrum,
+)
 from diagc._io.runfile import RunFile, read_run_file
 from diagc._parallel.ranks import on_every_rank
 from diagc._record.record import Record
+from diagc._record.spectrum import Lines, Spectrum
 from diagc.errors import DiagcError, InputError
 
 
@@ -32,6 +40,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="PATH",
         help="write the table (.csv) or the whole result (.h5, .hdf5); may be repeated; "
         "without it the table goes to standard output",
+    )
+    parser.add_argument(
+        "--spectrum", metavar="PATH", help="write the spectrum of a [correlation] (.csv)"
     )
     parser.add_argument(
         "--plot",
@@ -91,14 +102,14 @@ def _run(arguments: argparse.Namespace, comm: Any) -> int:
             _write_outputs(record, arguments)
         finally:
             if record.ran_out_of_time or not arguments.quiet:
-                say(_summary(record) + f"; resumed from {saved}" * resumes)
+                say(summary(record) + f"; resumed from {saved}" * resumes)
     return 0
 
 
 def _prepare(arguments: argparse.Namespace, writes: bool) -> RunFile:
     """Everything that can be refused before sampling."""
     run = read_run_file(arguments.file, arguments.overrides)
-    column_names(run.model.observables)  # always: the table is what is left if a write fails
+    column_names(run.model)  # always: the table is what is left if a write fails
     if writes:
         if not arguments.out and sys.stdout is None:
             raise InputError("standard output is closed; give --out")
@@ -122,6 +133,11 @@ def _check_outputs(arguments: argparse.Namespace, run: RunFile) -> None:
     for path in arguments.out:
         claim(path, "--out")
         check_output(path, RESULT_EXTENSIONS)
+    if arguments.spectrum is not None:
+        if run.model.kick is None:
+            raise InputError(f"--spectrum needs a [correlation] section in {arguments.file}")
+        claim(arguments.spectrum, "--spectrum")
+        check_output(arguments.spectrum, SPECTRUM_EXTENSIONS)
     for path in arguments.plot:
         claim(path, "--plot")
         check_output(path, PLOT_EXTENSIONS)
@@ -149,8 +165,11 @@ def _write_outputs(record: Record, arguments: argparse.Namespace) -> None:
     printed = bool(failures) or not arguments.out
     if printed:
         attempt(_print_table, record)
+    spectrum = cache(partial(_spectrum, record))
+    if arguments.spectrum is not None:
+        attempt(lambda: save_spectrum(spectrum(), arguments.spectrum))
     for path in arguments.plot:
-        attempt(_plot, record, path)
+        attempt(_plot, record, path, spectrum)
     if failures and not printed:
         attempt(_print_table, record)
     if not failures:
@@ -163,10 +182,17 @@ def _write_outputs(record: Record, arguments: argparse.Namespace) -> None:
     raise DiagcError(str(first)) if isinstance(first, InputError) else first
 
 
-def _plot(record: Record, path: str) -> None:
+def _spectrum(record: Record) -> Lines:
+    spectrum = Spectrum(record)
+    for doubt in spectrum.doubts():
+        warnings.warn(doubt, stacklevel=1)
+    return spectrum.at(spectrum.frequencies())
+
+
+def _plot(record: Record, path: str, spectrum: Callable[[], Lines]) -> None:
     from diagc._io.plot import plot  # Matplotlib is slow to load
 
-    plot(record, path)
+    plot(record, path, spectrum() if record.is_correlation else None)
 
 
 def _print_table(record: Record) -> None:
@@ -180,21 +206,3 @@ def _print_table(record: Record) -> None:
     except OSError as error:
         error.filename = "standard output"
         raise
-
-
-def _summary(record: Record) -> str:
-    _, sampling, step, truncation = np.max(list(record.reported().values()), axis=(0, 2))
-    errors = f"sampling {sampling:.2g}"
-    if step:
-        errors += f", time step {step:.2g}"
-    # Zero means that a bound on the orders left out made it needless to sample them.
-    errors += f", truncation {truncation:.2g}" if truncation else ", truncation negligible"
-    noise = float(record.findings.stats.get("truncation_error_noise", 0))
-    if truncation and noise > max(truncation, sampling) / 3:
-        errors += f" +- {noise:.1g}"
-    ending = "stopped by max_seconds after" if record.ran_out_of_time else "took"
-    return (
-        f"{record.method} {ending} {duration(float(record.findings.stats['seconds']))} "
-        f"({record.findings.stats['samples']:.2g} samples, seed {record.options.seed}); "
-        f"largest errors of the columns: {errors}"
-    )

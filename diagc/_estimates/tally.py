@@ -4,7 +4,7 @@ Only elementwise arithmetic, `sum` and unoptimised `einsum` are used: a threaded
 the last bits depend on the number of threads.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -80,19 +80,33 @@ class Tally:
         return self._standard_error(parts).view(self.group_sums.dtype)
 
     def observable(
-        self, operator: NDArray[np.complex128]
-    ) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        """The mean of tr(operator rho(t)) and its standard error."""
-        sums = expectation(operator, self.group_sums[: self.groups])
-        return self._mean(sums.sum(axis=0)), self._standard_error(sums)
+        self, operator: NDArray[np.complex128], kicked: bool = False
+    ) -> tuple[NDArray[Any], NDArray[Any]]:
+        """The mean of tr(operator rho(t)) and its standard error, real or complex as `parts`."""
+        means, errors = [], []
+        for part in parts(operator, kicked):
+            sums = expectation(part, self.group_sums[: self.groups])
+            means.append(self._mean(sums.sum(axis=0)))
+            errors.append(self._standard_error(sums))
+        return joined(means), joined(errors)
 
-    def largest_error(self, observables: Mapping[str, NDArray[np.complex128]]) -> float:
-        """The largest standard error of any observable or entry of rho; inf if one is unknown."""
+    def largest_error(
+        self, observables: Mapping[str, NDArray[np.complex128]], kicked: bool = False
+    ) -> float:
+        """The largest standard error of either part of any observable or entry of rho.
+
+        It is inf if one is unknown.
+        """
         if self.groups < 2:
             return np.inf
-        errors = [self.observable(operator)[1].max() for operator in observables.values()]
-        largest = np.max([self.states_error().view(np.float64).max(), *errors])
+        errors = [self.observable(operator, kicked)[1] for operator in observables.values()]
+        largest = np.max([each.view(np.float64).max() for each in [self.states_error(), *errors]])
         return np.inf if np.isnan(largest) else float(largest)
+
+    def standard_error_of(self, group_means: NDArray[np.float64]) -> NDArray[np.float64]:
+        """That of any real quantity, from its value in each group along the first axis."""
+        weights = self.group_weights[: self.groups]
+        return self._standard_error(np.einsum("g,g...->g...", weights, group_means))
 
     def _mean(self, total: NDArray[Any]) -> NDArray[Any]:
         if self.replicas == 0:
@@ -110,6 +124,22 @@ class Tally:
         # W^2 - sum W_g^2 as a sum over pairs, which cannot cancel when one weight dominates.
         pairs = 2 * (weights[1:] * weights[:-1].cumsum()).sum()
         return np.sqrt(deviations.sum(axis=0) / pairs)
+
+
+def parts(operator: NDArray[np.complex128], kicked: bool = False) -> list[NDArray[np.complex128]]:
+    """Operators whose `expectation` is the real part and, if there is one, the imaginary part.
+
+    The states of a correlation are `kicked`, and so not Hermitian.
+    """
+    is_real = not kicked and np.array_equal(operator, operator.conj().T)
+    return [operator] if is_real else [operator, -1j * operator]
+
+
+def joined(values: Sequence[Any]) -> NDArray[Any]:
+    """One array from a value for each of the `parts`. Unlike a + 1j * b, it keeps an inf apart."""
+    if len(values) == 1:
+        return np.asarray(values[0])
+    return np.stack(values, axis=-1).view(np.complex128)[..., 0]
 
 
 def expectation(

@@ -14,7 +14,7 @@ from diagc._record.run_state import Identity, RunState
 from diagc.errors import InputError
 
 FORMAT_NAME = "diagc checkpoint"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Checkpoint:

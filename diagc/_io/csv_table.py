@@ -1,48 +1,60 @@
-"""A result's observables as CSV: one header row, then t, NAME, NAME_err, ... for each time."""
+"""Results as CSV: one header row, then t, NAME, NAME_err, ... for each time. Spectra likewise."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from os import PathLike
 
 import numpy as np
 
 from diagc._atomic import atomic_path
-from diagc._record.record import Record
+from diagc._model.model import Model
+from diagc._record.record import Record, columns
+from diagc._record.spectrum import Lines
 from diagc.errors import InputError
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")
 
 
-def column_names(observables: Iterable[str]) -> list[str]:
+def column_names(model: Model) -> list[str]:
     """The header, or an InputError if two columns would share a name."""
-    columns = ["t"]
-    for name in observables:
+    names = ["t"]
+    for observable, part, _ in columns(model):
+        text = part if model.kick is not None else f"{observable}_{part}" if part else observable
         # The apostrophe keeps a spreadsheet from running the cell as a formula.
-        text = f"'{name}" if name.lstrip().startswith(_FORMULA_SIGNS) else name
-        for column in (text, f"{text}_err"):
-            if column in columns:
+        text = f"'{text}" if text.lstrip().startswith(_FORMULA_SIGNS) else text
+        for name in (text, f"{text}_err"):
+            if name in names:
                 raise InputError(
-                    f"the table would have two columns named {column!r}; "
-                    f"rename the observable {name!r}"
+                    f"the table would have two columns named {name!r}; "
+                    f"rename the observable {observable!r}"
                 )
-            columns.append(column)
-    return columns
+            names.append(name)
+    return names
 
 
 def csv_bytes(record: Record) -> bytes:
-    """The table in UTF-8. Each number is the shortest text that reads back to the same bits."""
-    reports = record.reported()
-    columns = [record.options.times]
-    for report in reports.values():
-        columns += [report.expect, report.error]
-    lines = [",".join(map(_quoted, column_names(reports)))]
-    lines.extend(",".join(map(repr, row)) for row in np.column_stack(columns).tolist())
-    return ("\n".join(lines) + "\n").encode()
+    """The table of a run. A steady state is its last row, at t = inf."""
+    table, last = [record.options.times], [np.inf]
+    for column in columns(record.model):
+        report = record.real_report(column.operator)
+        table += [report.expect, record.published_error(report)]
+        last += [number.real for number in record.limit(column.operator) or ()]
+    rows = np.column_stack(table).tolist() + [last] * (record.findings.steady is not None)
+    return _table(column_names(record.model), rows)
 
 
-def write_csv(record: Record, path: str | PathLike[str]) -> None:
-    content = csv_bytes(record)
+def spectrum_bytes(lines: Lines) -> bytes:
+    return _table(["omega", "spectrum", "spectrum_err"], np.column_stack(lines).tolist())
+
+
+def write_csv(content: bytes, path: str | PathLike[str]) -> None:
     with atomic_path(path) as temporary:
         temporary.write_bytes(content)
+
+
+def _table(names: Iterable[str], rows: Iterable[Sequence[float]]) -> bytes:
+    """In UTF-8. Each number is the shortest text that reads back to the same bits."""
+    lines = [",".join(map(_quoted, names)), *(",".join(map(repr, row)) for row in rows)]
+    return ("\n".join(lines) + "\n").encode()
 
 
 def _quoted(name: str) -> str:

@@ -4,12 +4,14 @@ from os import PathLike
 from pathlib import Path
 
 from diagc._atomic import check_writable
-from diagc._io.csv_table import write_csv
+from diagc._io.csv_table import csv_bytes, spectrum_bytes, write_csv
 from diagc._io.results import write_hdf5
 from diagc._record.record import Record
+from diagc._record.spectrum import Lines
 from diagc.errors import InputError
 
 RESULT_EXTENSIONS = (".csv", ".h5", ".hdf5")
+SPECTRUM_EXTENSIONS = (".csv",)
 PLOT_EXTENSIONS = (".png", ".pdf", ".svg")
 
 
@@ -17,7 +19,7 @@ def check_output(path: str | PathLike[str], extensions: tuple[str, ...]) -> str:
     """The extension of `path`, which must be one of `extensions`, if it can be written."""
     extension = Path(path).suffix.lower()
     if extension not in extensions:
-        choices = f"{', '.join(extensions[:-1])} or {extensions[-1]}"
+        choices = " or ".join(filter(None, [", ".join(extensions[:-1]), extensions[-1]]))
         raise InputError(f"cannot write {path}: the name must end in {choices}")
     check_writable(path)
     return extension
@@ -25,6 +27,11 @@ def check_output(path: str | PathLike[str], extensions: tuple[str, ...]) -> str:
 
 def save(record: Record, path: str | PathLike[str]) -> None:
     if check_output(path, RESULT_EXTENSIONS) == ".csv":
-        write_csv(record, path)
+        write_csv(csv_bytes(record), path)
     else:
         write_hdf5(record, path)
+
+
+def save_spectrum(lines: Lines, path: str | PathLike[str]) -> None:
+    check_output(path, SPECTRUM_EXTENSIONS)
+    write_csv(spectrum_bytes(lines), path)

@@ -11,11 +11,11 @@ import numpy as np
 from diagc._io import hdf5
 from diagc._io.stored_input import read_model, read_options, read_values, write_input, write_values
 from diagc._io.tallies import read_tally, write_tally
-from diagc._record.record import Findings, Record
+from diagc._record.record import Findings, KernelSizes, Record, Reported, SteadyState
 from diagc._version import __version__
 
 FORMAT_NAME = "diagc result"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def write_hdf5(record: Record, path: str | PathLike[str]) -> None:
@@ -24,6 +24,7 @@ def write_hdf5(record: Record, path: str | PathLike[str]) -> None:
         write_values(root.create_group("stats"), record.findings.stats)
         write_input(root.create_group("input"), record)
         _write_estimates(root, record)
+        _write_folded(root, record.findings)
         write_tally(root.create_group("groups"), record.findings.tally)
 
 
@@ -38,6 +39,10 @@ def read_hdf5(path: str | PathLike[str]) -> Record:
                 step_errors=root["states_step_error"][()],
                 truncation_errors=root["states_truncation_error"][()],
                 stats=read_values(root["stats"]),
+                memory_errors=_optional(root, "states_memory_error"),
+                steady=_optional_group(root, "steady", SteadyState),
+                kernel=_optional_group(root, "kernel", KernelSizes),
+                frame=_optional(root, "frame"),
             ),
             versions=read_values(root["versions"]),
         )
@@ -63,10 +68,26 @@ def _write_estimates(root: Any, record: Record) -> None:
     group["operators"] = np.array(list(operators.values()), np.complex128).reshape(
         len(operators), record.model.levels, record.model.levels
     )
-    reports = record.reported()
-    for field in ("expect", "error", "step_error", "truncation_error"):
-        rows = [getattr(reports[name], field) for name in operators]
-        group[field] = np.array(rows, np.float64).reshape(len(rows), len(times))
+    reports = [record.report(operator) for operator in operators.values()]
+    for field in Reported._fields:
+        # All rows are complex if one is.
+        rows = np.array([getattr(report, field) for report in reports])
+        group[field] = rows.reshape(len(reports), len(times))
+
+
+def _write_folded(root: Any, findings: Findings) -> None:
+    write_values(root, {"states_memory_error": findings.memory_errors, "frame": findings.frame})
+    for name, arrays in (("steady", findings.steady), ("kernel", findings.kernel)):
+        if arrays is not None:
+            root.create_group(name).update(arrays._asdict())
+
+
+def _optional(root: Any, name: str) -> Any:
+    return root[name][()] if name in root else None
+
+
+def _optional_group(root: Any, name: str, kind: Any) -> Any:
+    return kind(*(root[name][field][()] for field in kind._fields)) if name in root else None
 
 
 def _installed_versions() -> dict[str, str]:

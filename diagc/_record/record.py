@@ -1,12 +1,12 @@
 """All that is kept of a finished run. Every attribute of a Result is derived from it."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._estimates.tally import Tally, expectation
+from diagc._estimates.tally import Tally, expectation, joined, parts
 from diagc._model.model import Matrix, Model
 from diagc._model.options import Options
 from diagc._record.snapshot import BathSnapshot
@@ -43,12 +43,21 @@ class Findings(NamedTuple):
 
 
 class Reported(NamedTuple):
-    """One observable against time, with the sizes of its errors."""
+    """One observable against time, with the sizes of its errors. All are real, or all complex."""
 
-    expect: Reals
-    error: Reals
-    step_error: Reals
-    truncation_error: Reals
+    expect: NDArray[Any]
+    error: NDArray[Any]
+    step_error: NDArray[Any]
+    truncation_error: NDArray[Any]
+    memory_error: NDArray[Any]
+    total_error: NDArray[Any]
+
+
+class Limit(NamedTuple):
+    """One observable in the steady state, with its total error."""
+
+    expect: Any
+    error: Any
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,18 +81,73 @@ class Record:
     def ran_out_of_time(self) -> bool:
         return self.findings.stats.get("stopped_by") == "max_seconds"
 
-    def reported(self) -> dict[str, Reported]:
-        """What tables and plots show: the observables, or without any the populations."""
-        operators = self.model.observables or {
-            f"p{level}": np.diag(row)
-            for level, row in enumerate(np.eye(self.model.levels, dtype=np.complex128))
-        }
-        return {name: self._report(operator) for name, operator in operators.items()}
+    @property
+    def is_folded(self) -> bool:
+        return self.method == "folded"
 
-    def _report(self, operator: Matrix) -> Reported:
+    @property
+    def is_correlation(self) -> bool:
+        return self.model.kick is not None
+
+    def report(self, operator: Matrix) -> Reported:
+        reports = [self.real_report(part) for part in parts(operator, self.is_correlation)]
+        return Reported(*map(joined, zip(*reports, strict=True)))
+
+    def real_report(self, operator: Matrix) -> Reported:
+        """Of Re tr(operator rho(t))."""
         findings = self.findings
-        return Reported(
-            *findings.tally.observable(operator),
-            step_error=np.abs(expectation(operator, findings.step_errors)),
-            truncation_error=np.abs(expectation(operator, findings.truncation_errors)),
+        expect, error = (each.real for each in findings.tally.observable(operator))
+        step, truncation, memory = (
+            np.zeros_like(error) if signed is None else np.abs(expectation(operator, signed))
+            for signed in (findings.step_errors, findings.truncation_errors, findings.memory_errors)
         )
+        total = np.hypot.reduce([error, step, truncation, memory])
+        return Reported(expect, error, step, truncation, memory, total)
+
+    def total_states_error(self) -> Matrix:
+        """Of the real and imaginary parts of the states, as the two parts of one array."""
+        findings = self.findings
+        total = findings.tally.states_error().view(np.float64)
+        for signed in (findings.step_errors, findings.truncation_errors, findings.memory_errors):
+            if signed is not None:
+                total = np.hypot(total, np.ascontiguousarray(signed, complex).view(np.float64))
+        return total.view(np.complex128)
+
+    def limit(self, operator: Matrix) -> Limit | None:
+        """The errors of the entries add up in full, since their correlations are not kept."""
+        steady = self.findings.steady
+        if steady is None:
+            return None
+        both = parts(operator, self.is_correlation)
+        values = [expectation(part, steady.state) for part in both]
+        errors = [
+            (abs(part.T.real) * steady.error.real + abs(part.T.imag) * steady.error.imag).sum()
+            for part in both
+        ]
+        return Limit(joined(values).item(), joined(errors).item())
+
+    def published_error(self, report: Reported) -> NDArray[Any]:
+        """The error that tables and plots put beside a value."""
+        return report.total_error if self.is_folded else report.error
+
+
+class Column(NamedTuple):
+    """A real quantity that tables and plots show: Re tr(operator rho)."""
+
+    observable: str
+    part: str  # "re" or "im", or empty for a real observable
+    operator: Matrix
+
+
+def columns(model: Model) -> list[Column]:
+    """The parts of the observables, or without any the populations."""
+    operators = model.observables or {
+        f"p{level}": np.diag(row)
+        for level, row in enumerate(np.eye(model.levels, dtype=np.complex128))
+    }
+    found = []
+    for name, operator in operators.items():
+        both = parts(operator, model.kick is not None)
+        labels = ("re", "im") if len(both) == 2 else ("",)
+        found += [Column(name, *pair) for pair in zip(labels, both, strict=True)]
+    return found

@@ -1,16 +1,18 @@
 """Warns when a finished result is less accurate than its error bars say."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
-import numpy as np
-
-from diagc._estimates.tally import Tally, expectation
+from diagc._estimates.tally import Tally
 from diagc._methods.contour.probes import StepProbe
+from diagc._methods.contour.quantities import quantities, relative_error
 from diagc._methods.contour.series import MAIN, Series
 from diagc._methods.contour.series_set import SeriesSet
 from diagc._model.model import Matrix
 from diagc._model.options import KERNEL_ORDERS
 from diagc.errors import AccuracyWarning, StepSizeWarning, ToleranceWarning, TruncationWarning
+
+USE_FOLDED = 'use the folded solver (method = "folded"), whose noise does not grow with t_max'
 
 # Differences this small are rounding.
 _NEGLIGIBLE = 1e-12
@@ -20,30 +22,51 @@ _USELESS_ERROR = 0.2
 _DIVISORS = (2, 4, 5, 10, 20, 50, 100)
 
 
+class _Comparison(NamedTuple):
+    """A systematic error of one quantity beside the sampling error, all in its own unit."""
+
+    name: str
+    size: float
+    noise: float
+    own_error: float
+    error: float  # the largest sampling error of any quantity, brought to the scale of this one
+
+
 def size_and_noise(
     probe: Series, tally: Tally, observables: Mapping[str, Matrix]
 ) -> tuple[float, float]:
     """The largest of a probe's estimates, of any observable or entry at any time, and its error."""
     mean = tally.states()
-    values = [expectation(operator, mean) for operator in observables.values()]
-    size = max(np.abs(value).max() for value in [mean.view(np.float64), *values])
+    size = max(each.size(mean) for each in quantities(observables))
     unseen = probe.unseen(tally.group_weights.sum())
-    return float(size), max(tally.largest_error(observables), unseen)
+    return size, max(tally.largest_error(observables), unseen)
 
 
 def doubts(series: SeriesSet, tallies: Mapping[str, Tally]) -> Iterator[AccuracyWarning]:
     main, observables = tallies[MAIN], series.model.observables
-    sampling = main.largest_error(observables)
-    error = max(sampling, _NEGLIGIBLE)
     yield from _about_sampling(series, main)
-    for probe in series.probes(sampling):
+    for probe in series.probes(main):
         tally = tallies[probe.name]
         if tally.replicas < 2:
             yield ToleranceWarning(f"max_seconds left no time to estimate the {probe.name} error")
         elif isinstance(probe, StepProbe):
-            yield from _about_step(series, probe, error, *size_and_noise(probe, tally, observables))
+            yield from _about_step(series, probe, _compare(probe, tally, main, observables))
         else:
-            yield from _about_truncation(series, error, *size_and_noise(probe, tally, observables))
+            yield from _about_truncation(series, _compare(probe, tally, main, observables))
+
+
+def _compare(
+    probe: Series, tally: Tally, main: Tally, observables: Mapping[str, Matrix]
+) -> list[_Comparison]:
+    mean = tally.states()
+    error = max(relative_error(main, observables), _NEGLIGIBLE)
+    noise = max(relative_error(tally, observables), probe.unseen(tally.group_weights.sum()))
+    return [
+        _Comparison(
+            each.name, each.size(mean), noise * each.scale, each.error(main), error * each.scale
+        )
+        for each in quantities(observables)
+    ]
 
 
 def _about_sampling(series: SeriesSet, main: Tally) -> Iterator[AccuracyWarning]:
@@ -58,7 +81,7 @@ def _about_sampling(series: SeriesSet, main: Tally) -> Iterator[AccuracyWarning]
     if error > _USELESS_ERROR:
         yield ToleranceWarning(
             f"the result is mostly noise: entries of rho have standard errors up to {error:.2g}; "
-            + remedy
+            + f"{remedy}, or {USE_FOLDED}"
         )
         return
     unseen = series.blind_spots.errors(main.samples)
@@ -76,23 +99,28 @@ def _allowed(error: float, wanted: float) -> float:
 
 
 def _about_step(
-    series: SeriesSet, probe: StepProbe, error: float, size: float, noise: float
+    series: SeriesSet, probe: StepProbe, comparisons: list[_Comparison]
 ) -> Iterator[AccuracyWarning]:
-    allowed = _allowed(error, (series.options.target_error or 0) / 2)
-    if size - 2 * noise > allowed:
+    def allowed(each: _Comparison) -> float:
+        return _allowed(each.error, (series.options.target_error or 0) / 2)
+
+    worst = max(comparisons, key=lambda each: (each.size - 2 * each.noise) / allowed(each))
+    if worst.size - 2 * worst.noise > allowed(worst):
         # A rough C(t) may leave only second order in dt.
-        needed = (2 * size / allowed) ** (1 / min(probe.power, 2))
+        needed = (2 * worst.size / allowed(worst)) ** (1 / min(probe.power, 2))
         divisor = next((divisor for divisor in _DIVISORS if divisor >= needed), _DIVISORS[-1])
         yield StepSizeWarning(
-            f"the time step adds an error of about {size:.2g}, more than the sampling error of "
-            f"{error:.2g}; use dt = {series.options.dt / divisor:.12g}"
+            f"the time step adds an error of about {worst.size:.2g} to {worst.name}, more than "
+            f"the sampling error of {worst.own_error:.2g}; "
+            f"use dt = {series.options.dt / divisor:.12g}"
         )
 
 
 def _about_truncation(
-    series: SeriesSet, error: float, size: float, noise: float
+    series: SeriesSet, comparisons: list[_Comparison]
 ) -> Iterator[AccuracyWarning]:
     options = series.options
+    name, size, noise, own_error, error = max(comparisons, key=lambda each: each.size / each.error)
     if size - 2 * noise > error:
         finding = f"would add about {size:.2g}"
     elif noise > 5 * error:
@@ -106,6 +134,6 @@ def _about_truncation(
     else:
         remedy = "raise max_order"
     yield TruncationWarning(
-        f"orders above max_order = {options.highest_order} {finding}, more than the sampling "
-        f"error of {error:.2g}; {remedy}"
+        f"orders above max_order = {options.highest_order} {finding} to {name}, more than the "
+        f"sampling error of {own_error:.2g}; {remedy}"
     )

@@ -5,6 +5,8 @@ import warnings
 
 from diagc._estimates.progress import Progress
 from diagc._estimates.tally import Tally
+from diagc._methods.contour.doubts import USE_FOLDED
+from diagc._methods.contour.quantities import quantities
 from diagc._methods.contour.series import FEWEST_REPLICAS
 from diagc._methods.contour.series_set import SeriesSet
 from diagc._methods.interface import Replica
@@ -64,6 +66,7 @@ class Forecast:
         is_noisy = max(self._tally.largest_error({}), self._unseen) > _NOISY
         verdict = "the sign problem puts the tolerance" if is_noisy else "the tolerance is"
         message = f"{verdict} out of reach: {self.shortfall()}; "
+        message += f"{USE_FOLDED}, or " * is_noisy
         if options.max_seconds is None:
             raise SignProblemError(f"{message}{self._advice()}, or set max_seconds to run anyway")
         self._warned = True
@@ -79,10 +82,10 @@ class Forecast:
     def _state_of_error(self) -> str:
         if self._unseen > self.error:
             return f"the samples may still be missing terms of size {self._unseen:.2g}"
-        for name, operator in self._series.model.observables.items():
-            if self._tally.observable(operator)[1].max() >= self.error:
-                return f"the standard error of {name} is {self.error:.2g}"
-        return f"the standard error of the entries of rho is {self.error:.2g}"
+        observables = self._series.model.observables
+        errors = [(each.error(self._tally), each.name) for each in quantities(observables)]
+        error, name = max(errors, key=lambda pair: pair[0])
+        return f"the standard error of {name} is {error:.2g}"
 
     @property
     def _unseen(self) -> float:

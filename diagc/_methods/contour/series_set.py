@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+from diagc._estimates.tally import Tally
 from diagc._methods.contour.allocation import Adaptive, Allocation, Poisson, Uniform
 from diagc._methods.contour.blind_spots import BlindSpots
 from diagc._methods.contour.cells import Cells
 from diagc._methods.contour.costs import sample_costs
 from diagc._methods.contour.pilot import PilotNoise
 from diagc._methods.contour.probes import STEP_PROBE_ORDER, StepProbe, TruncationProbe, finer_grid
+from diagc._methods.contour.quantities import relative_error
 from diagc._methods.contour.sample_loop import SampleLoop
 from diagc._methods.contour.scaled_model import ScaledModel
 from diagc._methods.contour.series import CountedDynamics, Dynamics, Series
@@ -39,8 +41,9 @@ class SeriesSet:
         every = (self.dynamics, self.step_probe, self.truncation_probe)
         self.by_name: dict[str, Series] = {series.name: series for series in every if series}
 
-    def probes(self, error: float) -> list[Series]:
-        """Those worth running beside this sampling error."""
+    def probes(self, main: Tally) -> list[Series]:
+        """Those worth running beside the sampling error of the main series."""
+        error = relative_error(main, self.model.observables)
         truncation = self.truncation_probe if self.truncation_probe.bound > error / 10 else None
         return [probe for probe in (self.step_probe, truncation) if probe]
 

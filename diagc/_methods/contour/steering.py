@@ -43,7 +43,7 @@ class ContourSteering(Steering):
         finished = main.is_finished(self._tallies[MAIN].replicas)
         self._stopped_by = "max_seconds" if not finished else "samples" if length else "tolerance"
         self._forecast.measure_error()
-        for probe in self._series.probes(self._forecast.error):
+        for probe in self._series.probes(self._tallies[MAIN]):
             is_conclusive = partial(self._is_conclusive, probe)
             yield Stage(probe.name, is_conclusive, deadline=_DEADLINES[probe.name])
 
@@ -52,7 +52,7 @@ class ContourSteering(Steering):
         if not np.abs(replica.estimate.states).max() < 1e140:
             raise SignProblemError(
                 "the samples overflow: the coupling is far too strong for this t_max and dt; "
-                "check the units of the bath, or shorten t_max"
+                "check the units of the bath, shorten t_max, or try the folded solver"
             )
         if stage.series == MAIN:
             self._forecast.count(replica)
@@ -103,7 +103,7 @@ class ContourSteering(Steering):
         """A probe's estimate and its noise: zero if not worth running, NaN if time ran out."""
         series, tally = self._series, self._tallies[name]
         zeros = np.zeros_like(tally.group_sums[0])
-        if series.by_name.get(name) not in series.probes(self._forecast.error):
+        if series.by_name.get(name) not in series.probes(self._tallies[MAIN]):
             return zeros, series.truncation_probe.bound if name == TRUNCATION else 0.0
         if tally.replicas < 2:
             return zeros * np.nan, np.nan

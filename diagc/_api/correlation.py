@@ -1,0 +1,150 @@
+"""Two-time correlations and their spectra."""
+
+import warnings
+from collections.abc import Callable
+from os import PathLike
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from diagc._api.finished_run import FinishedRun, largest_part
+from diagc._api.solvers import checked_input
+from diagc._estimates.progress import Progress
+from diagc._io.outputs import save_spectrum
+from diagc._model.model import Matrix
+from diagc._model.units import Units
+from diagc._record.envelopes import constant_of
+from diagc._record.record import Reals, Record
+from diagc._record.spectrum import Lines, Spectrum
+from diagc._run.solve import solve
+from diagc.baths._checks import finite_array
+from diagc.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class CorrelationResult(FinishedRun):
+    """c(t) = <later(t) earlier(0)>, with its errors and its spectrum.
+
+    It comes from `diagc.correlation` and `diagc.load`. The real and imaginary parts of each error
+    are the errors of the real and imaginary parts of c.
+
+    Attributes:
+        times: the output times.
+        values: c(t).
+        error: one standard error of sampling.
+        step_error: the estimated size of the time-step error.
+        truncation_error: the estimated size of the orders left out.
+        memory_error: the estimated effect of cutting the memory kernel.
+        total_error: the root sum of squares of those four.
+        constant: c(inf), which the spectrum leaves out. Where the solver finds no limit, it is
+            estimated from the last quarter of the times.
+        constant_error: its total error.
+        orders: the orders 2, 4, ... of the expansion.
+        order_samples: the number of samples of each order.
+        stats: how the run went; `stats["stopped_by"]` says why it ended.
+    """
+
+    def __init__(self, record: Record) -> None:
+        super().__init__(record)
+        report, constant = record.report(*record.model.observables.values()), constant_of(record)
+        self.values: Matrix = report.expect
+        self.error: Matrix = report.error
+        self.step_error: Matrix = report.step_error
+        self.truncation_error: Matrix = report.truncation_error
+        self.memory_error: Matrix = report.memory_error
+        self.total_error: Matrix = report.total_error
+        self.constant: complex = constant.expect
+        self.constant_error: complex = constant.error
+
+    def spectrum(self, omega: ArrayLike) -> tuple[Reals, Reals]:
+        """2 Re of the integral of exp(i omega t) (c(t) - c(inf)) over t > 0, and its total error.
+
+        `omega` is in the unit of energy, and the spectrum in the unit of time. `qutip.spectrum`
+        has the opposite sign of omega.
+
+        Warns:
+            SpectrumWarning: c(t) has not decayed by t_max, or dt is too coarse for it.
+        """
+        lines, shape = self._lines(finite_array("omega", omega)), np.shape(omega)
+        return lines.values.reshape(shape)[()], lines.errors.reshape(shape)[()]
+
+    def frequencies(self) -> Reals:
+        """A grid of omega that covers and resolves the lines of the spectrum."""
+        return Spectrum(self._record).frequencies()
+
+    def save_spectrum(self, path: str | PathLike[str], omega: ArrayLike | None = None) -> None:
+        """Write the spectrum to a .csv file, at `omega` or else at `frequencies()`."""
+        save_spectrum(self._lines(omega), path)
+
+    def plot(
+        self, path: str | PathLike[str] | None = None, omega: ArrayLike | None = None
+    ) -> "Figure":
+        """Draw c(t), its spectrum at `omega` or else at `frequencies()`, and how the run went.
+
+        With a `path` the figure is written there; without one it is left open in pyplot.
+        """
+        from diagc._io.plot import plot  # Matplotlib is slow to load
+
+        has_spectrum = omega is not None or Spectrum.exists(self._record)
+        return plot(self._record, path, self._lines(omega) if has_spectrum else None)
+
+    def rerun(self, **changed_options: Any) -> "CorrelationResult":
+        """Solve the same problem again, with the same seed and options except those given.
+
+        `progress`, `checkpoint` and `comm` are accepted as well as the options.
+        """
+        problem, controls = self._again(changed_options)
+        return CorrelationResult(solve(*problem, **controls))
+
+    def _lines(self, omega: ArrayLike | None) -> Lines:
+        spectrum = Spectrum(self._record)
+        grid = spectrum.frequencies() if omega is None else finite_array("omega", omega).ravel()
+        for doubt in spectrum.doubts():
+            warnings.warn(doubt, stacklevel=3)
+        return spectrum.at(grid)
+
+    def __repr__(self) -> str:
+        return self._described(f"constant {self.constant:.3g}", largest_part(self.total_error))
+
+
+def correlation(
+    H: Any,
+    baths: Any,
+    later: Any,
+    earlier: Any,
+    t_max: float | ArrayLike,
+    dt: float | None = None,
+    rho0: Any = None,
+    jumps: Any = (),
+    *,
+    units: Units | None = None,
+    progress: Callable[[Progress], None] | None = None,
+    checkpoint: str | PathLike[str] | None = None,
+    comm: Any = None,
+    **options: Any,
+) -> CorrelationResult:
+    """Find c(t) = <later(t) earlier(0)> with the folded solver.
+
+    The baths' memory of the time before `earlier` is kept, which the quantum regression theorem
+    leaves out. The other arguments and the options are those of `diagc.folded`.
+
+    Parameters
+    ----------
+    later, earlier
+        Any two operators of the system.
+    rho0
+        The system's state at t = 0, uncorrelated with the baths. Without it, the correlation is
+        taken in the steady state of system and baths together.
+    """
+    if later is None or earlier is None:
+        raise InputError("a correlation needs both a later and an earlier operator")
+    if "observables" in options:
+        raise InputError("a correlation takes no observables, only later and earlier")
+    arguments = {"later": later, "earlier": earlier, "jumps": jumps, "units": units}
+    model, checked = checked_input("folded", comm, H, baths, rho0, t_max, dt, options, **arguments)
+    return CorrelationResult(
+        solve("folded", model, checked, progress=progress, checkpoint=checkpoint, comm=comm)
+    )

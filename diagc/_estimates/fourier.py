@@ -1,0 +1,68 @@
+"""Fourier integrals of splines, exact at any frequency (Filon's method)."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Reals = NDArray[np.float64]
+Complex = NDArray[np.complex128]
+
+# Below this angle the recurrence for the moments loses digits, and their series converges fast.
+_SMALL_ANGLE, _SERIES_TERMS = 2.0, 26
+_BLOCK_ENTRIES = 1 << 18
+
+
+def interpolant(times: Reals, values: Complex, degree: int) -> Any:
+    """The not-a-knot spline along the first axis, of a lower odd degree if times are too few."""
+    from scipy.interpolate import make_interp_spline
+
+    highest = len(times) - 1 - len(times) % 2
+    return make_interp_spline(times, values, min(degree, highest), check_finite=False)
+
+
+def pieces(times: Reals, values: Complex, degree: int) -> Complex:
+    """The `interpolant` in powers of u = 0 to 1 on each interval: (curves, powers, intervals)."""
+    spline, widths = interpolant(times, values, degree), np.diff(times)
+    terms = [
+        spline(times[:-1], power).T * widths**power / math.factorial(power)
+        for power in range(degree + 1)
+    ]
+    return np.stack(terms, axis=1)
+
+
+def transform(times: Reals, curves: Complex, omega: Reals) -> Complex:
+    """The integral of exp(i omega t) times each curve of `pieces`: (curves, frequencies)."""
+    widths = np.diff(times)
+    # Even times differ in their widths only by rounding, and share their moments.
+    _, first, kinds = np.unique(np.log(widths).round(9), return_index=True, return_inverse=True)
+    integrals = np.empty((len(curves), len(omega)), np.complex128)
+    block = max(1, _BLOCK_ENTRIES // len(widths))
+    for start in range(0, len(omega), block):
+        some = omega[start : start + block, None]
+        moments = _moments(some * widths[first], curves.shape[1])
+        phases = widths * np.exp(1j * some * times[:-1])
+        # einsum, because the rounding of @ depends on the number of BLAS threads.
+        if len(first) == 1:
+            sums = np.einsum("cpi,fi->cpf", curves, phases)
+            part = np.einsum("cpf,pf->cf", sums, moments[..., 0])
+        else:
+            part = np.einsum("cpi,pfi->cf", curves, moments[..., kinds] * phases)
+        integrals[:, start : start + block] = part
+    return integrals
+
+
+def _moments(angles: Reals, count: int) -> Complex:
+    """The integrals of u^k exp(i angle u) from 0 to 1, for k below `count`."""
+    moments = np.empty((count, *angles.shape), np.complex128)
+    small = np.abs(angles) < _SMALL_ANGLE
+    near, far = 1j * angles[small], 1j * angles[~small]
+    turn = np.exp(far)
+    recurrence = (turn - 1) / far
+    for power in range(count):
+        series = [1 / (math.factorial(n) * (n + power + 1)) for n in range(_SERIES_TERMS)]
+        moments[power][small] = np.polyval(series[::-1], near)
+        moments[power][~small] = recurrence
+        recurrence = (turn - (power + 1) * recurrence) / far
+    return moments

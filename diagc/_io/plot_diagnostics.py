@@ -1,0 +1,170 @@
+"""The lower panels of a figure: the baths, the memory kernel, each order's share and the errors."""
+
+from collections.abc import Mapping
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import SubFigure
+
+from diagc._model.model import Matrix
+from diagc._model.units import Units
+from diagc._record.record import KernelSizes, Reals, Record, columns
+from diagc.baths import Bath
+from diagc.baths._checks import finite_correlation
+
+_CORRELATION_POINTS = 1000
+_DECADES_SHOWN = 6
+_MOST_MARKERS = 100
+# C(t) is drawn until it has fallen to this share of its peak.
+_FADED = 3e-3
+
+
+def units_of(record: Record) -> Units:
+    return record.model.units or Units()
+
+
+def energy_unit(record: Record) -> str | None:
+    units = units_of(record)
+    name = units.energy or (units.time and f"rad/{units.time}")
+    return "cm⁻¹" if name == "cm-1" else name
+
+
+def label(quantity: str, unit: str | None) -> str:
+    return f"{quantity} ({unit})" if unit else quantity
+
+
+def draw(figure: SubFigure, record: Record) -> None:
+    kernel, time = record.findings.kernel, units_of(record).time
+    if kernel is None:
+        correlations, orders, errors = figure.subplots(1, 3)
+        for narrow in (correlations, errors):
+            narrow.locator_params(axis="x", nbins=4)
+    else:
+        correlations, memory, orders, errors = figure.subplots(2, 2).flat
+        _draw_kernel(memory, record, kernel)
+    _draw_correlations(correlations, record)
+    _draw_orders(orders, record)
+    _draw_errors(errors, record)
+    for axes in (orders, errors):
+        axes.set(xlabel=label("t", time), xlim=(0, record.options.times[-1]))
+
+
+def _squared_energy(record: Record) -> tuple[float, str]:
+    """The size of that unit in the solver's, and its name."""
+    name = energy_unit(record)
+    text = "cm⁻²" if name == "cm⁻¹" else f"({name})²" if name and "/" in name else f"{name}²"
+    return units_of(record).angular_frequency ** 2, text if name else ""
+
+
+def _draw_correlations(axes: Axes, record: Record) -> None:
+    baths = [snapshot.bath() for snapshot in record.baths]
+    kernel = record.findings.kernel
+    end = record.options.times[-1] if kernel is None else kernel.lags[-1]
+    end = max(_lifetime(bath, end or record.options.times[-1]) for bath in baths)
+    # Without t = 0, where C may be infinite.
+    times = np.linspace(0, end, _CORRELATION_POINTS + 1)[1:]
+    size, unit = _squared_energy(record)
+    curves: dict[bytes, tuple[Matrix, list[int]]] = {}
+    for index, bath in enumerate(baths):
+        values = finite_correlation(bath.correlation_function, times) / size
+        curves.setdefault(values.tobytes(), (values, []))[1].append(index)
+    for index, (values, alike) in enumerate(curves.values()):
+        which = f", bath{'s' * (len(alike) > 1)} {', '.join(map(str, alike))}"
+        if len(curves) > 3:
+            real, imaginary = which[2:], "_"
+        else:
+            real, imaginary = (part + which * (len(curves) > 1) for part in ("Re", "Im"))
+        axes.plot(times, values.real, "-", color=f"C{index}", label=real)
+        axes.plot(times, values.imag, "--", color=f"C{index}", label=imaginary)
+    copies = f", {len(baths)} alike" * (len(baths) > len(curves) == 1)
+    axes.set_title(f"Bath correlation C(t){copies}", size="medium")
+    axes.set(xlabel=label("t", units_of(record).time), ylabel=unit, xlim=(0, end))
+    axes.legend(fontsize="small", loc="upper right", ncols=1 + (len(curves) - 1) // 8)
+
+
+def _lifetime(bath: Bath, end: float) -> float:
+    """How much of [0, end] is worth drawing."""
+    for _ in range(3):
+        times = np.linspace(0, end, _CORRELATION_POINTS + 1)[1:]
+        size = np.abs(finite_correlation(bath.correlation_function, times))
+        alive = times[size >= _FADED * size.max()][-1]
+        if alive > end / 4:
+            break
+        end = 2 * alive
+    return float(end)
+
+
+def _draw_kernel(axes: Axes, record: Record, kernel: KernelSizes) -> None:
+    size, unit = _squared_energy(record)
+    axes.set_title("Size of order m of the memory kernel K(τ)", size="medium")
+    names = [
+        str(2 * index + 2) + f", weight {weight:.2g}" * bool(weight != 1)
+        for index, weight in enumerate(kernel.weights)
+    ]
+    _draw_by_order(axes, kernel.lags, names, kernel.sizes / size)
+    axes.set(xlabel=label("τ", units_of(record).time), ylabel=unit)
+    axes.set_xlim(0, kernel.lags[-1] or None)
+
+
+def _draw_orders(axes: Axes, record: Record) -> None:
+    whole = "c(t)" if record.is_correlation else "ρ(t)"
+    axes.set_title(f"Contribution of order m to {whole}", size="medium")
+    contributions = record.findings.tally.contributions()
+    if record.is_correlation:
+        sizes = np.abs(np.einsum("ji,mtij->mt", *record.model.observables.values(), contributions))
+    else:
+        sizes = np.abs(contributions).max(axis=(2, 3))
+    _draw_by_order(axes, record.options.times, list(map(str, record.orders)), sizes)
+
+
+def _draw_by_order(axes: Axes, x: Reals, names: list[str], sizes: Reals) -> None:
+    curves = _visible(axes, dict(zip(names, sizes, strict=True)))
+    colours = matplotlib.colormaps["viridis"](np.linspace(0, 0.9, len(curves)))
+    for (name, size), colour in zip(curves.items(), colours, strict=True):
+        axes.plot(x, size, marker=_marker(x), ms=3, color=colour, label=name)
+    if curves:
+        axes.legend(
+            title="m",
+            loc="upper left",
+            bbox_to_anchor=(1, 1),
+            ncols=1 + (len(curves) - 1) // 9,
+            fontsize="small",
+            frameon=False,
+            handlelength=1,
+            columnspacing=0.8,
+            borderaxespad=0.2,
+        )
+
+
+def _draw_errors(axes: Axes, record: Record) -> None:
+    axes.set_title("Largest errors", size="medium")
+    reports = [record.real_report(column.operator) for column in columns(record.model)]
+    later = record.options.times > 0  # at t = 0 they are only rounding
+    times, (_, *sizes, _) = record.options.times[later], np.max(reports, axis=0)[:, later]
+    styles = {"sampling": "k-", "time step": "C3--", "truncation": "C4:", "memory": "C2-."}
+    curves = _visible(axes, dict(zip(styles, sizes, strict=True)))
+    for kind, size in curves.items():
+        axes.plot(times, size, styles[kind], marker=_marker(times), ms=3, label=kind)
+    if curves:
+        axes.legend(fontsize="small", loc="best", ncols=2 if record.is_folded else 1)
+
+
+def _marker(x: Reals) -> str:
+    return "." if len(x) <= _MOST_MARKERS else ""
+
+
+def _visible(axes: Axes, curves: Mapping[str, Reals]) -> dict[str, Reals]:
+    """Give `axes` a logarithmic scale for the largest curves, and return those that reach it."""
+    curves = {
+        name: np.where(np.isfinite(size) & (size > 0), size, np.nan)
+        for name, size in curves.items()
+    }
+    sizes = np.array(list(curves.values()))
+    if np.isnan(sizes).all():
+        axes.text(0.5, 0.5, "zero or unknown", ha="center", transform=axes.transAxes)
+        axes.set_yticks([])
+        return {}
+    floor = max(np.nanmax(sizes) * 10.0**-_DECADES_SHOWN, np.nanmin(sizes) / 3)
+    axes.set(yscale="log", ylim=(floor, np.nanmax(sizes) * 3))
+    return {name: size for name, size in curves.items() if (size > floor).any()}

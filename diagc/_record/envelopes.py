@@ -1,0 +1,108 @@
+"""A correlation as a constant plus slow envelopes: c(t) = c(inf) + sum exp(-i carrier t) g(t)."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from diagc._model.model import Matrix
+from diagc._record.record import Limit, Reals, Record
+
+# The share of t_max, at its end, that shows where a curve has settled.
+_TAIL = 0.25
+_ROUNDING = 1e-12
+
+
+class Envelope(NamedTuple):
+    carrier: float  # in radians per unit of time
+    values: Matrix  # (times,)
+    deviations: Matrix  # (times, groups): how each group of replicas differs from `values`
+    systematic: Matrix  # (times, kinds): the signed errors
+    offset: float  # how wrong a constant that was estimated from the tail may be
+
+
+def constant_of(record: Record) -> Limit:
+    """c(inf): the solver's, or else the level of the tail, or zero if that could be zero."""
+    (later,) = record.model.observables.values()
+    if (limit := record.limit(later)) is not None:
+        return limit
+    times, states = record.options.times, record.findings.tally.states()
+    resting = sum(
+        (_trace(part, states) for carrier, part in _bands(record, later) if carrier == 0),
+        start=np.zeros(len(times), np.complex128),
+    )
+    tail = times >= (1 - _TAIL) * times[-1]
+    level = complex(_tail_level(times, resting))
+    noise = np.abs(record.report(later).total_error[tail]).max()
+    doubt = float(np.hypot(np.abs(resting[tail] - level).max(), noise))
+    if abs(level) <= 2 * doubt:
+        return Limit(0j, (abs(level) + doubt) * (1 + 1j) if resting.any() else 0j)
+    return Limit(level, complex(doubt, doubt))
+
+
+def envelopes_of(record: Record, constant: complex) -> list[Envelope]:
+    findings, times = record.findings, record.options.times
+    tally, (later,) = findings.tally, record.model.observables.values()
+    kinds = (findings.step_errors, findings.truncation_errors, findings.memory_errors)
+    states = tally.states()
+    found = []
+    for carrier, part in _bands(record, later):
+        values = _trace(part, states)
+        groups = _trace(part, tally.group_sums[: tally.groups]).T
+        deviations = groups / tally.group_weights[: tally.groups] - values[:, None]
+        systematic = np.column_stack([_trace(part, kind) for kind in kinds if kind is not None])
+        if findings.steady is not None:
+            level = complex(_trace(part, findings.steady.state))
+        else:
+            level = constant if carrier == 0 else 0
+        if level:
+            # An error that persists is one of the constant, and leaves with it.
+            deviations -= _tail_level(times, deviations)
+            systematic -= _tail_level(times, systematic)
+        is_estimated = level and findings.steady is None
+        # What has not died out moves the level when the tail is halved.
+        offset = 2 * abs(_tail_level(times, values, _TAIL / 2) - level) if is_estimated else 0.0
+        unwind = np.exp(1j * carrier * times)
+        found.append(
+            Envelope(
+                carrier,
+                (values - level) * unwind,
+                deviations * unwind[:, None],
+                systematic * unwind[:, None],
+                float(offset),
+            )
+        )
+    return found
+
+
+def _bands(record: Record, later: Matrix) -> Iterator[tuple[float, Matrix]]:
+    """Each difference of the frame's energies, with the part of `later` that turns with it."""
+    frame = record.findings.frame
+    if frame is None or not frame.any() or not later.any():
+        yield 0.0, later
+        return
+    energies, basis = np.linalg.eigh(frame)
+    entries = np.einsum("ia,ij,jb->ab", basis.conj(), later, basis)
+    gaps = energies - energies[:, None]  # entry (a, b) reads entry (b, a) of the state
+    left = np.abs(entries) > _ROUNDING * np.abs(entries).max()
+    resolution = _ROUNDING * np.abs(energies).max()
+    while left.any():
+        carrier = float(gaps[left][0])
+        band = left & (np.abs(gaps - carrier) <= resolution)
+        left &= ~band
+        part = np.einsum("ia,ab->ib", basis, entries * band)
+        part = np.einsum("ib,jb->ij", part, basis.conj())
+        yield (carrier if abs(carrier) > resolution else 0.0), part
+
+
+def _trace(operator: Matrix, states: Matrix) -> Matrix:
+    return np.einsum("ji,...ij->...", operator, states)
+
+
+def _tail_level(times: Reals, curves: Matrix, share: float = _TAIL) -> Matrix:
+    """The mean along the first axis under a smooth window, which averages oscillations out."""
+    position = np.clip((times / times[-1] - 1) / share + 1, 0, 1)
+    if np.count_nonzero(position) < 3:
+        return curves[-1].copy()
+    weights = np.sin(np.pi * position) ** 2 * np.gradient(times)
+    return np.einsum("t,t...->...", weights / weights.sum(), curves)

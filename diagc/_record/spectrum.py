@@ -1,0 +1,173 @@
+"""The spectrum of a correlation, with its errors and a grid of frequencies that shows it."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from diagc._estimates.fourier import interpolant, pieces, transform
+from diagc._model.model import Matrix
+from diagc._model.units import Units
+from diagc._record.envelopes import Envelope, constant_of, envelopes_of
+from diagc._record.record import Reals, Record
+from diagc.errors import InputError, SpectrumWarning
+
+# The spectrum is that of a quintic spline, and its distance from a cubic's is an error.
+_DEGREE, _CHECK_DEGREE = 5, 3
+# Beyond these shares of the peak of c - c(inf), or of its area, the spectrum is distorted.
+_LEFT_AT_THE_END, _AREA_CUT_OFF, _MISFIT = 0.02, 0.05, 0.01
+# A grid spans all that reaches this share of the highest line, and these quantiles of the weight.
+_VISIBLE, _QUANTILES = 3e-3, (0.03, 0.97)
+_FEWEST_POINTS, _MOST_POINTS, _MOST_SURVEYED_TIMES = 400, 4000, 1 << 17
+
+
+class Lines(NamedTuple):
+    """A spectrum on a grid."""
+
+    omega: Reals
+    values: Reals
+    errors: Reals
+
+
+class _Tail(NamedTuple):
+    size: float
+    lifetime: float  # at most t_max
+
+
+class Spectrum:
+    """2 Re of the integral of exp(i omega t) (c(t) - c(inf)), for omega in the unit of energy."""
+
+    def __init__(self, record: Record) -> None:
+        self._record, self._times = record, record.options.times
+        if not self.exists(record):
+            raise InputError(
+                f"a spectrum needs c(t) from t = 0 on, but the times start at {self._times[0]:g}"
+            )
+        self._unit = (record.model.units or Units()).angular_frequency
+        self._envelopes = envelopes_of(record, constant_of(record).expect)
+        size = np.sum([np.abs(envelope.values) for envelope in self._envelopes], axis=0)
+        self._peak, self._area = float(size.max()), _area(self._times, size)
+        self._misfit = sum(_misfit(self._times, each.values) for each in self._envelopes)
+        self._measured_misfit = float(record.findings.stats.get("interpolation_error", 0))
+
+    @staticmethod
+    def exists(record: Record) -> bool:
+        return bool(record.options.times[0] == 0 < record.options.times[-1])
+
+    def at(self, omega: Reals) -> Lines:
+        angular = omega * self._unit
+        values, groups, systematic, coarseness, cut = (
+            np.sum(terms, axis=0)
+            for terms in zip(*(self._terms(each, angular) for each in self._envelopes), strict=True)
+        )
+        sampling = self._record.findings.tally.standard_error_of(groups)
+        # What only the solver saw, between the output times, may lie at any frequency.
+        duration = self._area / self._peak if self._peak else self._times[-1]
+        hidden = 2 * duration * max(self._measured_misfit - 4 * self._misfit, 0)
+        errors = np.hypot.reduce([sampling, *systematic, coarseness, cut])
+        return Lines(omega, values, np.hypot(errors, hidden))
+
+    def doubts(self) -> Iterator[SpectrumWarning]:
+        (later,) = self._record.model.observables.values()
+        report, t_max = self._record.report(later), self._times[-1]
+        noise = np.nan_to_num(np.abs(report.total_error)) + 1e-9 * np.abs(report.expect).max()
+        tails = [_tail(self._times, envelope.values) for envelope in self._envelopes]
+        left, lost = sum(tail.size for tail in tails), sum(math.prod(tail) for tail in tails)
+        lost += t_max * sum(envelope.offset for envelope in self._envelopes)
+        distorts = left > _LEFT_AT_THE_END * self._peak or lost > _AREA_CUT_OFF * self._area
+        if distorts and left > 3 * noise[self._times >= 0.9 * t_max].max():
+            yield SpectrumWarning(
+                f"c(t) has not decayed by t_max = {t_max:g}: {left / self._peak:.1%} of it is "
+                "left, so the spectrum rings and its lines are too wide; raise t_max, or add a "
+                "jump if nothing damps it"
+            )
+        misfit = max(self._misfit, self._measured_misfit)
+        if misfit > max(_MISFIT * self._peak, noise.max()):
+            yield SpectrumWarning(
+                f"dt = {np.diff(self._times).max():g} is too coarse for the frequencies in c(t): "
+                f"it is uncertain by {misfit:.2g} between the times, so lines may be distorted or "
+                "at the wrong frequency; lower dt"
+            )
+
+    def frequencies(self) -> Reals:
+        """Round numbers that cover and resolve the lines, with gaps between far-apart bands."""
+        surveys = [_survey(self._times, envelope) for envelope in self._envelopes]
+        highest = max(heights.max() for _, heights in surveys)
+        weight = max(heights.sum() for _, heights in surveys)
+        spans = [
+            _span(omega, heights, highest)
+            for omega, heights in surveys
+            if heights.sum() >= _VISIBLE * weight
+        ]
+        size = np.sum([np.abs(envelope.values) for envelope in self._envelopes], axis=0)
+        alive = max(self._times[size >= 1e-3 * self._peak][-1], self._times[1])
+        widest = max(high - low for low, high in spans)
+        wanted = max(min(widest / _FEWEST_POINTS, 1 / alive), widest / _MOST_POINTS) / self._unit
+        exponent = math.floor(math.log10(wanted))
+        digit = max(digit for digit in (1, 2, 5) if digit == 1 or digit * 10.0**exponent <= wanted)
+        step = digit * 10.0**exponent * self._unit
+        multiples = {
+            multiple
+            for low, high in spans
+            for multiple in range(math.floor(low / step), math.ceil(high / step) + 1)
+        }
+        return np.array([float(f"{digit * each}e{exponent}") for each in sorted(multiples)])
+
+    def _terms(self, envelope: Envelope, angular: Reals) -> tuple[Reals, ...]:
+        """What one envelope adds to the spectrum, and to each of its errors."""
+        times, values, omega = self._times, envelope.values[:, None], angular - envelope.carrier
+        # The last two lifetimes, faded in, have about the transform of all that would follow.
+        lifetime = _tail(times, envelope.values).lifetime
+        window = min(max(2 * lifetime, times[-1] / 10), times[-1] / 2)
+        fade = np.sin(np.pi / 2 * np.clip((times - times[-1]) / window + 1, 0, 1)) ** 2
+        smooth = pieces(times, np.hstack([values, values * fade[:, None]]), _DEGREE)
+        check = smooth[:1].copy()
+        check[:, : _CHECK_DEGREE + 1] -= pieces(times, values, _CHECK_DEGREE)
+        whole, ending, difference = 2 * transform(times, np.vstack([smooth, check]), omega)
+        errors = pieces(times, np.hstack([envelope.deviations, envelope.systematic]), 1)
+        groups, systematic = np.split(
+            2 * transform(times, errors, omega).real, [envelope.deviations.shape[1]]
+        )
+        cut = np.abs(ending) * max(1, 2 * lifetime / window)
+        cut += 2 * envelope.offset * times[-1] / np.maximum(1, np.abs(omega) * times[-1] / 2)
+        return whole.real, groups, systematic, np.abs(difference), cut
+
+
+def _area(times: Reals, size: Reals) -> float:
+    return float((np.diff(times) * (size[1:] + size[:-1])).sum() / 2)
+
+
+def _misfit(times: Reals, values: Matrix) -> float:
+    middles = (times[1:] + times[:-1]) / 2
+    fine, coarse = (interpolant(times, values, each)(middles) for each in (_DEGREE, _CHECK_DEGREE))
+    return float(np.abs(fine - coarse).max())
+
+
+def _tail(times: Reals, values: Matrix) -> _Tail:
+    t_max = times[-1]
+    size = np.interp(t_max * np.linspace(0.6, 1, 400), times, np.abs(values))
+    before, after = (np.hypot.reduce(half) for half in np.split(size, 2))
+    folds = math.log(before / after) if before > after > 0 else 0.0
+    return _Tail(float(size[-50:].max()), t_max / max(5 * folds, 1))
+
+
+def _survey(times: Reals, envelope: Envelope) -> tuple[Reals, Reals]:
+    """The rough size of an envelope's spectrum, at all frequencies that the times can hold."""
+    count = min(round(times[-1] / np.diff(times).min()), _MOST_SURVEYED_TIMES) + 1
+    even, step = np.linspace(0, times[-1], count, retstep=True)
+    # Faded out, so that ringing does not widen the grid.
+    values = np.interp(even, times, envelope.values) * np.cos(np.pi / 2 * even / times[-1]) ** 2
+    values[0] /= 2
+    length = 4 << count.bit_length()
+    heights = np.abs(np.fft.fftshift(np.fft.ifft(values, length)).real)
+    return envelope.carrier + 2 * np.pi * np.fft.fftshift(np.fft.fftfreq(length, step)), heights
+
+
+def _span(omega: Reals, heights: Reals, highest: float) -> tuple[float, float]:
+    if not heights.any():
+        return omega[0], omega[-1]
+    ends = np.searchsorted(heights.cumsum(), np.multiply(_QUANTILES, heights.sum()))
+    shown = np.append(omega[heights >= _VISIBLE * highest], omega[ends])
+    margin = 0.05 * np.ptp(shown) + omega[1] - omega[0]
+    return shown.min() - margin, shown.max() + margin
