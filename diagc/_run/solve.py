@@ -19,6 +19,7 @@ from diagc._methods.interface import Footprint, Method
 from diagc._methods.registry import METHOD_CLASSES
 from diagc._model.model import Model
 from diagc._model.options import Options
+from diagc._model.suitability import prepared
 from diagc._parallel.interrupts import Interrupts
 from diagc._parallel.ranks import Ranks, cpus_of_rank, on_every_rank, serve
 from diagc._parallel.threads import Threads, Workers
@@ -45,6 +46,7 @@ def solve(
             stack.callback(comm.Free)
         leads = comm is None or comm.rank == 0
         cpus = usable_cpus() if comm is None else cpus_of_rank(comm)
+        model = on_every_rank(comm, partial(prepared, method_name, model, options))
         method_class = METHOD_CLASSES[method_name]
         footprint = on_every_rank(comm, partial(method_class.footprint, model, options))
         threads = _affordable_threads(footprint, options.threads or cpus)

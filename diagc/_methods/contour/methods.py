@@ -9,7 +9,6 @@ from diagc._methods.contour.steering import ContourSteering
 from diagc._methods.interface import Footprint, Job, Method, Replica, Steering
 from diagc._model.model import Model
 from diagc._model.options import Options
-from diagc._model.suitability import check_method
 from diagc.errors import InputError
 
 _MAX_BYTES = 8e9
@@ -26,7 +25,6 @@ class ContourMethod(Method):
 
     @classmethod
     def footprint(cls, model: Model, options: Options) -> Footprint:
-        check_method(cls.name, model, options)
         history = (options.steps + 1) * 16 * model.levels**2
         shared, per_thread = cls._tables(model, options)
         # The groups of three series, and a copy of one while errors are computed.
