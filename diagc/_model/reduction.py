@@ -34,9 +34,13 @@ class Reduction:
     def __init__(self, sampler: Sampler, scale: float, end: float) -> None:
         self._sampler, self._scale = sampler, scale
         sampler.check_reach(end)
-        with np.errstate(all="ignore"):
-            survey = sampler.sample(end * _SURVEY)[0]
-        survey[~(np.abs(survey) <= LARGEST)] = 0  # refused later, at the first such time
+        # Any fault is refused later, at the first time that has it.
+        try:
+            with np.errstate(all="ignore"):
+                survey = sampler.sample(end * _SURVEY)[0]
+        except InputError:
+            survey = np.zeros((1, sampler.coordinates))
+        survey[~(np.abs(survey) <= LARGEST)] = 0
         # The median leaves nothing away from pulses, where the solver can then reuse its kernel.
         self._offset = np.sort(survey, axis=0)[len(survey) // 2] * sampler.has_constant_part
         self._size = float(lengths(survey).max())

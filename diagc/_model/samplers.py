@@ -16,6 +16,7 @@ from diagc.errors import InputError
 Reals = NDArray[np.float64]
 
 _JUST_AFTER_ZERO = 1e-100
+_NOTHING = 1e-140  # the square of a smaller length loses digits
 
 
 class Term(NamedTuple):
@@ -28,6 +29,7 @@ class Sampler(ABC):
     """Here and in its users einsum stands in for @, whose rounding depends on the threads."""
 
     levels: int
+    coordinates: int
     width: int  # the numbers that one time takes while it is sampled
     fewest_probes: int
     has_constant_part: bool
@@ -72,6 +74,7 @@ class TermSampler(Sampler):
         # The operators that the real and the imaginary parts of the coefficients multiply.
         hermitian, skew = _split(np.concatenate([operators, 1j * operators]))
         self._basis = span(hermitian, 1e-14 * lengths(hermitian))
+        self.coordinates = len(self._basis)
         self._to_hermitian = np.einsum("kx,bx->kb", hermitian, self._basis)
         self._to_skew = np.einsum("kx,bx->kb", skew, span(skew, 1e-14 * lengths(skew)))
 
@@ -101,7 +104,8 @@ class MatrixSampler(Sampler):
         super().__init__(terms, precision)
         assert space.levels is not None
         self._functions, self._space = functions, space
-        self.levels, self.width = space.levels, 2 * space.levels**2
+        self.levels = space.levels
+        self.coordinates = self.width = 2 * space.levels**2
 
     @staticmethod
     def first_value(function: Callable[[float], Any]) -> Any:
@@ -141,7 +145,7 @@ def span(vectors: Reals, floors: Reals, known: Reals | None = None, most: float 
     rest = _outside(vectors, basis)
     while len(basis) < min(most, vectors.shape[1]):
         sizes = lengths(rest)
-        if not (missed := sizes > floors).any():
+        if not (missed := sizes > np.maximum(floors, _NOTHING)).any():
             break
         # The largest has the least rounding in its direction.
         direction = _outside(rest[[np.where(missed, sizes, 0).argmax()]], basis)
