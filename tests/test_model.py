@@ -100,3 +100,21 @@ def test_bad_input_gets_one_line(changes, message):
     with pytest.raises(InputError, match=message) as caught:
         model(**changes)
     assert "\n" not in str(caught.value)
+
+
+def test_single_precision_is_judged_by_its_own_rounding():
+    rng = np.random.default_rng(0)
+    for levels in (2, 5, 16, 64):
+        basis = np.linalg.qr(rng.normal(size=(levels, levels, 2)) @ [1, 1j])[0].astype(np.complex64)
+        H = basis * rng.normal(size=levels).astype(np.float32) @ basis.conj().T
+        built = build_model(H, (BATH, H), basis[:, 0], {"H": H})
+        for matrix in (built.hamiltonian, built.couplings[0], built.observables["H"]):
+            assert np.array_equal(matrix, matrix.conj().T) and np.abs(matrix - H).max() < 1e-6
+    with pytest.raises(InputError, match="not Hermitian"):
+        model(hamiltonian=np.array([[0, 1], [1.0001, 0]], np.float32))
+
+
+def test_an_observable_is_made_hermitian_only_if_it_nearly_is():
+    given = {"near": [[0, 1], [1 + 1e-14, 0]], "far": [[0, 1], [1 + 1e-8, 0]]}
+    near, far = model(observables=given).observables.values()
+    assert np.array_equal(near, near.T) and far.tolist() == given["far"]

@@ -99,3 +99,12 @@ def test_bad_options_get_one_line(values, message):
     with pytest.raises(InputError, match=message) as caught:
         build_options({"t_max": 1, "dt": 0.1} | values)
     assert "\n" not in str(caught.value)
+
+
+def test_single_precision_times_mean_their_decimals():
+    single = np.float32
+    assert Options(0.3, single(0.1)) == Options(single(0.3), 0.1) == Options(0.3, 0.1)
+    assert Options(1, single(1 / 3)).times.tolist() == [0, 1 / 3, 2 / 3, 1]
+    assert Options(100, single(1e-3)).steps == 100_000
+    with pytest.raises(InputError, match="not a multiple"):
+        Options(1, single(0.3333))

@@ -1,13 +1,13 @@
 """Applying `--set section.key=value` to a parsed run file."""
 
 import re
-import tomllib
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 from diagc._model.options import with_changes
 from diagc._spelling import unknown_name
+from diagc._text.toml_syntax import parse_toml
 from diagc.errors import InputError
 
 SECTIONS = ("units", "system", "bath", "jump", "drive", "observables", "correlation", "solver")
@@ -24,7 +24,9 @@ def apply_overrides(document: dict[str, Any], overrides: Iterable[str]) -> None:
         try:
             changed.add(_apply(document, override))
         except InputError as error:
-            raise InputError(f"--set {override}: {error}") from None
+            shown = " ".join(override.splitlines())
+            shown = shown if len(shown) <= 100 else shown[:97] + "..."
+            raise InputError(f"--set {shown}: {error}") from None
     for section in ("units", "jump", "drive", "correlation"):
         _drop_emptied(document, section, {name for name, _ in changed})
     if solver := document.get("solver"):
@@ -80,8 +82,8 @@ def _one_of_several(
 
 
 def _value(text: str) -> Any:
-    with suppress(ValueError, RecursionError):
-        (value,) = tomllib.loads(f"value = {text}").values()
+    with suppress(ValueError):
+        (value,) = parse_toml(f"value = {text}").values()
         return value
     with suppress(ValueError):
         return int(text)  # TOML has no 007, which job arrays produce
