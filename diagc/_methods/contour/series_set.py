@@ -49,8 +49,9 @@ class SeriesSet:
 
     def _poisson_b(self) -> float:
         """In units of 1 / t_max^2. By default the typical size of an arc's weight."""
-        given = self.options.poisson_b
-        b_constant = given * self.options.t_max**2 if given else self._scaled.envelope.mean()
+        given, units = self.options.poisson_b, self.model.units
+        duration = self.options.t_max * (units.angular_frequency if units else 1)
+        b_constant = given * duration**2 if given else self._scaled.envelope.mean()
         return min(max(b_constant, 1e-100), 1e100)
 
     def _dynamics(self, seed: int) -> Dynamics:
