@@ -6,6 +6,7 @@ _SPELLINGS = {
     "omega": r"omega|w|ω|freq|frequency",
     "J": r"j|spectraldensity",
     "t": r"t|time",
+    "f": r"f|amplitude|field|drive|pulse",
     "Re C": r"c?re(al)?(part)?c?",
     "Im C": r"c?im(ag|aginary)?(part)?c?",
 }
