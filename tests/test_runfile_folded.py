@@ -110,7 +110,7 @@ def test_set_reaches_the_new_sections(read):
         ("drive.amplitude=1", "there are 2 drives; say which"),
         ("drive.0.kind=cos", "did you mean 'cosine'"),
         ("drive.0.width=1", "drive 0: unknown key 'width'"),
-        ("drive.0.operator=|0><1|", "drive 0: operator is not Hermitian"),
+        ("drive.0.operator=|0><1|", "not Hermitian at t = 0;"),
         ("solver.t_max=3", "drive 1: .*ramp.csv ends at t = 2, before t = 3"),
         ("solver.sampler=uniform", "sampler is an option of dyson and inchworm"),
         ("solver.kernel=direct", "kernel is an option of dyson and inchworm"),

@@ -181,7 +181,7 @@ class _ModelReader:
         yield from map(self._document["system"].get, _SYSTEM_KEYS)
         for section in self._sections("bath"):
             yield section.get("coupling")
-            if isinstance(section.get("couplings"), list):
+            if _lists_operators(section.get("couplings")):
                 yield from section["couplings"]
         for section in (*self._sections("jump"), *self._sections("drive")):
             yield section.get("operator")
@@ -201,7 +201,7 @@ class _ModelReader:
             return [(bath, self._operator(section, coupling))]
         if "coupling" in section:
             raise InputError("give either coupling or couplings, not both")
-        if not isinstance(section[coupling], list) or not section[coupling]:
+        if not _lists_operators(section[coupling]):
             raise InputError('couplings must be a list of operators, such as ["|0><0|", "|1><1|"]')
         entries = {f"couplings[{index}]": entry for index, entry in enumerate(section[coupling])}
         return [(bath, self._operator(entries, key)) for key in entries]
@@ -241,6 +241,17 @@ class _ModelReader:
             arguments["file"] = _table_path(arguments["file"], self._directory)
             self.tables.append(arguments["file"])
         return kinds[kind](**arguments)
+
+
+def _lists_operators(value: Any) -> bool:
+    """As opposed to being one, as text or as rows of numbers."""
+    if not isinstance(value, list) or not value:
+        return False
+    return all(
+        isinstance(entry, str)
+        or (isinstance(entry, list) and any(isinstance(row, list) for row in entry))
+        for entry in value
+    )
 
 
 def _table_path(name: Any, directory: Path) -> Path:

@@ -124,6 +124,9 @@ class Reduction:
 
 def reaching(drives: Sequence[Drive], options: Options) -> tuple[Drive, ...]:
     """The same drives up to another t_max, for which the user's code may be tabulated again."""
+    for drive in drives:
+        if isinstance(drive.shape, BuiltinShape) and getattr(drive.shape, "origin", None) is None:
+            drive.shape._check_reach(options.t_max)
     fitted = [drive for drive in drives if isinstance(drive.shape, Fitted)]
     shape = fitted[0].shape if fitted else None
     if isinstance(shape, Fitted) and shape.origin is not None and shape.end < options.t_max:
@@ -134,9 +137,6 @@ def reaching(drives: Sequence[Drive], options: Options) -> tuple[Drive, ...]:
                 f"t = {shape.end:g}; call the solver with the function again"
             )
         drives = [drive for drive in drives if drive not in fitted] + longer
-    for drive in drives:
-        if isinstance(drive.shape, BuiltinShape):
-            drive.shape._check_reach(options.t_max)
     return tuple(drives)
 
 
