@@ -77,9 +77,9 @@ def synthetic_folded(model, options, *, steady=True):
 
 def synthetic_correlation(replicas, t_max, dt, *, steady=None, frame=None, units=None, **more):
     """`replicas` are functions of t that give the kicked state, and c is the sum of its entries."""
-    model, options = problem(t_max=t_max, dt=dt)
+    model, options = problem(t_max=t_max, dt=dt, given_times=more.pop("times", None))
     model = replace(model, observables={"c": np.ones((2, 2), complex)}, kick=SX + 0j, units=units)
-    tally = Tally.empty((options.steps + 1, 2, 2), 1)
+    tally = Tally.empty((len(options.times), 2, 2), 1)
     for replica in replicas:
         states = replica(options.times)
         tally.add(states, states[None], np.array([10]), 1.0)

@@ -56,6 +56,16 @@ def test_lines_are_at_their_frequencies_and_not_at_their_aliases():
     assert np.abs(values - lorentzians(LINES, omega)).max() < errors.max() < 1e-4
 
 
+def test_times_may_be_uneven_but_must_start_at_zero():
+    times, omega = 40 * np.linspace(0, 1, 300) ** 2, np.linspace(-30, 30, 121)
+    values, errors = correlation(LINES, 40, 1, times=times).spectrum(omega)
+    assert np.abs(values - lorentzians(LINES, omega)).max() < errors.max() < 1e-4
+    for late in (times[1:], [3]):
+        c = correlation(LINES, 40, 1, times=late)
+        with pytest.raises(InputError, match="from t = 0 on"):
+            c.spectrum(omega)
+
+
 def test_a_gaussian_decay_gives_a_voigt_line():
     def states(t):
         return states_of([(1, 3, 0.1)])(t) * np.exp(-(t**2) / 2)[:, None, None]

@@ -16,7 +16,7 @@ from diagc._model.model import Matrix
 from diagc._model.units import Units
 from diagc._record.envelopes import constant_of
 from diagc._record.record import Reals, Record
-from diagc._record.spectrum import Lines, Spectrum
+from diagc._record.spectrum import Lines, Spectrum, has_spectrum
 from diagc._run.solve import solve
 from diagc.baths._checks import finite_array
 from diagc.errors import InputError
@@ -88,8 +88,8 @@ class CorrelationResult(FinishedRun):
         """
         from diagc._io.plot import plot  # Matplotlib is slow to load
 
-        has_spectrum = omega is not None or Spectrum.exists(self._record)
-        return plot(self._record, path, self._lines(omega) if has_spectrum else None)
+        is_shown = omega is not None or has_spectrum(self._record.options)
+        return plot(self._record, path, self._lines(omega) if is_shown else None)
 
     def rerun(self, **changed_options: Any) -> "CorrelationResult":
         """Solve the same problem again, with the same seed and options except those given.
@@ -107,7 +107,9 @@ class CorrelationResult(FinishedRun):
         return spectrum.at(grid)
 
     def __repr__(self) -> str:
-        return self._described(f"constant {self.constant:.3g}", largest_part(self.total_error))
+        return self._described(
+            f"constant {constant_of(self._record)}", largest_part(self.total_error)
+        )
 
 
 def correlation(

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from diagc._io.outputs import save
 from diagc._model.model import Matrix, Model
 from diagc._model.options import METHODS, Options, build_options, with_changes
-from diagc._model.suitability import check_method
+from diagc._model.suitability import CONTOUR_OPTIONS
 from diagc._record.record import Reals, Record, Stats
 from diagc._spelling import unknown_name
 
@@ -39,9 +39,10 @@ class FinishedRun:
         if method not in METHODS:
             raise unknown_name("method", method, METHODS)
         controls = {name: changes.pop(name) for name in _CONTROLS if name in changes}
-        options = build_options(with_changes(asdict(record.options), changes))
-        model = replace(record.model, baths=tuple(kept.bath() for kept in record.baths))
-        check_method(method, model, options)
+        foreign = CONTOUR_OPTIONS if method == "folded" else ("memory",)
+        kept = {name: each for name, each in asdict(record.options).items() if name not in foreign}
+        options = build_options(with_changes(kept, changes))
+        model = replace(record.model, baths=record.baths_as_run())
         return (method, model, options), controls
 
     def _described(self, content: str, error: float) -> str:

@@ -27,7 +27,7 @@ from diagc._io.outputs import (
 from diagc._io.runfile import RunFile, read_run_file
 from diagc._parallel.ranks import on_every_rank
 from diagc._record.record import Record
-from diagc._record.spectrum import Lines, Spectrum
+from diagc._record.spectrum import Lines, Spectrum, check_times, has_spectrum
 from diagc.errors import DiagcError, InputError
 
 
@@ -136,6 +136,7 @@ def _check_outputs(arguments: argparse.Namespace, run: RunFile) -> None:
     if arguments.spectrum is not None:
         if run.model.kick is None:
             raise InputError(f"--spectrum needs a [correlation] section in {arguments.file}")
+        check_times(run.options)
         claim(arguments.spectrum, "--spectrum")
         check_output(arguments.spectrum, SPECTRUM_EXTENSIONS)
     for path in arguments.plot:
@@ -192,7 +193,8 @@ def _spectrum(record: Record) -> Lines:
 def _plot(record: Record, path: str, spectrum: Callable[[], Lines]) -> None:
     from diagc._io.plot import plot  # Matplotlib is slow to load
 
-    plot(record, path, spectrum() if record.is_correlation else None)
+    is_shown = record.is_correlation and has_spectrum(record.options)
+    plot(record, path, spectrum() if is_shown else None)
 
 
 def _print_table(record: Record) -> None:

@@ -38,9 +38,10 @@ def _errors(record: Record) -> str:
 def _limit(record: Record) -> str:
     is_known = record.findings.steady is not None
     if record.is_correlation:
-        constant, error = constant_of(record)
+        constant = constant_of(record)
+        error = max(constant.error.real, constant.error.imag)
         origin = "" if is_known else ", from the tail"
-        return f"; c(inf) = {constant:.6g} +- {max(error.real, error.imag):.1g}{origin}"
+        return f"; c(inf) = {constant} +- {error:.1g}{origin}"
     if is_known:
         return "; the row t = inf is the steady state"
     reason = record.findings.stats.get("steady_state")

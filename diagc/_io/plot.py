@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from diagc._atomic import atomic_path
 from diagc._io import plot_diagnostics
 from diagc._io.outputs import PLOT_EXTENSIONS, check_output
-from diagc._io.plot_diagnostics import label, units_of
-from diagc._record.envelopes import constant_of
+from diagc._io.plot_diagnostics import energy_unit, label, units_of
+from diagc._record.envelopes import constant_of, envelopes_of
 from diagc._record.record import Reals, Record, columns
 from diagc._record.spectrum import Lines
 
@@ -46,7 +46,7 @@ def plot(
 def _draw(figure: Figure, heights: list[int], record: Record, spectrum: Lines | None) -> Figure:
     # Subfigures, so that a wide legend above does not squeeze the panels below.
     parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
-    _draw_curves(parts[0].subplots(), record)
+    (_draw_correlation if record.is_correlation else _draw_observables)(parts[0].subplots(), record)
     if spectrum is not None:
         bands = _bands(spectrum.omega)
         panels = parts[1].subplots(1, len(bands), sharey=True, squeeze=False)[0]
@@ -62,7 +62,7 @@ def _draw(figure: Figure, heights: list[int], record: Record, spectrum: Lines | 
     return figure
 
 
-def _draw_curves(axes: Axes, record: Record) -> None:
+def _draw_observables(axes: Axes, record: Record) -> None:
     times, names = record.options.times, []
     for index, (name, part, operator) in enumerate(columns(record.model)):
         report = record.real_report(operator)
@@ -71,25 +71,52 @@ def _draw_curves(axes: Axes, record: Record) -> None:
         axes.plot(times, report.expect, style, color=colour, label=str(index))
         _draw_band(axes, times, report.expect, record.published_error(report), colour)
         if limit := record.limit(operator):
-            on_the_edge = axes.get_yaxis_transform()
-            axes.plot(1, limit.expect.real, "<", color=colour, transform=on_the_edge, clip_on=False)
+            _mark_limit(axes, limit.expect.real, colour)
         names.append(f"{part.capitalize()} {name}" if part else name)
     kind = "Observables" if record.model.observables else "Populations"
-    if record.is_correlation:
-        kind = "Correlation"
-        size = np.abs(record.report(*record.model.observables.values()).expect)
-        axes.plot(times, size, "k", lw=0.8, label="size")  # legible where a carrier is not
-        names.append("|c|")
+    _annotate(axes, record, kind, names)
+
+
+def _draw_correlation(axes: Axes, record: Record) -> None:
+    times, (later,) = record.options.times, record.model.observables.values()
+    report, limit = record.report(later), record.limit(later)
+    values, errors, kind = report.expect, report.total_error, "Correlation c(t)"
+    if carrier := _carrier(record):
+        values, errors = values * np.exp(1j * carrier * times), np.abs(errors) * (1 + 1j)
+        frequency = f"{carrier / units_of(record).angular_frequency:.6g}"
+        kind += f" without its carrier at {frequency} {energy_unit(record) or ''}".rstrip()
+    for colour, part in (("C0", np.real), ("C1", np.imag)):
+        axes.plot(times, part(values), color=colour, label=colour)
+        _draw_band(axes, times, part(values), part(errors), colour)
+        if limit:
+            _mark_limit(axes, part(limit.expect), colour)
+    axes.plot(times, np.abs(values), "k", lw=0.8, label="size")
+    _annotate(axes, record, kind, ["Re", "Im", "|c|"])
+
+
+def _carrier(record: Record) -> float:
+    """That of nearly all of c(t), if the times are too coarse to draw it; else 0."""
+    constant = constant_of(record).expect
+    sizes = {each.carrier: np.abs(each.values).max() for each in envelopes_of(record, constant)}
+    carrier = max(sizes, key=sizes.__getitem__)
+    is_alone = sizes[carrier] > 0.99 * (sum(sizes.values()) + abs(constant))
+    return carrier if is_alone and abs(carrier) * record.options.dt > 0.5 else 0.0
+
+
+def _mark_limit(axes: Axes, value: float, colour: str) -> None:
+    axes.plot(1, value, "<", color=colour, transform=axes.get_yaxis_transform(), clip_on=False)
+
+
+def _annotate(axes: Axes, record: Record, kind: str, names: list[str]) -> None:
     errors = "total" if record.is_folded else "standard"
     steady = "; the triangles mark t = ∞" * (record.findings.steady is not None)
     axes.set_title(f"{kind}, with bands of {_BAND_ERRORS} {errors} errors{steady}", size="medium")
-    axes.set(xlabel=label("t", units_of(record).time), xlim=(0, times[-1]))
-    _add_legend(axes, names)
-
-
-def _add_legend(axes: Axes, names: list[str]) -> None:
+    axes.set(xlabel=label("t", units_of(record).time), xlim=(0, record.options.times[-1]))
     ncols = 1 + (len(names) - 1) // _LEGEND_ROWS
-    legend = axes.legend(loc="upper left", bbox_to_anchor=(1, 1), ncols=ncols, frameon=False)
+    size = "small" if len(names) > 12 else "medium"
+    legend = axes.legend(
+        loc="upper left", bbox_to_anchor=(1, 1), ncols=ncols, frameon=False, fontsize=size
+    )
     # Set afterwards: Matplotlib drops labels that start with _ and typesets those with $.
     for text, name in zip(legend.get_texts(), names, strict=True):
         shown = name if len(name) <= _NAME_WIDTH else textwrap.fill(name, _NAME_WIDTH)
@@ -115,11 +142,11 @@ def _bands(omega: Reals) -> list[np.ndarray]:
 def _draw_spectrum(axes: Axes, record: Record, lines: Lines) -> None:
     axes.plot(lines.omega, lines.values, color="C0")
     _draw_band(axes, *lines, "C0")
-    axes.set_xlabel(label("ω", plot_diagnostics.energy_unit(record)))
+    axes.set_xlabel(label("ω", energy_unit(record)))
     axes.margins(x=0)
     axes.ticklabel_format(axis="x", useOffset=False)
 
 
 def _spectrum_title(record: Record) -> str:
-    constant = constant_of(record).expect
-    return f"Spectrum, without the constant c(∞) = {constant:.3g}" if constant else "Spectrum"
+    constant = constant_of(record)
+    return f"Spectrum, without the constant c(∞) = {constant}" if constant.expect else "Spectrum"

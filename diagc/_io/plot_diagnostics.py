@@ -58,7 +58,7 @@ def _squared_energy(record: Record) -> tuple[float, str]:
 
 
 def _draw_correlations(axes: Axes, record: Record) -> None:
-    baths = [snapshot.bath() for snapshot in record.baths]
+    baths = record.baths_as_run()
     kernel = record.findings.kernel
     end = record.options.times[-1] if kernel is None else kernel.lags[-1]
     end = max(_lifetime(bath, end or record.options.times[-1]) for bath in baths)
@@ -146,8 +146,10 @@ def _draw_errors(axes: Axes, record: Record) -> None:
     curves = _visible(axes, dict(zip(styles, sizes, strict=True)))
     for kind, size in curves.items():
         axes.plot(times, size, styles[kind], marker=_marker(times), ms=3, label=kind)
-    if curves:
-        axes.legend(fontsize="small", loc="best", ncols=2 if record.is_folded else 1)
+    if curves and record.is_folded:
+        axes.legend(fontsize="small", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    elif curves:
+        axes.legend(fontsize="small", loc="best")
 
 
 def _marker(x: Reals) -> str:

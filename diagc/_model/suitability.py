@@ -7,7 +7,7 @@ from diagc._model.options import Options
 from diagc._model.reduction import reaching
 from diagc.errors import InputError
 
-_CONTOUR_OPTIONS = ("sampler", "poisson_b", "kernel")
+CONTOUR_OPTIONS = ("sampler", "poisson_b", "kernel")
 
 
 def prepared(method: str, model: Model, options: Options) -> Model:
@@ -20,7 +20,7 @@ def check_method(method: str, model: Model, options: Options) -> None:
     """Refuse what `method` would otherwise ignore."""
     if method == "folded":
         for field in fields(options):
-            if field.name in _CONTOUR_OPTIONS and getattr(options, field.name) != field.default:
+            if field.name in CONTOUR_OPTIONS and getattr(options, field.name) != field.default:
                 raise InputError(f"{field.name} is an option of dyson and inchworm, not of folded")
         return
     beyond_them = {

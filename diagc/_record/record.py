@@ -10,6 +10,7 @@ from diagc._estimates.tally import Tally, expectation, joined, parts
 from diagc._model.model import Matrix, Model
 from diagc._model.options import Options
 from diagc._record.snapshot import BathSnapshot
+from diagc.baths import Bath
 
 Reals = NDArray[np.float64]
 Stats = dict[str, str | int | float | bool]
@@ -59,6 +60,11 @@ class Limit(NamedTuple):
     expect: Any
     error: Any
 
+    def __str__(self) -> str:
+        """The value, without a part that is only rounding."""
+        value = complex(self.expect)
+        return f"{value.real:.5g}" if abs(value.imag) <= 1e-9 * abs(value) else f"{value:.5g}"
+
 
 @dataclass(frozen=True, eq=False)
 class Record:
@@ -70,8 +76,16 @@ class Record:
     baths: list[BathSnapshot] = field(init=False)
 
     def __post_init__(self) -> None:
-        baths = [BathSnapshot(bath, self.options.t_max) for bath in self.model.baths]
-        object.__setattr__(self, "baths", baths)
+        # A steady state may need C(t) past t_max.
+        end = max(self.options.t_max, float(self.findings.stats.get("memory", 0)))
+        distinct = {id(bath): bath for bath in self.model.baths}
+        snapshots = {key: BathSnapshot(bath, end) for key, bath in distinct.items()}
+        object.__setattr__(self, "baths", [snapshots[id(bath)] for bath in self.model.baths])
+
+    def baths_as_run(self) -> tuple[Bath, ...]:
+        """Copies of one bath stay one object."""
+        baths = {snapshot: snapshot.bath() for snapshot in set(self.baths)}
+        return tuple(baths[snapshot] for snapshot in self.baths)
 
     @property
     def orders(self) -> NDArray[np.int64]:

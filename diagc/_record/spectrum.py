@@ -8,6 +8,7 @@ import numpy as np
 
 from diagc._estimates.fourier import interpolant, pieces, transform
 from diagc._model.model import Matrix
+from diagc._model.options import Options
 from diagc._model.units import Units
 from diagc._record.envelopes import Envelope, constant_of, envelopes_of
 from diagc._record.record import Reals, Record
@@ -35,25 +36,29 @@ class _Tail(NamedTuple):
     lifetime: float  # at most t_max
 
 
+def has_spectrum(options: Options) -> bool:
+    return bool(options.times[0] == 0)
+
+
+def check_times(options: Options) -> None:
+    if not has_spectrum(options):
+        raise InputError(
+            f"a spectrum needs c(t) from t = 0 on, but the times start at {options.times[0]:g}"
+        )
+
+
 class Spectrum:
     """2 Re of the integral of exp(i omega t) (c(t) - c(inf)), for omega in the unit of energy."""
 
     def __init__(self, record: Record) -> None:
         self._record, self._times = record, record.options.times
-        if not self.exists(record):
-            raise InputError(
-                f"a spectrum needs c(t) from t = 0 on, but the times start at {self._times[0]:g}"
-            )
+        check_times(record.options)
         self._unit = (record.model.units or Units()).angular_frequency
         self._envelopes = envelopes_of(record, constant_of(record).expect)
         size = np.sum([np.abs(envelope.values) for envelope in self._envelopes], axis=0)
         self._peak, self._area = float(size.max()), _area(self._times, size)
         self._misfit = sum(_misfit(self._times, each.values) for each in self._envelopes)
         self._measured_misfit = float(record.findings.stats.get("interpolation_error", 0))
-
-    @staticmethod
-    def exists(record: Record) -> bool:
-        return bool(record.options.times[0] == 0 < record.options.times[-1])
 
     def at(self, omega: Reals) -> Lines:
         angular = omega * self._unit
