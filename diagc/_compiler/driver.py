@@ -12,8 +12,9 @@ from filelock import FileLock
 from diagc._atomic import atomic_path
 from diagc._compiler.build import build as build_binaries
 from diagc._compiler.emit import Files, emit_generic, emit_interfaces, emit_order
+from diagc._compiler.folded_emit import emit_folded, emit_folded_interface
 from diagc._cpus import usable_cpus
-from diagc._kernels import catalogue, dispatch, store
+from diagc._kernels import catalogue, dispatch, folded_catalogue, store
 from diagc._kernels.targets import PORTABLE, Target, build_targets
 from diagc.errors import InputError, KernelError
 
@@ -34,9 +35,9 @@ def generate(
     _check_order(max_order)
     directory = store.user_directory() if out is None else Path(out)
     with _locked(directory):
-        write(emit_through(max_order), directory)
+        write(emit_through(max_order) | emit_folded_through(max_order), directory)
         if build:
-            modules = _order_modules(max_order, directory)
+            modules = _order_modules(max_order, directory) | _folded_modules(max_order, directory)
             _reuse_built_in(modules, directory)
             build_binaries(modules, directory, usable_cpus(), progress or _quiet)
     dispatch.forget_kernels()
@@ -48,12 +49,16 @@ def build_package(interfaces: Path) -> list[Path]:
     files = emit_through(catalogue.BUILT_IN_ORDER)
     modules = _order_modules(catalogue.BUILT_IN_ORDER, store.BUILT_IN)
     modules[store.BUILT_IN / f"{catalogue.GENERIC_MODULE}.pyx"] = build_targets(looped=True)
+    files |= emit_folded_through(folded_catalogue.BUILT_IN_ORDER)
+    modules |= _folded_modules(folded_catalogue.BUILT_IN_ORDER, store.BUILT_IN)
     modules[store.CPU_SOURCE] = [PORTABLE.batch]
-    modules[store.CONTOUR_SOURCE] = build_targets(looped=False)
+    modules[store.CONTOUR_SOURCE] = modules[store.FOLDED_SOURCE] = build_targets(looped=False)
 
     # The same declarations serve whatever orders are generated later.
     for order in range(2, catalogue.MAX_ORDER + 1, 2):
         write(emit_interfaces(order), interfaces)
+    for order in _folded_orders(catalogue.MAX_ORDER):
+        write(emit_folded_interface(order), interfaces)
     with _locked(store.BUILT_IN):
         _write_built_in_tables(files)
         return build_binaries(modules, store.BUILT_IN, usable_cpus(), _quiet)
@@ -63,6 +68,13 @@ def emit_through(max_order: int) -> Files:
     files = emit_generic() if max_order >= catalogue.BUILT_IN_ORDER else {}
     for order in range(2, max_order + 1, 2):
         files |= emit_order(order)
+    return files
+
+
+def emit_folded_through(max_order: int) -> Files:
+    files: Files = {}
+    for order in _folded_orders(max_order):
+        files |= emit_folded(order)
     return files
 
 
@@ -105,6 +117,15 @@ def _order_modules(max_order: int, directory: Path) -> dict[Path, list[Target]]:
         )
         for order in range(2, max_order + 1, 2)
     }
+
+
+def _folded_orders(max_order: int) -> range:
+    return range(2, min(max_order, folded_catalogue.MAX_ORDER) + 1, 2)
+
+
+def _folded_modules(max_order: int, directory: Path) -> dict[Path, list[Target]]:
+    names = map(folded_catalogue.module_name, _folded_orders(max_order))
+    return {directory / f"{name}.pyx": build_targets(looped=False) for name in names}
 
 
 def _check_order(order: int) -> None:

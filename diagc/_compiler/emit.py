@@ -29,9 +29,9 @@ def emit_order(order: int) -> Files:
     context = {**_common(module, order), **_kernels(order)}
     files = emit_interfaces(order)
     if context["tables"]:
-        text = files[f"tables/{module}.h"] = _render("tables.h.j2", context)
+        text = files[f"tables/{module}.h"] = render("tables.h.j2", context)
         context["tables_digest"] = store.digest(text.encode())
-    files[f"{module}.pyx"] = _render("module.pyx.j2", context)
+    files[f"{module}.pyx"] = render("module.pyx.j2", context)
     return files
 
 
@@ -39,13 +39,13 @@ def emit_interfaces(order: int) -> Files:
     """The declarations for Cython and for type checkers."""
     module = catalogue.module_name(order)
     context = _common(module, order)
-    return {f"{module}.{kind}": _render(f"module.{kind}.j2", context) for kind in ("pxd", "pyi")}
+    return {f"{module}.{kind}": render(f"module.{kind}.j2", context) for kind in ("pxd", "pyi")}
 
 
 def emit_generic() -> Files:
     module = catalogue.GENERIC_MODULE
     context = {**_common(module, None), "methods": ["circuit"], "circuits": None, "tables": []}
-    return {f"{module}.pyx": _render("module.pyx.j2", context)}
+    return {f"{module}.pyx": render("module.pyx.j2", context)}
 
 
 def _common(module: str, order: int | None) -> dict[str, Any]:
@@ -119,5 +119,5 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _render(template: str, context: dict[str, Any]) -> str:
+def render(template: str, context: dict[str, Any]) -> str:
     return _environment().get_template(template).render(context)

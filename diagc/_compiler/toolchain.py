@@ -97,7 +97,7 @@ def compile_binary(compiler: list[str], source: Path, translated: Path, target: 
 
 
 def _includes(source: Path) -> list[str]:
-    return [f"-I{store.NATIVE}", f"-I{source.parent.absolute()}"]
+    return [f"-I{folder}" for folder in (source.parent.absolute(), *store.native_folders(source))]
 
 
 def _run(command: list[str], directory: Path, failure: str) -> None:

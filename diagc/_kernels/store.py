@@ -21,6 +21,7 @@ PACKAGE: Final = Path(__file__).resolve().parent.parent
 NATIVE: Final = PACKAGE / "_native"
 CPU_SOURCE: Final = NATIVE / "cpu.pyx"
 CONTOUR_SOURCE: Final = NATIVE / "contour" / "replica.pyx"
+FOLDED_SOURCE: Final = NATIVE / "folded" / "march.pyx"
 
 # A wheel holds these two inside the package, and a checkout beside it.
 _ROOT = PACKAGE if (PACKAGE / "templates").is_dir() else PACKAGE.parent
@@ -53,12 +54,29 @@ def _included_files(folder: Path) -> list[tuple[str, str]]:
     return sorted((path.name, digest(path.read_bytes())) for path in files)
 
 
+def native_folders(source: Path) -> list[Path]:
+    """Where the hand-written files lie that a source includes."""
+    if source == FOLDED_SOURCE:
+        return [NATIVE, NATIVE / "sweep", CONTOUR_SOURCE.parent]
+    return [NATIVE, NATIVE / "sweep"] if _is_folded_kernel(source) else [NATIVE]
+
+
+def _templates_of(source: Path) -> Path:
+    """For a hand-written module, the folder of its own parts."""
+    if source in (CONTOUR_SOURCE, FOLDED_SOURCE):
+        return source.parent
+    return TEMPLATES / "folded" if _is_folded_kernel(source) else TEMPLATES
+
+
+def _is_folded_kernel(source: Path) -> bool:
+    return source.stem.startswith("folded_")
+
+
 def binary_stem(source: Path, target: Target) -> str:
     """Covers the source, templates, headers, generator version, flags and Python ABI."""
     inputs = (
         digest(source.read_bytes()),
-        _included_files(source.parent if source == CONTOUR_SOURCE else TEMPLATES),
-        _included_files(NATIVE),
+        *map(_included_files, (_templates_of(source), *native_folders(source))),
         GENERATOR_VERSION,
         target.flags,
         sysconfig.get_config_var("EXT_SUFFIX"),

@@ -1,0 +1,14 @@
+"""Which kernels of the folded sum exist. The compiler and the runtime both go by this."""
+
+from typing import Final
+
+# Each two points more take about four times the work, for every bath.
+MAX_ORDER: Final = 18
+BUILT_IN_ORDER: Final = 14
+
+# Above this order a circuit is a loop over tables, which compiles far faster.
+STRAIGHT_LINE_ORDER: Final = 8
+
+
+def module_name(order: int) -> str:
+    return f"folded_{order}"

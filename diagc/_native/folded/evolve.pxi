@@ -1,0 +1,90 @@
+# Steps a state through a stretch of time, once the kernel is known there.
+
+cdef struct Stretch:
+    int first, end  # cells
+    int kernel_origin  # the cell at which the kernel's outer axis starts; it repeats
+    const double* strengths  # [cell from `first`, drive, k, i]; they repeat
+    int strength_cells
+    const double* source  # [cell, row, column, node], for the first cells
+    int source_cells
+    const double* times  # ascending, in cells
+    int first_time, end_time
+
+
+cdef void evolve(
+    const Collocation& rule,
+    const System& system,
+    const Memory& kernel,
+    int lags,
+    const Track& track,
+    const Stretch& stretch,
+    double* force,
+    double* factors,
+    int* pivots,
+    double* out,
+) noexcept nogil:
+    """With the kernel cut after `lags` cells. `out` is [time, row, column]."""
+    cdef int size = system.size, entries = size * track.columns, time = stretch.first_time
+    cdef int kept = track.capacity // 2, cell, slot, outer
+    cdef double[KNOTS] weights
+
+    for cell in range(stretch.first, stretch.end):
+        if system.cancelled[0]:
+            return
+        # The past grows downwards through the lower half of its buffer, and then moves up.
+        slot = kept - 1 - cell % kept
+        if cell > 0:
+            if slot == kept - 1:
+                copy(past_of(size, track, kept), track.past, kept * slot_length(size, track))
+            enter_cell(rule, size, track, slot)
+        outer = (cell - stretch.kernel_origin) % kernel.cells
+        if cell == stretch.first or system.drives:
+            factorise_cell(
+                rule, system, kernel, outer,
+                stretch.strengths
+                + (cell - stretch.first) % stretch.strength_cells * system.drives * NODES * NODES,
+                factors, pivots,
+            )
+        if cell < stretch.source_cells:
+            copy(force, stretch.source + <size_t>cell * entries * NODES, entries * NODES)
+        else:
+            clear(force, entries * NODES)
+        recall(kernel, outer, 0, min(lags, cell + 1), track, slot, force)
+        solve_cell(rule, size, track, factors, pivots, force)
+        convolve(rule.same_cell, size, track, slot)
+        while time < stretch.end_time and (stretch.times[time] <= cell + 1 or cell == stretch.end - 1):
+            lagrange(rule.on_knots, KNOTS, stretch.times[time] - cell, weights)
+            interpolate_track(size, track, weights, out + <size_t>time * entries)
+            time += 1
+
+
+cdef bint find_steady_state(
+    const System& system,
+    const Memory& kernel,
+    int lags,
+    const double* trace,
+    double* matrix,
+    int* pivots,
+    double* state,
+) noexcept nogil:
+    """The null vector of L + ∫K with trace 1. False if there are several."""
+    cdef int size = system.size, row, node
+    cdef double largest = 0
+
+    copy(matrix, system.generator, size * size)
+    for row in range(size):
+        for node in range(lags * NODES):
+            add_multiple(
+                size, 1, kernel.masses + row * row_length(kernel) + node * size, matrix + row * size
+            )
+    for row in range(size * size):
+        largest = max(largest, fabs(matrix[row]))
+    # The trace is conserved, so (G + t tᵀ) x = t has G x = 0 and tᵀx = 1.
+    for row in range(size):
+        add_multiple(size, largest * trace[row], trace, matrix + row * size)
+        state[row] = largest * trace[row]
+    if not factorise(size, matrix, pivots) > 1e-11 * largest:
+        clear(state, size)
+        return False
+    solve(size, 1, matrix, pivots, state)
+    return True

@@ -1,0 +1,33 @@
+# Cython's view of dense.h and draws.h.
+
+from libc.stdint cimport uint32_t, uint64_t
+
+from lanes cimport lanes, reals
+
+cdef extern from "dense.h" nogil:
+    cdef cppclass Matrix:
+        Matrix()
+        Matrix(const double* at, size_t stride)
+
+    void add_product(int rows, int inner, int columns, Matrix a, Matrix b, Matrix c)
+    void add_product_by_node(int rows, int inner, int columns, Matrix a, Matrix b, Matrix c)
+    void add_product_with_one_node(int rows, int inner, int columns, Matrix a, Matrix b, Matrix c)
+    void set_product(int rows, int inner, int columns, const double* a, const double* b, double* c)
+    void add_multiple(size_t count, double factor, const double* x, double* y)
+    double dot(int count, const double* x, const double* y)
+    void blend(int count, const double* weights, const double* rows, double* out, size_t stride)
+    double factorise(int n, double* entries, int* pivots)
+    void solve(int n, int columns, const double* factors, const int* pivots, double* x)
+
+cdef extern from "draws.h" nogil:
+    uint64_t mixed(uint64_t key, uint64_t number)
+    reals exponential(reals x)
+
+    cdef cppclass Coordinate:
+        void start(const uint64_t* directions, uint64_t key, uint32_t first, uint32_t count)
+        reals next()
+
+    cdef cppclass Bins:
+        Bins()
+        Bins(reals lag, double scale)
+        lanes read(const double* lines)

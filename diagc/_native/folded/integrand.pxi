@@ -1,0 +1,259 @@
+# The terms of the kernel on one pair of cells: order 2 by quadrature, the others by sampling.
+#
+# They are found in the directions that the vertices touch, as [outer node, inner node, entry].
+
+cdef struct Order:
+    int points
+    Circuit circuit
+    size_t layer_size
+
+cdef struct Integrand:
+    Kind kind
+    Collocation rule
+    Table propagators
+    Table across_kick  # by the time before the kick as its start, and the time after as its lag
+    Sweep* sweep
+    const double* moments  # of C: [lag cell, outer node, kind, inner node, knot, Re or Im]
+    const double* lines  # of C, for each kind
+    size_t lines_length
+    double bin_scale
+    const double* crowding  # [lag cell]: how much the points gather at the two ends
+    const uint64_t* sobol
+    const int* cancelled
+    double* term
+    double* spare  # KNOTS entries for each outer node, or two
+    reals* sums
+
+
+cdef void look_up(
+    const Collocation& rule,
+    const Table& table,
+    double start,
+    int lag_cell,
+    double lag,
+    double* spare,
+    double* out,
+    size_t stride,
+) noexcept nogil:
+    """The propagator from `start` over `lag`, into every `stride`th double of `out`."""
+    cdef double[KNOTS] along
+    cdef double[NODES] across
+    cdef size_t cell_length = KNOTS * table.entries
+    cdef const double* values = table.values + lag_cell * cell_length
+    cdef int cell, node, knot, entry
+
+    lagrange(rule.on_knots, KNOTS, lag - lag_cell, along)
+    if table.nodes == 1:
+        blend(table.entries, along, values, out, stride)
+        return
+    if not table.periodic:
+        start = min(max(start, 0.0), table.cells - 1e-9)
+    cell = <int>floor(start)
+    lagrange(rule.on_nodes, NODES, start - cell, across)
+    values += (cell % table.cells + table.cells) % table.cells * NODES * table.lags * cell_length
+    clear(spare, table.entries)
+    for node in range(NODES):
+        for knot in range(KNOTS):
+            add_multiple(
+                table.entries, across[node] * along[knot], values + knot * table.entries, spare
+            )
+        values += table.lags * cell_length
+    for entry in range(table.entries):
+        out[entry * stride] = spare[entry]
+
+
+cdef void second_order(Integrand& f, int outer, int inner) noexcept nogil:
+    """A Φ (Re C A + Im C S), with C integrated against the polynomials of Φ and of the masses."""
+    cdef int entries = f.propagators.entries, nodes = 1 if f.kind == STATIC else NODES
+    cdef int moment_length = f.sweep.kinds * NODES * KNOTS * 2, node, knot, bath
+    cdef double* on_knots = f.spare + entries
+    cdef const double* moments
+    cdef double time, lag
+
+    clear(f.term, nodes * NODES * entries)
+    for node in range(nodes):
+        time = outer + f.rule.nodes[node]
+        for knot in range(KNOTS):
+            lag = inner + (f.rule.nodes[knot - 1] if knot else 0)
+            if f.kind == KICKED:
+                look_up(f.rule, f.across_kick, lag, outer, time, f.spare, on_knots + knot * entries, 1)
+            else:
+                look_up(
+                    f.rule, f.propagators, time - lag, inner, lag, f.spare, on_knots + knot * entries, 1
+                )
+        if f.kind == KICKED:
+            moments = f.moments + ((outer + inner) * NODES + node) * moment_length
+        else:
+            moments = f.moments + inner * moment_length
+        for bath in range(f.sweep.baths):
+            add_arc(
+                f.sweep.supports[bath],
+                f.sweep.width,
+                on_knots,
+                moments + f.sweep.supports[bath].kind * NODES * KNOTS * 2,
+                f.term + node * NODES * entries,
+            )
+
+
+cdef void add_arc(
+    const Support& bath, int width, const double* on_knots, const double* moments, double* term
+) noexcept nogil:
+    cdef int entries = width * width, row, column, knot, j
+    cdef double[KNOTS * 2] parts
+    cdef const double* propagator
+
+    for row in range(bath.turned):
+        for column in range(bath.size):
+            for knot in range(KNOTS):
+                propagator = on_knots + knot * entries + bath.direction[row ^ 1] * width
+                parts[2 * knot] = 0
+                if column < bath.turned:
+                    parts[2 * knot] = bath.turn[column] * propagator[bath.direction[column ^ 1]]
+                parts[2 * knot + 1] = bath.gain[column] * propagator[bath.direction[column]]
+            for j in range(NODES):
+                term[j * entries + bath.direction[row] * width + bath.direction[column]] += (
+                    bath.turn[row ^ 1] * dot(KNOTS * 2, parts, moments + j * KNOTS * 2)
+                )
+
+
+cdef double sample(
+    Integrand& f, const Order& order, int outer, int inner, double rate, uint64_t key
+) noexcept nogil:
+    """Estimate one order from `rate` samples on average. Returns their mean square.
+
+    Successive outer cells continue one sequence, and where the rate is low they take turns.
+    """
+    cdef int entries = f.propagators.entries, nodes = 1 if f.kind == STATIC else NODES
+    cdef int touched = f.sweep.turned_width * f.sweep.width, dimensions = order.points - (nodes == 1)
+    cdef double offset = (mixed(key, MOST_POINTS) >> 11) * 2.0**-53
+    cdef int64_t first = GRANULE * <int64_t>(outer * rate / GRANULE + offset)
+    cdef int64_t left = GRANULE * <int64_t>((outer + 1) * rate / GRANULE + offset) - first
+    cdef Coordinate[MOST_POINTS] coordinates
+    cdef reals[MOST_POINTS] times
+    cdef reals x, y = spread(0), weight, squares = spread(0)
+    cdef int i, entry
+
+    clear(f.term, nodes * NODES * entries)
+    if left == 0:
+        return 0
+    memset(f.sums, 0, nodes * NODES * touched * sizeof(reals))
+    for i in range(dimensions):
+        coordinates[i].start(f.sobol + i * SOBOL_BITS, mixed(key, i), first, left)
+    f.sweep.order, f.sweep.layer_size = order.points, order.layer_size
+    while left > 0 and not f.cancelled[0]:
+        x = coordinates[0].next()
+        if nodes > 1:
+            y = coordinates[1].next()
+        times[order.points - 1] = (x + y) + (inner + outer) if f.kind == KICKED else x + inner
+        weight = place_points(
+            coordinates + 1 + (nodes > 1),
+            order.points,
+            f.crowding[inner + outer if f.kind == KICKED else inner],
+            times,
+        )
+        weight = where_less(lane_numbers(), spread(left), weight, spread(0))
+        read_arcs(f, order.points, times)
+        read_gaps(f, order.points, times, x + inner, y + outer, inner, outer)
+        f.sweep.run(order.circuit)
+        squares += deposit(f, nodes, touched, x, y, weight)
+        left -= LANES
+    for i in range(nodes * NODES):
+        for entry in range(touched):
+            f.term[i * entries + entry] = sum_lanes(f.sums[i * touched + entry]) / rate
+    return sum_lanes(squares) / rate
+
+
+cdef inline reals place_points(
+    Coordinate* coordinates, int points, double crowding, reals* times
+) noexcept nogil:
+    """Ascending times from 0 to the given last one. Returns the inverse of their density.
+
+    A long diagram is mostly one long arc with short ones at its ends, so uniform times are drawn
+    towards the ends by tanh(crowding x).
+    """
+    cdef reals length = times[points - 1], weight = spread(1), uniform = spread(1), bent
+    cdef double reach = tanh(crowding)
+    cdef int point
+
+    times[0] = spread(0)
+    for point in range(points - 2, 0, -1):
+        uniform *= root(coordinates[points - 2 - point].next(), point)
+        weight *= length * (1.0 / point)
+        if crowding == 0:
+            times[point] = length * uniform
+            continue
+        bent = 1 - 2 / (exponential(crowding * (4 * uniform - 2)) + 1)
+        times[point] = length * (0.5 + bent * (0.5 / reach))
+        weight *= (1 - bent * bent) * (crowding / reach)
+    return weight
+
+
+cdef inline void read_arcs(Integrand& f, int points, const reals* times) noexcept nogil:
+    cdef lanes* arcs = <lanes*>f.sweep.arcs
+    cdef int kinds = f.sweep.kinds, j, k, kind
+    cdef Bins bins
+
+    # No linked pairing joins neighbours, or the two ends.
+    for k in range(2, points):
+        for j in range(k == points - 1, k - 1):
+            bins = Bins(times[k] - times[j], f.bin_scale)
+            for kind in range(kinds):
+                arcs[pair_index(j, k) * kinds + kind] = bins.read(f.lines + kind * f.lines_length)
+
+
+cdef inline void read_gaps(
+    Integrand& f,
+    int points,
+    const reals* times,
+    reals inner_time,
+    reals outer_time,
+    int inner,
+    int outer,
+) noexcept nogil:
+    cdef int last_cell = inner + outer if f.kind == KICKED else inner, point, i
+    cdef double* out
+    cdef double early, late, kick, start
+
+    for point in range(1, points):
+        out = <double*>(f.sweep.gaps + <size_t>(point - 1) * f.propagators.entries)
+        for i in range(LANES):
+            early, late, kick = lane(times[point - 1], i), lane(times[point], i), lane(inner_time, i)
+            if f.kind == KICKED and early <= kick < late:
+                late -= kick
+                look_up(
+                    f.rule, f.across_kick, kick - early, min(<int>late, outer), late, f.spare, out + i, LANES
+                )
+            else:
+                start = lane(outer_time, i) - lane(inner_time, i) + early
+                late -= early
+                look_up(
+                    f.rule, f.propagators, start, min(<int>late, last_cell), late, f.spare, out + i, LANES
+                )
+
+
+cdef inline reals deposit(
+    Integrand& f, int nodes, int touched, reals x, reals y, reals weight
+) noexcept nogil:
+    """Share the samples among the nodes. Returns their squared norms."""
+    cdef reals share, outer_share = weight, square = spread(0)
+    cdef reals* sums = f.sums
+    cdef int node, j, entry
+
+    for node in range(nodes):
+        if nodes > 1:
+            outer_share = weight * polynomial(f.rule, node, y) * (1 / f.rule.weights[node])
+        for j in range(NODES):
+            share = outer_share * polynomial(f.rule, j, x)
+            for entry in range(touched):
+                sums[entry] += share * f.sweep.result[entry]
+            sums += touched
+    for entry in range(touched):
+        square += f.sweep.result[entry] * f.sweep.result[entry]
+    return square * weight * weight
+
+
+cdef inline reals polynomial(const Collocation& rule, int node, reals x) noexcept nogil:
+    cdef const double* c = rule.on_nodes + node
+    cdef reals u = 2 * x - 1
+
+    return c[0] + u * (c[NODES] + u * (c[2 * NODES] + u * c[3 * NODES]))

@@ -1,0 +1,267 @@
+"""The folded solver's sampling and march. They run without the GIL.
+
+diagc._methods.folded.engine prepares the arguments: every array is C-contiguous, of the right type
+and, where it is written, zero at first.
+"""
+
+from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
+from libc.math cimport fabs, floor, tanh
+from libc.stdint cimport int64_t, uint64_t
+from libc.stdlib cimport free
+from libc.string cimport memmove, memset
+
+from helpers cimport (
+    Bins,
+    Coordinate,
+    Matrix,
+    add_multiple,
+    add_product,
+    add_product_by_node,
+    add_product_with_one_node,
+    blend,
+    dot,
+    exponential,
+    factorise,
+    mixed,
+    set_product,
+    solve,
+)
+from kernel cimport Workspace, allocate_lanes, pair_index
+from lanes cimport LANES, lane, lanes, reals, spread, sum_lanes, where_less
+from sweep cimport Circuit, Support, Sweep
+from vectors cimport lane_numbers, root
+
+include "state.pxi"
+include "track.pxi"
+include "integrand.pxi"
+include "kernel.pxi"
+include "evolve.pxi"
+
+
+def search(setting, window, arrays, circuits, weights, rates, uint64_t key, before_kick):
+    """Fill `arrays` with the kernel of a window. `before_kick` holds the static ones, or is None."""
+    cdef Search s
+    cdef Sweep sweep
+    cdef Order[MOST_POINTS] orders
+    cdef Integrand* f = &s.integrand
+    cdef size_t layer_size = 0
+
+    supports, tables = setting.supports, setting.tables
+    for i, circuit in enumerate(circuits):
+        orders[i].points, orders[i].layer_size = circuit.order, circuit.layer_size(supports)
+        orders[i].circuit = <Circuit><size_t>circuit.address
+        layer_size = max(layer_size, orders[i].layer_size)
+    s.system, s.circuits, s.orders = system_of(setting), orders, len(circuits) + 1
+    s.weights, s.rates, s.key = doubles(weights), doubles(rates), key
+    s.accuracy, s.scale = setting.accuracy, 0
+    s.basis = s.basis_transposed = NULL
+    if setting.basis is not None:
+        s.basis, s.basis_transposed = doubles(setting.basis), doubles(setting.basis_transposed)
+    s.total = memory_of(arrays.total)
+    s.first_term = memory_of(arrays.terms[0])
+    s.felt = memory_of(arrays.felt)
+    s.tracks, s.lags = len(arrays.starts), s.total.lags
+    s.shifts, s.strengths = doubles(setting.rule.shifts), doubles(window.strengths)
+    s.starts, s.values = doubles(arrays.starts), doubles(arrays.values)
+    s.pasts, s.recalled = doubles(arrays.pasts), doubles(arrays.recalled)
+    s.force, s.squares = doubles(arrays.force), doubles(arrays.squares)
+    s.factors, s.pivots = doubles(arrays.factors), <int*>doubles(arrays.pivots)
+
+    f.kind = STATIC if s.total.nodes == 1 else DRIVEN
+    f.rule, f.sweep, f.cancelled = rule_of(setting.rule), &sweep, s.system.cancelled
+    f.propagators, s.table = table_of(arrays.table, window.periodic), &f.propagators
+    f.moments = doubles(tables.moments)
+    if f.kind == STATIC:
+        s.system.drives = 0
+    if before_kick is not None:
+        f.kind, f.moments = KICKED, doubles(tables.moments_across_kick)
+        f.across_kick, s.table = f.propagators, &f.across_kick
+        f.propagators, s.free_past = table_of(before_kick.table, True), doubles(before_kick.pasts)
+    if circuits:
+        f.lines, f.lines_length = doubles(tables.lines), 2 * tables.lines[0].size
+        f.bin_scale, f.crowding = tables.bin_scale, doubles(tables.crowding)
+        f.sobol = <uint64_t*>doubles(setting.sobol)
+    f.term, f.spare = doubles(arrays.term), doubles(arrays.spare)
+
+    cdef size_t sums = s.total.nodes * NODES * f.propagators.entries if circuits else 0
+    cdef lanes* memory = set_up(sweep, supports, 2 * s.orders, layer_size, sums)
+    f.sums = <reals*>memory
+    with nogil:
+        find_kernel(s)
+    free(memory)
+
+
+def step_states(setting, terms, variants, tracks, stretch, source, out):
+    """Step the state of each variant, whose kernel has its own weights and cut."""
+    cdef System system = system_of(setting)
+    cdef Collocation rule = rule_of(setting.rule)
+    cdef Memory kernel = memory_of(terms[0])
+    cdef Stretch s
+    cdef Track track
+    cdef int lags
+    cdef double* force = doubles(tracks.force)
+    cdef double* factors = doubles(tracks.factors)
+    cdef int* pivots = <int*>doubles(tracks.pivots)
+    cdef double* states
+    cdef const double* weights
+    cdef const double* first_term = kernel.masses
+    cdef int orders = len(terms)
+
+    s.first, s.end, s.kernel_origin = stretch.first, stretch.end, stretch.kernel_origin
+    s.strengths, s.strength_cells = doubles(stretch.strengths), len(stretch.strengths)
+    s.times, s.first_time, s.end_time = doubles(setting.times), stretch.first_time, stretch.end_time
+    s.source_cells = 0 if source is None else source.shape[1]
+    track.columns, track.capacity = tracks.starts.shape[2], tracks.pasts.shape[1]
+    kernel.masses = doubles(tracks.kernel)
+    for i in range(len(out)):
+        track.start, track.values = doubles(tracks.starts[i]), doubles(tracks.values[i])
+        track.past, states = doubles(tracks.pasts[i]), doubles(out[i])
+        weights, lags = doubles(variants.weights[i]), variants.lags[i]
+        if source is not None:
+            s.source = doubles(source[i])
+        with nogil:
+            combine(kernel, first_term, orders, weights)
+            evolve(rule, system, kernel, lags, track, s, force, factors, pivots, states)
+
+
+def steady_states(setting, terms, variants, trace, scratch, pivots, out):
+    """For each variant; zero where it is not unique. `scratch` holds a kernel and a matrix."""
+    cdef System system = system_of(setting)
+    cdef Memory kernel = memory_of(terms[0])
+    cdef const double* first_term = kernel.masses
+
+    kernel.masses = doubles(scratch)
+    for i in range(len(out)):
+        combine(kernel, first_term, len(terms), doubles(variants.weights[i]))
+        find_steady_state(
+            system,
+            kernel,
+            variants.lags[i],
+            doubles(trace),
+            kernel.masses + total_length(kernel),
+            <int*>doubles(pivots),
+            doubles(out[i]),
+        )
+
+
+def multiply(a, b, out):
+    cdef int rows = a.shape[0], inner = a.shape[1], columns = b.shape[1]
+    cdef const double* left = doubles(a)
+    cdef const double* right = doubles(b)
+    cdef double* product = doubles(out)
+
+    with nogil:
+        set_product(rows, inner, columns, left, right, product)
+
+
+def sum_each(circuit, supports, gaps, arcs, sums):
+    """A circuit on given gaps [sample, point, entry] and arcs [sample, pair, kind]."""
+    cdef Sweep sweep
+    cdef Circuit function = <Circuit><size_t>circuit.address
+    cdef size_t count = len(gaps), gap_length = gaps[0].size, arc_length = 2 * arcs[0].size
+    cdef size_t entries = sums[0].size, first = 0, sample, i, entry
+    cdef const double* all_gaps = doubles(gaps)
+    cdef const double* all_arcs = doubles(arcs)
+    cdef double* out = doubles(sums)
+    cdef lanes* memory = set_up(sweep, supports, circuit.order, circuit.layer_size(supports), 0)
+
+    with nogil:
+        while first < count:
+            for i in range(LANES):
+                sample = min(first + i, count - 1)
+                for entry in range(gap_length):
+                    (<double*>sweep.gaps)[entry * LANES + i] = all_gaps[sample * gap_length + entry]
+                for entry in range(arc_length):
+                    (<double*>sweep.arcs)[entry * LANES + i] = all_arcs[sample * arc_length + entry]
+            sweep.run(function)
+            for i in range(min(<size_t>LANES, count - first)):
+                for entry in range(<size_t>sweep.turned_width * sweep.width):
+                    out[(first + i) * entries + entry] = lane(sweep.result[entry], i)
+            first += LANES
+    free(memory)
+
+
+cdef void combine(
+    const Memory& kernel, const double* terms, int orders, const double* weights
+) noexcept nogil:
+    cdef size_t length = total_length(kernel)
+    cdef int order
+
+    clear(kernel.masses, length)
+    for order in range(orders):
+        add_multiple(length, weights[order], terms + order * length, kernel.masses)
+
+
+cdef lanes* set_up(Sweep& sweep, supports, int order, size_t layer_size, size_t spare) except NULL:
+    """Returns the memory that the caller must free, which starts with `spare` unused numbers."""
+    cdef int baths = len(supports.counts), width = supports.width, i
+    cdef const int* counts = <int*>doubles(supports.counts)
+    cdef const int* directions = <int*>doubles(supports.directions)
+    cdef const double* turns = doubles(supports.turns)
+    cdef const double* gains = doubles(supports.gains)
+    cdef size_t entries = <size_t>width * width
+
+    sweep.order, sweep.layer_size, sweep.baths, sweep.width = order, layer_size, baths, width
+    sweep.turned_width, sweep.kinds = supports.turned_width, supports.counts[:, 2].max() + 1
+    cdef size_t arcs = order * order // 2 * sweep.kinds, matrices = (order * entries + 1) // 2
+    cdef lanes* memory = allocate_lanes(spare + 2 * baths + width + matrices + arcs + 3 * layer_size)
+    if memory == NULL:
+        raise MemoryError(f"not enough memory for the folded sum of order {order}")
+
+    cdef Workspace work = Workspace(memory + spare)
+    cdef Support* each = <Support*>work.numbers(2 * baths)
+    cdef int* every_direction = <int*>work.numbers(width)
+    for i in range(baths):
+        each[i].turned, each[i].size, each[i].kind = counts[3 * i], counts[3 * i + 1], counts[3 * i + 2]
+        each[i].direction = directions + i * width
+        each[i].turn, each[i].gain = turns + i * width, gains + i * width
+    for i in range(width):
+        every_direction[i] = i
+    sweep.supports, sweep.every_direction = each, every_direction
+    sweep.result = <reals*>work.numbers(matrices)
+    sweep.gaps = sweep.result + entries
+    sweep.arcs = work.numbers(arcs)
+    sweep.memory = work.numbers(3 * layer_size)
+    return memory
+
+
+cdef System system_of(setting) except *:
+    return System(
+        len(setting.generator),
+        len(setting.drive_generators),
+        doubles(setting.generator),
+        doubles(setting.drive_generators),
+        <int*>doubles(setting.cancelled),
+    )
+
+
+cdef Collocation rule_of(rule) except *:
+    return Collocation(
+        doubles(rule.nodes),
+        doubles(rule.weights),
+        doubles(rule.integral),
+        doubles(rule.on_nodes),
+        doubles(rule.on_knots),
+        doubles(rule.same_cell),
+        doubles(rule.next_cell),
+    )
+
+
+cdef Memory memory_of(masses) except *:
+    cells, size, lags, _, _, nodes = masses.shape
+    return Memory(doubles(masses), cells, nodes, lags, size)
+
+
+cdef Table table_of(values, bint periodic) except *:
+    cells, nodes, lags, _, entries = values.shape
+    return Table(doubles(values), cells, nodes, lags, entries, periodic)
+
+
+cdef double* doubles(array) except NULL:
+    """Valid as long as the caller keeps the array."""
+    cdef Py_buffer view
+
+    PyObject_GetBuffer(array, &view, PyBUF_C_CONTIGUOUS)
+    cdef void* start = view.buf
+    PyBuffer_Release(&view)
+    return <double*>start
