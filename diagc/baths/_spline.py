@@ -1,4 +1,4 @@
-"""Cubic interpolation of tables. Importing SciPy's takes longer than many a whole run."""
+"""Cubic interpolation of tables. SciPy's takes 0.9 s to import, to save 1 ms on 1000 rows."""
 
 import warnings
 from collections.abc import Callable
