@@ -108,6 +108,20 @@ def test_header_places_the_columns(saved, header, separator, order):
     assert read_table(path, C_COLUMNS).values.tolist() == C_ROWS
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "1,000.373\t0.5\n1,234,567.25\t-2,000.5\n",
+        '"1,000.373",0.5\n"1,234,567.25","-2,000.5"\n',
+        "1.000,373;0,5\n1.234.567,25;-2.000,5\n",
+        "1.000,373\t0,5\n1.234.567,25\t-2.000,5\n",
+    ],
+)
+def test_thousands_are_read_where_both_marks_leave_no_doubt(saved, text):
+    values = read_table(saved(text), J_COLUMNS).values
+    assert values.tolist() == [[1000.373, 0.5], [1234567.25, -2000.5]]
+
+
 def test_rising_density_in_the_first_column_is_not_taken_for_omega(saved):
     bath = SpectralDensity(saved("J(ω),ω\n0,0\n2,1\n4,2\n"), beta=1)
     assert bath.spectral_density(1.5) == pytest.approx(3)
@@ -132,7 +146,12 @@ def test_rising_density_in_the_first_column_is_not_taken_for_omega(saved):
         ("omega,J,error\n0,n/a,0\n1,1,0\n", 2, "'n/a' in column J"),
         ("J,omega,note\n0,0,\n2,1,\n", 2, "expected 3 columns (as in the header)"),
         ("0,0\n0,5,1,5\n", 2, "found 4"),
-        ("0;0\n1.000,5;1\n", 2, "not a finite number"),
+        ("0;0\n1 000,5;1\n", 2, "'1 000,5' in column omega has thousands separators"),
+        ("0;0\n1,000,000;1\n", 2, "has thousands separators"),
+        ("0,0\n1,000.373,1\n", 2, "remove the commas that group thousands"),
+        ("0;0\n1,000.373;1\n2,000;0\n", 3, "use one decimal mark"),
+        ("0;0\n0.5;1\n1.000,5;0\n", 3, "use one decimal mark"),
+        ("0;0\n1,00.373;1\n", 2, "not a finite number"),
         ("0;0\n0,5;1\n1.000;2\n", 2, "use one decimal mark"),
         ("0\t0\n1,250\t3\n", 2, "may mark decimals or thousands"),
         # A damaged first row must not pass for a title.

@@ -10,7 +10,7 @@ _SPELLINGS = {
     "Re C": r"c?re(al)?(part)?c?",
     "Im C": r"c?im(ag|aginary)?(part)?c?",
 }
-_IN_BRACKETS = re.compile(r"\s*[(\[].*?[)\]]+")
+_IN_BRACKETS = re.compile(r"(?<!\s)\s*[(\[].{0,80}?[)\]]+")  # bounded, so that no line takes long
 _INNER_SPACE = re.compile(r"\b(re|im|real|imag|imaginary|spectral) (?=(c|part|density)\b)")
 
 

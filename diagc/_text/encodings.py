@@ -17,15 +17,19 @@ _BYTE_ORDER_MARKS = (
 )
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 _DOS_END_OF_FILE = "\x1a"
+_MAX_BYTES = 128_000_000
 
 
 def read_text(path: str | os.PathLike[str]) -> str:
     """Return the text of a file, without a byte-order mark and with ``\\n`` line ends."""
     try:
-        data = Path(path).read_bytes()
+        with Path(path).open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or str(error)
         raise InputError(f"cannot read {path}: {reason.lower()}") from None
+    if len(data) > _MAX_BYTES:
+        raise InputError(f"{path} is over the limit of {_MAX_BYTES // 10**6} MB for a text file")
     try:
         text = _decode(data).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     except UnicodeDecodeError as error:

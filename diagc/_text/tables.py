@@ -12,6 +12,9 @@ from diagc._text.column_names import one_word_each, positions_of
 from diagc._text.encodings import read_text
 from diagc.errors import InputError
 
+_MAX_LINES = 2**20
+_MAX_PREAMBLE = 10**6  # characters above the first row, and in any one line
+_MAX_PREAMBLE_LINES = 2000
 _SEPARATORS = {";": "semicolons", ",": "commas", " ": "spaces or tabs", "|": "bars"}
 _PLAIN_CHARACTERS = str.maketrans(
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\uff0d", "-")
@@ -24,11 +27,16 @@ _FAILED_CELL = r"#(?:N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;]\s*-?\d)"
 _COMMENT = re.compile(rf'^\s*"?(?:[%!]|//|(?!{_FAILED_CELL})#).*|(?<=[\s,;])(?:[#!]|//).*')
 _NUMBER = re.compile(
     # Fortran writes D for E, and drops the letter before an exponent of three digits.
-    r"([-+]?(?:\d+[.,]?\d*|[.,]\d+))(?:(?:[ed]|\*\^)([-+]?\d+))?"
+    r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+))(?:(?:[ed]|\*\^)([-+]?\d+))?"
     r"|([-+]?\d*\.\d+)([-+]\d{3})",
     re.IGNORECASE | re.ASCII,
 )
+_PLAIN_LINE = re.compile(r"[-+0-9.eE,;| ]+")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
+# With both marks in one number, there is no doubt which of them groups the thousands.
+_GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:(?:,\d{3})+\.|(?:\.\d{3})+,)\d+", re.ASCII)
+_GROUPED_OTHERWISE = re.compile(r'[-+]?[1-9]\d{0,2}(?:[ ,."_]\d{3})+(?:[.,]\d+)?')
+_GROUPED_IN_LINE = re.compile(r"(?<![\d.])[1-9]\d{0,2}(?:,\d{3}){1,5}\.\d")
 _MISSING = r"(?:[-+]?(?:nan|inf|infinity)|n/?a|null|none)\b"
 # A leading digit suggests a value, except in a date or in a unit such as 1/cm.
 _LIKE_A_VALUE = re.compile(
@@ -61,7 +69,9 @@ class _Layout:
     def cells(self, line: str) -> list[str]:
         """Return the fields that hold the columns, or none if the line has another width."""
         fields = _split(line, self.separator)
-        return [fields[index] for index in self.positions] if len(fields) == self.width else []
+        if len(fields) != self.width:
+            return []
+        return [_ungrouped(fields[index]) for index in self.positions]
 
     def is_row(self, line: str) -> bool:
         cells = self.cells(line)
@@ -71,12 +81,18 @@ class _Layout:
         for name, cell in zip(self.columns, self.cells(line), strict=False):
             if not cell:
                 return f"the value of {name} is missing"
+            if _number(cell) is None and _GROUPED_OTHERWISE.fullmatch(cell):
+                return f"{cell[:40]!r} in column {name} has thousands separators; remove them"
             if _number(cell) is None:
                 return f"{cell[:40]!r} in column {name} is not a finite number"
         found = len(_split(line, self.separator))
         names = ", ".join(self.columns) if self.width == len(self.columns) else "as in the header"
         separated = f" separated by {_SEPARATORS[self.separator]}" * (found > 1)
-        return f"expected {self.width} columns ({names}){separated}, found {found} in {line[:60]!r}"
+        is_grouped = self.separator == "," and found > self.width and _GROUPED_IN_LINE.search(line)
+        return (
+            f"expected {self.width} columns ({names}){separated}, found {found} in {line[:60]!r}"
+            + "; remove the commas that group thousands" * bool(is_grouped)
+        )
 
 
 def read_table(path: str | os.PathLike[str], columns: tuple[str, ...]) -> Table:
@@ -85,7 +101,7 @@ def read_table(path: str | os.PathLike[str], columns: tuple[str, ...]) -> Table:
     Text may precede the first row of numbers. From there on, every line that is neither
     empty nor a comment must be a complete row, so no row is ever skipped.
     """
-    lines = _content_lines(read_text(path))
+    lines = _content_lines(path)
     start, layout = _find_first_row(path, lines, columns)
     for index, (number, line) in enumerate(lines[:start]):
         if _may_be_a_row(line, layout, next_to_data=index == start - 1):
@@ -93,6 +109,8 @@ def read_table(path: str | os.PathLike[str], columns: tuple[str, ...]) -> Table:
                 f"{path}, line {number}: {layout.fault(line)}; "
                 "if the line is not data, start it with #"
             )
+    if (plain := _plain_rows([line for _, line in lines[start:]], layout)) is not None:
+        return Table(plain, tuple(number for number, _ in lines[start:]))
     rows = []
     for number, line in lines[start:]:
         cells = layout.cells(line)
@@ -104,9 +122,41 @@ def read_table(path: str | os.PathLike[str], columns: tuple[str, ...]) -> Table:
     return Table(np.array([row[2] for row in rows]), tuple(row[0] for row in rows))
 
 
-def _content_lines(text: str) -> list[tuple[int, str]]:
-    lines = (_COMMENT.sub("", line) for line in text.translate(_PLAIN_CHARACTERS).split("\n"))
-    return [(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip(' \f,;|"')]
+def _content_lines(path: str | os.PathLike[str]) -> list[tuple[int, str]]:
+    text = read_text(path)
+    if (count := text.count("\n")) > _MAX_LINES:
+        raise InputError(
+            f"{path} has {count:,} lines and the limit is {_MAX_LINES:,}; thin it out, "
+            "since cubics join the rows and their spacing is free"
+        )
+    lines = []
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > _MAX_PREAMBLE:
+            raise InputError(f"{path}, line {number}: too long; a table has one row on each line")
+        line = line.replace("\t", " ")
+        if not _PLAIN_LINE.fullmatch(line):
+            line = _COMMENT.sub("", line.translate(_PLAIN_CHARACTERS))
+        if line.strip(' \f,;|"'):
+            lines.append((number, line.strip()))
+    return lines
+
+
+def _plain_rows(lines: list[str], layout: _Layout) -> np.ndarray | None:
+    """Read rows of ordinary numbers in one go. Return None if any line needs a closer look."""
+    if not all(map(_PLAIN_LINE.fullmatch, lines)):
+        return None
+    try:
+        values = np.loadtxt(lines, delimiter=layout.separator.strip() or None, ndmin=2)
+    except ValueError:
+        return None
+    is_whole = values.shape == (len(lines), layout.width) and np.isfinite(values).all()
+    return values[:, layout.positions] if is_whole else None
+
+
+def _ungrouped(field: str) -> str:
+    if "," in field and _GROUPED.fullmatch(field):
+        return field.replace(min(",.", key=field.index), "")
+    return field
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -134,18 +184,23 @@ def _find_first_row(
     """Return the index of the first complete row, whose layout then holds for the file."""
     plain = [_Layout.plain(columns, separator) for separator in _SEPARATORS]
     named: list[_Layout] = []
-    for index, (_, line) in enumerate(lines):
+    lengths = np.cumsum([len(line) for _, line in lines[:_MAX_PREAMBLE_LINES]])
+    searched = lines[: min(int(np.searchsorted(lengths, _MAX_PREAMBLE)) + 1, len(lengths))]
+    for index, (_, line) in enumerate(searched):
         reordered = any(layout.positions != plain[0].positions for layout in named)
         for layout in named if reordered else named + plain:
             if layout.is_row(line):
                 return index, layout
         if not _LIKE_A_VALUE.match(line):
             named = _layouts_named_by(line, columns) or named
-    for number, line in lines:
+    for number, line in searched:
         if _LIKE_A_VALUE.match(line.lstrip('",;| ')):
             likeliest = max(named + plain, key=lambda layout: _count_numbers(line, layout))
             raise InputError(f"{path}, line {number}: {likeliest.fault(line)}")
-    raise InputError(f"{path} has no rows of numbers; expected the columns {', '.join(columns)}")
+    extent = f" up to line {searched[-1][0]}" if len(searched) < len(lines) else ""
+    raise InputError(
+        f"{path} has no rows of numbers{extent}; expected the columns {', '.join(columns)}"
+    )
 
 
 def _layouts_named_by(header: str, columns: tuple[str, ...]) -> list[_Layout]:
@@ -165,7 +220,7 @@ def _count_numbers(line: str, layout: _Layout) -> int:
 def _may_be_a_row(line: str, layout: _Layout, next_to_data: bool) -> bool:
     """Whether a line above the first complete row could be a damaged row rather than a title."""
     fields = _split(line, layout.separator)
-    is_number = [_number(field) is not None for field in fields]
+    is_number = [_number(_ungrouped(field)) is not None for field in fields]
     fits = len(fields) == layout.width
     if is_number[:2] == [True, True] or (fits and is_number[0]):
         return True
