@@ -145,3 +145,30 @@ def test_a_terminated_job_resumes_on_other_ranks(tmp_path):
     status, _, err = finish(start(2, command + settings(tolerance=1.2e-3), tmp_path))
     assert status == 0, err
     assert_same_bits(diagc.load(tmp_path / "result.h5"), solve_case("case1", tolerance=1.2e-3))
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="ru_maxrss has another unit")
+def test_a_large_result_is_broadcast_without_a_copy(tmp_path):
+    """Set DIAGC_TEST_MEGABYTES to 2200 to pass 2 GiB, which takes too long for every run."""
+    script = """
+        import os, resource
+        import numpy as np
+        from mpi4py import MPI
+        from diagc._parallel.ranks import broadcast
+
+        def peak():
+            return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+        before = peak()
+        size, result = 125_000 * int(os.environ.get("DIAGC_TEST_MEGABYTES", 200)), None
+        if MPI.COMM_WORLD.rank == 0:
+            result = {"groups": np.zeros(size)}
+            result["groups"][[0, size // 2, -1]] = 1, 2, 3
+        groups = broadcast(MPI.COMM_WORLD, result)["groups"]
+        assert groups.shape == (size,) and groups.flags.writeable
+        assert groups[[0, 1, size // 2, -1]].tolist() == [1, 0, 2, 3]
+        assert peak() - before < 1.5 * groups.nbytes
+    """
+    command = [sys.executable, "-m", "mpi4py", "-c", textwrap.dedent(script)]
+    status, _, err = finish(start(2, command, tmp_path))
+    assert status == 0, err

@@ -115,6 +115,14 @@ def on_every_rank(comm: Any, step: Callable[[], T]) -> T:
     return value
 
 
+def broadcast(comm: Any, value: T) -> T:
+    """Return rank 0's value. `comm.bcast` would copy its arrays, and before MPI 4 stop at 2 GiB."""
+    from mpi4py.util import pkl5
+
+    received: T = pkl5.Intracomm(comm).bcast(value)
+    return value if comm.rank == 0 else received
+
+
 def cpus_of_rank(comm: Any) -> int:
     """This rank's share of its CPUs, which other ranks on the node may be using too."""
     from mpi4py import MPI

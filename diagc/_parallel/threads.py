@@ -4,6 +4,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Protocol
 
 from diagc._methods.interface import Job, Method, Replica
+from diagc.errors import InputError
 
 # One running and one waiting, so that no thread idles while its last result is handled.
 JOBS_PER_THREAD = 2
@@ -41,7 +42,13 @@ class Threads:
         return len(self._jobs) < JOBS_PER_THREAD * self.threads
 
     def submit(self, job: Job) -> None:
-        self._jobs[self._pool.submit(self._method.run, job)] = job
+        try:
+            self._jobs[self._pool.submit(self._method.run, job)] = job
+        except RuntimeError as error:  # a limit on processes, which counts the user's others too
+            self._method.cancel(job.series)
+            raise InputError(
+                f"the system does not allow {self.threads} threads ({error}); lower threads"
+            ) from None
 
     def collect(self, timeout: float) -> list[tuple[Job, Replica]]:
         finished, _ = wait(self._jobs, timeout, FIRST_COMPLETED)

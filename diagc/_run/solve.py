@@ -1,9 +1,9 @@
 """One run from start to finish: set it up, sample, keep the work, and judge the result."""
 
-import os
 import secrets
 import time
 import warnings
+from bisect import bisect_left
 from collections.abc import Callable
 from contextlib import ExitStack, closing
 from dataclasses import replace
@@ -11,7 +11,7 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from diagc._cpus import usable_cpus
+from diagc._cpus import usable_cpus, usable_memory
 from diagc._estimates.progress import Progress
 from diagc._io.checkpoint import Checkpoint
 from diagc._kernels.dispatch import instruction_set
@@ -21,7 +21,7 @@ from diagc._model.model import Model
 from diagc._model.options import Options
 from diagc._model.suitability import prepared
 from diagc._parallel.interrupts import Interrupts
-from diagc._parallel.ranks import Ranks, cpus_of_rank, on_every_rank, serve
+from diagc._parallel.ranks import Ranks, broadcast, cpus_of_rank, on_every_rank, serve
 from diagc._parallel.threads import Threads, Workers
 from diagc._record.record import Findings, Record
 from diagc._record.run_state import Identity, RunState
@@ -49,7 +49,9 @@ def solve(
         model = on_every_rank(comm, partial(prepared, method_name, model, options))
         method_class = METHOD_CLASSES[method_name]
         footprint = on_every_rank(comm, partial(method_class.footprint, model, options))
-        threads = _affordable_threads(footprint, options.threads or cpus)
+        threads = on_every_rank(
+            comm, partial(_affordable_threads, footprint, options.threads or cpus)
+        )
         on_every_rank(comm, partial(_check_progress, progress))
         store = Checkpoint(checkpoint if leads else None, options.checkpoint_seconds)
         saved = on_every_rank(comm, store.load)
@@ -69,9 +71,23 @@ def solve(
 
 
 def _affordable_threads(footprint: Footprint, wanted: int) -> int:
-    """As many of the wanted threads as fit in half of the machine."""
-    machine = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    return max(1, min(wanted, (machine // 2 - footprint.shared) // footprint.per_thread))
+    """As many of the wanted threads as fit in half of the usable memory, or one in all of it."""
+    least, usable = footprint.shared + footprint.per_thread, usable_memory(threads=1)
+    if least > usable:
+        raise InputError(
+            f"this run would take {least / 1e9:,.2f} GB of memory, and the machine, container or "
+            f"job leaves it {usable / 1e9:,.2f} GB; raise dt, shorten t_max or allow more memory"
+        )
+
+    # Threads far beyond the CPUs only start replicas that the run will not need.
+    wanted = min(wanted, max(16, 4 * usable_cpus()))
+
+    def is_too_many(threads: int) -> bool:
+        return footprint.shared + threads * footprint.per_thread > usable_memory(threads) // 2
+
+    if not is_too_many(wanted):
+        return wanted
+    return 1 + bisect_left(range(2, wanted), True, key=is_too_many)
 
 
 def _check_progress(progress: object) -> None:
@@ -124,7 +140,7 @@ def _across_ranks(
             return lead(workers, ranks=comm.size)
 
     findings, doubts = on_every_rank(comm, take_part)
-    return comm.bcast(findings), doubts
+    return broadcast(comm, findings), doubts
 
 
 def _lead(

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from diagc._cpus import usable_memory
 from diagc.baths._base import ContinuousBath
 from diagc.baths._checks import call_function, inverse_temperature
 from diagc.baths._fourier import FourierIntegral, octaves_between
@@ -22,6 +23,7 @@ from diagc.errors import AccuracyWarning, InputError
 _ROUNDING = 1e-12  # a value this far below the largest one counts as zero
 _NEAR_ZERO = 0.05  # a table that starts within this share of its range is continued to zero
 _COARSE = 0.15
+_BYTES_PER_ROW = 2500  # at the peak of preparing the integral
 _CLEAR_OF_NOISE = 10
 _GUESSED_SHARE = 0.01
 
@@ -49,6 +51,7 @@ class SpectralDensity(ContinuousBath):
         source = read_source(data, omega, J, file, ("omega", "J"))
         self._source = source = positive_side(source) if isinstance(source, Samples) else source
         if isinstance(source, Samples):
+            _check_memory(source)
             self._table = _InterpolatedDensity(source, self.beta)
             self._integral = FourierIntegral(
                 self._weights, self._table.edges, from_zero=self._table.from_zero
@@ -124,6 +127,15 @@ class _InterpolatedDensity:
     def __call__(self, omega: np.ndarray) -> np.ndarray:
         inside = (omega >= self._cubic.x[0]) & (omega <= self._cubic.x[-1])
         return np.where(inside, self._cubic(omega) * omega**self._power, 0)
+
+
+def _check_memory(samples: Samples) -> None:
+    needed, usable = _BYTES_PER_ROW * len(samples.x), usable_memory()
+    if needed > usable:
+        raise InputError(
+            f"{samples.file or 'the table of J'} has {len(samples.x):,} rows, which would take "
+            f"{needed / 1e9:,.1f} GB of memory where {usable / 1e9:,.1f} GB are left; thin it out"
+        )
 
 
 def _onset(omega: np.ndarray, density: np.ndarray, noise: float) -> tuple[float, float]:
