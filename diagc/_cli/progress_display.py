@@ -39,7 +39,7 @@ def duration(seconds: float) -> str:
 
 
 class _Bar:
-    """Not tqdm's, which is slow to import and stands still while an estimate falls."""
+    """Not tqdm's, which takes 60 ms to import and stands still while an estimate falls."""
 
     def __init__(self) -> None:
         self._next_seconds = 0.0
