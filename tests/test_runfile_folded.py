@@ -121,6 +121,7 @@ def test_set_reaches_the_new_sections(read):
         ("system.hamiltonian=|-1><0|", "whole numbers from 0"),
         ("system.hamiltonian=|64><64|", "the index 64 is beyond the limit"),
         (f"jump.operator=|{'9' * 5000}><0|", "beyond the limit of 64 levels"),
+        (f"bath.couplings={['|63><63|'] * 5000}", "the limit for 64 levels is 4,096"),
         ("bath.coupling=id", "either coupling or couplings"),
         ("bath.couplings=|1><1|", "couplings must be a list"),
         ("bath.couplings=[[1, 0], [0, 1]]", "couplings must be a list of operators"),
@@ -177,7 +178,7 @@ def fuzz(read, seed, count):
                 read(EVERYTHING, override)
                 taken += 1
             except InputError as error:
-                assert "\n" not in str(error) and len(str(error)) < 600, override[:200]
+                assert "\n" not in str(error) and len(str(error)) < 1000, override[:200]
     return taken
 
 

@@ -23,6 +23,8 @@ _NAME = r"[^\W\d]\w*"
 _MATRIX_UNIT = r"\|\s*[0-9]+\s*[>\u27e9\u3009]\s*[<\u27e8\u3008]\s*[0-9]+\s*\|"
 _TOKEN = re.compile(rf"{_MATRIX_UNIT}|{_NUMBER}|{_NAME}|\S")
 _MAX_NESTING = 50
+_MAX_ENTRIES = 2**24
+_MAX_WORK = 2**30
 
 
 def count_levels(values: Iterable[Any]) -> int:
@@ -38,6 +40,19 @@ def count_levels(values: Iterable[Any]) -> int:
             tokens |= found
     indices = (index for token in tokens for index in _indices(token) if index < MAX_LEVELS)
     return max(max(indices, default=0) + 1, 2)
+
+
+def check_expansion(values: Iterable[Any], levels: int) -> None:
+    """A few characters stand for a whole matrix, so a small file could ask for any memory."""
+    texts = [value for value in values if isinstance(value, str)]
+    for what, count, most in (
+        ("operators", len(texts), _MAX_ENTRIES // levels**2),
+        ("characters of operators", sum(map(len, texts)), min(_MAX_WORK // levels**2, 10**6)),
+    ):
+        if count > most:
+            raise InputError(
+                f"there are {count:,} {what} as text, and the limit for {levels} levels is {most:,}"
+            )
 
 
 def parse_operator(value: Any, levels: int | None = None) -> Matrix:

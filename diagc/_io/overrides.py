@@ -24,9 +24,7 @@ def apply_overrides(document: dict[str, Any], overrides: Iterable[str]) -> None:
         try:
             changed.add(_apply(document, override))
         except InputError as error:
-            shown = " ".join(override.splitlines())
-            shown = shown if len(shown) <= 100 else shown[:97] + "..."
-            raise InputError(f"--set {shown}: {error}") from None
+            raise InputError(f"--set {override}: {error}") from None
     for section in ("units", "jump", "drive", "correlation"):
         _drop_emptied(document, section, {name for name, _ in changed})
     if solver := document.get("solver"):

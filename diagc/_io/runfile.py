@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from diagc._io.operators import count_levels, parse_operator, parse_state
+from diagc._io.operators import check_expansion, count_levels, parse_operator, parse_state
 from diagc._io.overrides import REPEATABLE, SECTIONS, apply_overrides
 from diagc._model.model import Matrix, Model, build_model
 from diagc._model.options import METHODS, OPTION_NAMES, Options
@@ -30,6 +30,7 @@ from diagc.errors import InputError
 
 FORMAT_VERSION = 2
 
+_MESSAGE_ENDS = 400
 _SYSTEM_KEYS = ("hamiltonian", "initial_state")
 _SOLVER_KEYS = ("method", *OPTION_NAMES)
 _BATH_KEYS = ("kind", "coupling", "couplings")
@@ -49,6 +50,17 @@ class RunFile:
 
 def read_run_file(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> RunFile:
     """Read and check a run file. Each override is "section.key=value", as after `--set`."""
+    try:
+        return _read(path, overrides)
+    except InputError as error:
+        # A message quotes the input, which may hold line breaks or be very long.
+        line = " ".join(str(error).splitlines())
+        if len(line) > 2 * _MESSAGE_ENDS:
+            line = f"{line[:_MESSAGE_ENDS]}...{line[-_MESSAGE_ENDS:]}"
+        raise InputError(line) from None
+
+
+def _read(path: str | os.PathLike[str], overrides: Sequence[str]) -> RunFile:
     text = read_text(path)
     with _located(os.fspath(path)):
         document = parse_toml(text)
@@ -132,6 +144,7 @@ class _ModelReader:
     def __init__(self, document: dict[str, Any], directory: Path, options: Options) -> None:
         self._document, self._directory, self._options = document, directory, options
         self._levels = count_levels(self._written_operators())
+        check_expansion(self._written_operators(), self._levels)
         self.tables: list[Path] = []
 
     def model(self) -> Model:

@@ -10,6 +10,7 @@ from diagc._model.qutip_objects import comes_from_qutip, is_qutip
 from diagc._model.units import Units
 from diagc.baths import Bath
 from diagc.baths._adapt import as_bath
+from diagc.baths._base import ThermalBath
 from diagc.baths._merging import merged
 from diagc.errors import InputError
 
@@ -28,7 +29,10 @@ def read_baths(baths: Any, space: Space, units: Units) -> tuple[tuple[Bath, ...]
     ]
     distinct = {id(bath): bath for bath, _ in pairs}
     converted = {key: in_units(as_bath(bath), bath, units) for key, bath in distinct.items()}
-    pairs = merged([(converted[id(bath)], coupling) for bath, coupling in pairs])
+    pairs = [(converted[id(bath)], coupling) for bath, coupling in pairs]
+    # Merging compares every two couplings, and a thermal bath never needs it.
+    if not all(isinstance(bath, ThermalBath) for bath in converted.values()):
+        pairs = merged(pairs)
     return tuple(bath for bath, _ in pairs), read_only(np.stack([matrix for _, matrix in pairs]))
 
 

@@ -135,8 +135,8 @@ def _check_size(shape: tuple[int, ...], name: str) -> None:
 
 def hermitian_part(matrix: Matrix, name: str, tolerance: float) -> Matrix:
     adjoint = matrix.conj().T
-    mismatch = np.abs(matrix - adjoint)
-    if mismatch.max() > tolerance:
+    mismatch = np.abs(matrix / 2 - adjoint / 2)  # halves cannot overflow
+    if mismatch.max() > tolerance / 2:
         row, column = np.unravel_index(mismatch.argmax(), mismatch.shape)
         entry = f"entry [{row}][{column}] is {_number(matrix[row, column])}"
         if row == column:

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from diagc._model.matrices import Matrix, Space
 from diagc._model.qutip_objects import is_qutip, table_ranges
-from diagc.drives._base import BuiltinShape
+from diagc.drives._base import LARGEST, BuiltinShape
 from diagc.drives._table import refuse_beyond
 from diagc.errors import InputError
 
@@ -36,6 +36,9 @@ class Sampler(ABC):
 
     def __init__(self, terms: Sequence[Term], precision: float) -> None:
         self._terms, self.precision = terms, precision
+        for term in terms:
+            if np.abs(term.operator).max() > LARGEST:
+                raise InputError(f"{term.name} has an entry beyond {LARGEST:g}")
 
     @abstractmethod
     def sample(self, t: Reals) -> tuple[Reals, Reals]:
