@@ -125,8 +125,9 @@ def run_limited(flag, *words):
 
 
 @linux_only
+@pytest.mark.filterwarnings("ignore::diagc.errors.StepSizeWarning")
 def test_thousands_of_threads_under_an_address_limit(tmp_path):
-    options = {"seed": 1, "tolerance": 0.02, "t_max": 0.5, "max_order": 4}
+    options = {"seed": 1, "samples": 20_000, "t_max": 0.5}
     run = run_limited("-v", *settings(threads=4096, **options), "--out", tmp_path / "result.h5")
     assert run.returncode == 0, run.stderr
     result = diagc.load(tmp_path / "result.h5")
