@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from diagc._estimates.tally import Tally
 from diagc._model.model import Model
 from diagc._model.options import Options
+from diagc.baths._resolve import correlation_quickly
 from diagc.drives._spec import fingerprint
 
 # The others, and the observables, only decide when to stop.
@@ -32,7 +33,12 @@ class Identity:
         if options.memory is not None:
             settings["memory"] = options.memory
         times = options.t_max * _PROBING_TIMES
-        correlations = [bath.correlation_function(times) for bath in model.baths]
+        if method == "folded":  # its runs are so short that a bath's quadrature would show
+            distinct = {id(bath): bath for bath in model.baths}
+            values = {key: correlation_quickly(bath, times) for key, bath in distinct.items()}
+            correlations = [values[id(bath)] for bath in model.baths]
+        else:
+            correlations = [bath.correlation_function(times) for bath in model.baths]
         return cls(
             {"method": method, "max_order": options.highest_order, **settings},
             {
