@@ -7,9 +7,9 @@ stale or foreign binary is passed over, and machines that share a directory do n
 import hashlib
 import os
 import sys
-import sysconfig
 from collections.abc import Iterator
 from functools import cache
+from importlib.machinery import EXTENSION_SUFFIXES
 from pathlib import Path
 from typing import Final
 
@@ -79,7 +79,7 @@ def binary_stem(source: Path, target: Target) -> str:
         *map(_included_files, (_templates_of(source), *native_folders(source))),
         GENERATOR_VERSION,
         target.flags,
-        sysconfig.get_config_var("EXT_SUFFIX"),
+        EXTENSION_SUFFIXES[0],  # sysconfig says None to a thread that races its first call
     )
     return f"{source.stem}.{target.name}.{digest(repr(inputs).encode())[:16]}"
 
