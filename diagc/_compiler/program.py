@@ -8,10 +8,38 @@ class Value(NamedTuple):
     name: str
     meaning: str = ""
 
+    @property
+    def code(self) -> str:
+        return self.name
+
+    @property
+    def inputs(self) -> tuple["Value", ...]:
+        return (self,)
+
+
+class BoxedPartition(NamedTuple):
+    """A term of Theorem 2: dotted boxes, times the rectangular box of the points in a bit mask."""
+
+    dotted: tuple[Value, ...]
+    rest: int
+
+    @property
+    def code(self) -> str:
+        boxes = " * ".join(box.code for box in self.dotted) or "lanes(1)"
+        return f"partition(subsets, work, {boxes}, {self.rest:#b})"
+
+    @property
+    def inputs(self) -> tuple[Value, ...]:
+        return self.dotted
+
+
+# Each kind of factor says how it is written in Cython, and which values it reads.
+Factor = Value | BoxedPartition
+
 
 class Term(NamedTuple):
     sign: int
-    factors: tuple[str, ...]
+    factors: tuple[Factor, ...]
 
 
 class Step(NamedTuple):
@@ -36,8 +64,8 @@ def weight(j: int, k: int) -> Value:
     return Value(f"b({min(j, k)}, {max(j, k)})")
 
 
-def product(*factors: Value, sign: int = 1) -> Term:
-    return Term(sign, tuple(factor.name for factor in factors))
+def product(*factors: Factor, sign: int = 1) -> Term:
+    return Term(sign, factors)
 
 
 def braces(points: Iterable[int]) -> str:
@@ -45,9 +73,9 @@ def braces(points: Iterable[int]) -> str:
 
 
 def without_unused(steps: Iterable[Step], result: Value) -> Program:
-    needed, kept = {result.name}, []
+    needed, kept = {result}, []
     for step in reversed(list(steps)):
-        if step.value.name in needed:
-            needed.update(factor for term in step.terms for factor in term.factors)
+        if step.value in needed:
+            needed.update(*(factor.inputs for term in step.terms for factor in term.factors))
             kept.append(step)
     return Program(tuple(reversed(kept)), result)

@@ -3,7 +3,16 @@
 from collections.abc import Iterable, Iterator
 from functools import cache
 
-from diagc._compiler.program import Program, Step, Term, Value, product, weight, without_unused
+from diagc._compiler.program import (
+    BoxedPartition,
+    Program,
+    Step,
+    Term,
+    Value,
+    product,
+    weight,
+    without_unused,
+)
 from diagc.diagrams import Partition, partitions
 
 
@@ -42,11 +51,7 @@ def unrolled_linked_sum(order: int) -> Program:
         steps.append(Step(_box("rounded", segment), _theorem_2(segment)))
         steps.append(Step(_box("dotted", segment), _lemma_1(segment)))
     steps.append(Step(_box("rounded", range(order)), _theorem_2(range(order))))
-    # A call hides its factors from the search for unused steps, so terms get their calls last.
-    program = without_unused(steps, steps[-1].value)
-    return program._replace(
-        steps=tuple(Step(value, tuple(map(_as_call, terms))) for value, terms in program.steps)
-    )
+    return without_unused(steps, steps[-1].value)
 
 
 def _theorem_2(segment: range) -> tuple[Term, ...]:
@@ -56,7 +61,7 @@ def _theorem_2(segment: range) -> tuple[Term, ...]:
     for partition in surviving_partitions(len(segment)):
         boxes = [_box("dotted", segment[box.start : box.stop]) for box in partition.boxes]
         rest = mask(segment[point] for point in partition.rest)
-        terms.append(product(*boxes, Value(f"{rest:#b}")))
+        terms.append(product(BoxedPartition(tuple(boxes), rest)))
     return tuple(terms)
 
 
@@ -66,14 +71,6 @@ def _lemma_1(segment: range) -> tuple[Term, ...]:
         for split in range(4, len(segment) - 3, 2)
     )
     return (product(_box("rounded", segment), sign=-1), *splits)
-
-
-def _as_call(term: Term) -> Term:
-    *boxes, rest = term.factors
-    if not rest.startswith("0b"):
-        return term
-    dotted = " * ".join(boxes) or "lanes(1)"
-    return Term(term.sign, (f"partition(subsets, work, {dotted}, {rest})",))
 
 
 def _box(kind: str, segment: range) -> Value:

@@ -8,7 +8,7 @@ from itertools import combinations
 import sympy
 
 from diagc._compiler.circuits import circuit
-from diagc._compiler.program import weight
+from diagc._compiler.program import Factor, weight
 from diagc._inspect.request import checked_method
 from diagc._kernels import catalogue
 from diagc.diagrams import count_linked, count_pairings, linked_pairings, pairings, partitions
@@ -56,11 +56,11 @@ def formula(name: str, order: int, *, method: str = "auto") -> sympy.Expr:
 
 def _circuit(name: str, order: int, B: Weights) -> sympy.Expr:
     program = circuit(name, order)
-    values = {weight(*arc).name: symbol for arc, symbol in B.items()}
+    values: dict[Factor, sympy.Expr] = {weight(*arc): symbol for arc, symbol in B.items()}
     for value, terms in program.steps:
         products = (sympy.Mul(sign, *map(values.get, factors)) for sign, factors in terms)
-        values[value.name] = sympy.Add(*products)
-    return values[program.result.name]
+        values[value] = sympy.Add(*products)
+    return values[program.result]
 
 
 def _theorem_1(points: Sequence[int], B: Weights) -> sympy.Expr:
