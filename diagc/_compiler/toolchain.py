@@ -1,6 +1,7 @@
 """Runs Cython and the C++ compiler."""
 
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -23,6 +24,8 @@ _DIRECTIVES = (
     "auto_pickle=False",
     "emit_code_comments=False",
 )
+# Our `cdef inline` functions must be inlined. Cython's helpers bear the same mark, and some cannot.
+_OUR_INLINE = re.compile(rb"^static CYTHON_INLINE(?= [^(\n]*\b__pyx_f_)", re.MULTILINE)
 _LINK_FLAGS = (
     ("-bundle", "-undefined", "dynamic_lookup")
     if sys.platform == "darwin"
@@ -82,7 +85,9 @@ def translate(source: Path, scratch: Path) -> Path:
     copy = (folder / source.name).relative_to(root)
     command = [sys.executable, "-m", "cython", "--cplus", "-X", ",".join(_DIRECTIVES)]
     _run([*command, *_includes(source), str(copy)], root, f"Cython failed on {source}")
-    return (root / copy).with_suffix(".cpp")
+    translated = (root / copy).with_suffix(".cpp")
+    translated.write_bytes(_OUR_INLINE.sub(b"DIAGC_INLINE", translated.read_bytes()))
+    return translated
 
 
 def compile_binary(compiler: list[str], source: Path, translated: Path, target: Target) -> Path:
