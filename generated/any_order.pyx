@@ -10,6 +10,7 @@ from kernel cimport (
     Weights, Workspace, bit, couple, couple_sum, has_odd_size, lowest_bit, pair_index
 )
 from lanes cimport lanes, magnitude, reals, scaled, spread, squared
+from relay cimport relay
 
 include "batch.pxi"
 
@@ -19,7 +20,7 @@ cdef enum:
 
 cdef size_t work_size(int order) noexcept nogil:
     """No kernel takes more numbers than this from its workspace."""
-    return 3 * order * order + 3 * bit(order // 2)
+    return 3 * order * order + 3 * bit(order // 2) + bit(order // 2 - 2)
 
 
 # ---- Circuits: expand a set of points at one of them, and compute each set once ----
@@ -46,6 +47,7 @@ cdef struct Circuit:
     couple* walks  # [slot(T, j)]: walk(T, 2j) and walk(T, 2j + 1)
     lanes* runs  # [pair_index(j, k)]: the linked sum of the points j to k
     size_t[MAX_ORDER] first_slot  # [j]: where the walks to couple j start
+    size_t second_slots  # where those of a second thread start, or 0 if there is none
 
 
 cdef struct Passed:
@@ -68,30 +70,50 @@ cdef inline size_t slot(Circuit& circuit, size_t T, int j, bint linked) noexcept
 cdef void prepare(Circuit& circuit, Weights b, Workspace& work, bint linked) noexcept nogil:
     cdef int couples = circuit.order // 2, shortest_arc = 2 if linked else 1
     cdef size_t slots = 0
-    cdef int j, u
+    cdef lanes even_even, even_odd, odd_even, odd_odd
+    cdef int j, k
 
     for j in range(couples - 1):
         circuit.first_slot[j] = slots
         # Two spare slots keep the couples from sharing cache sets.
         slots += bit(j) * ((couples - j) // 2 if linked else 1) + 2
+    circuit.second_slots = 0
+    if work.threads > 1:
+        circuit.second_slots = slots
+        slots += circuit.first_slot[couples - 2]
     circuit.columns = work.couples(couples * circuit.order)
     circuit.runs = work.numbers(circuit.order * circuit.order // 2)
     circuit.walks = work.couples(slots)
     circuit.closed = work.numbers(bit(couples))
-    for j in range(couples):
-        for u in range(circuit.order):
-            circuit.columns[j * circuit.order + u].even = weight(b, 2 * j, u, shortest_arc)
-            circuit.columns[j * circuit.order + u].odd = weight(b, 2 * j + 1, u, shortest_arc)
+    for k in range(couples):
+        for j in range(k):
+            # The four arcs between two couples. Only the one from 2j + 1 to 2k can be too short.
+            even_even = b(2 * j, 2 * k)
+            even_odd = b(2 * j, 2 * k + 1)
+            odd_even = weight(b, 2 * j + 1, 2 * k, shortest_arc)
+            odd_odd = b(2 * j + 1, 2 * k + 1)
+            connect(circuit, j, k, even_even, even_odd, odd_even, odd_odd)
+            connect(circuit, k, j, even_even, odd_even, even_odd, odd_odd)
+        even_odd = weight(b, 2 * k, 2 * k + 1, shortest_arc)
+        connect(circuit, k, k, lanes(0), even_odd, even_odd, lanes(0))
     circuit.closed[0] = lanes(1)
     circuit.closed[1] = weight(b, 0, 1, shortest_arc)
 
 
 cdef inline lanes weight(Weights b, int j, int k, int shortest_arc) noexcept nogil:
-    if k - j >= shortest_arc:
-        return b(j, k)
-    if j - k >= shortest_arc:
-        return b(k, j)
-    return lanes(0)
+    return b(j, k) if k - j >= shortest_arc else lanes(0)
+
+
+cdef inline void connect(
+    Circuit& circuit, int j, int k, lanes even_even, lanes even_odd, lanes odd_even, lanes odd_odd
+) noexcept nogil:
+    """Store the weights between couples j and k, named for their point in j and then that in k."""
+    cdef couple* weights = circuit.columns + j * circuit.order + 2 * k
+
+    weights[0].even = even_even
+    weights[0].odd = odd_even
+    weights[1].even = even_odd
+    weights[1].odd = odd_odd
 
 
 cdef inline couple walks_to_lowest(
@@ -253,29 +275,60 @@ cdef inline void extend(Circuit& circuit, size_t T, int anchor, bint linked) noe
         remove_closing_runs(circuit, T + 1, anchor)
 
 
-cdef lanes hafnian_circuit(Weights b, Workspace& work) noexcept nogil:
-    cdef Circuit circuit
+cdef void split(Circuit& circuit, Circuit& upper, int top) noexcept nogil:
+    """Lay out `upper` for the sets that hold couple `top`, the highest below the anchor.
+
+    Of the other sets' walks they need only those to `top`, so a second thread can follow the first.
+    """
+    cdef int j
+
+    upper.order = circuit.order
+    upper.columns = circuit.columns
+    upper.closed = circuit.closed
+    upper.walks = circuit.walks
+    upper.runs = circuit.runs
+    for j in range(top):
+        upper.first_slot[j] = circuit.second_slots + circuit.first_slot[j]
+    upper.first_slot[top] = circuit.first_slot[top]
+
+
+cdef void hafnian_steps(Circuit& circuit, int anchor, size_t start, size_t stop) noexcept nogil:
     cdef size_t higher
+
+    for higher in range(start, stop):
+        extend(circuit, 2 * higher, anchor, False)
+
+
+cdef lanes hafnian_circuit(Weights b, Workspace& work) noexcept nogil:
+    cdef Circuit circuit, upper
     cdef int anchor
 
     circuit.order = b.order
     prepare(circuit, b, work, False)
-    for anchor in range(1, circuit.order // 2):
-        for higher in range(bit(anchor - 1)):
-            extend(circuit, 2 * higher, anchor, False)
+    hafnian_steps(circuit, 1, 0, 1)
+    for anchor in range(2, circuit.order // 2):
+        split(circuit, upper, anchor - 1)
+        relay(&hafnian_steps, circuit, upper, anchor, bit(anchor - 2), work.threads)
     return circuit.closed[bit(circuit.order // 2) - 1]
 
 
-cdef lanes linked_circuit(Weights b, Workspace& work) noexcept nogil:
-    cdef Circuit circuit
+cdef void linked_steps(Circuit& circuit, int anchor, size_t start, size_t stop) noexcept nogil:
     cdef size_t higher
+
+    for higher in range(start, stop):
+        extend(circuit, 2 * higher, anchor, True)
+
+
+cdef lanes linked_circuit(Weights b, Workspace& work) noexcept nogil:
+    cdef Circuit circuit, upper
     cdef int anchor
 
     circuit.order = b.order
     prepare(circuit, b, work, True)
-    for anchor in range(1, circuit.order // 2):
-        for higher in range(bit(anchor - 1)):
-            extend(circuit, 2 * higher, anchor, True)
+    linked_steps(circuit, 1, 0, 1)
+    for anchor in range(2, circuit.order // 2):
+        split(circuit, upper, anchor - 1)
+        relay(&linked_steps, circuit, upper, anchor, bit(anchor - 2), work.threads)
     return circuit.runs[pair_index(0, circuit.order - 1)]
 
 

@@ -14,8 +14,6 @@ b(j, k), j < k, is the weight of an arc. A `lanes` is a complex number with one 
 vector lane.
 """
 
-from diagc._kernels.sums import evaluate
-
 from kernel cimport (
     Weights, Workspace, bit, couple, couple_sum, has_odd_size, lowest_bit, pair_index
 )
@@ -80,30 +78,33 @@ _KERNELS = {
     ("linked", "direct"): <size_t>linked_direct,
 }
 
+# Importing this module sets it to diagc's function, which checks B and picks a build for it.
+_evaluate = None
+
 
 def hafnian(B, *, method="auto", threads=None, check=True):
     """The hafnian of each matrix in B, of shape (..., 2, 2). See diagc.hafnian."""
-    return evaluate("hafnian", B, method, threads, check, ORDER)
+    return _evaluate("hafnian", B, method, threads, check, ORDER)
 
 
 cdef int hafnian_batch(
     const double complex* matrices, size_t count, double complex* results
 ) noexcept nogil:
     cdef int trouble = run_batch(
-        hafnian_circuit, ORDER, <const double*>matrices, count, False, <double*>results
+        hafnian_circuit, ORDER, <const double*>matrices, count, False, 1, <double*>results
     )
     return -1 if trouble & NO_MEMORY else 0
 
 
 def linked(B, *, method="auto", threads=None, check=True):
     """The linked sum of each matrix in B, of shape (..., 2, 2). See diagc.linked."""
-    return evaluate("linked", B, method, threads, check, ORDER)
+    return _evaluate("linked", B, method, threads, check, ORDER)
 
 
 cdef int linked_batch(
     const double complex* matrices, size_t count, double complex* results
 ) noexcept nogil:
     cdef int trouble = run_batch(
-        linked_circuit, ORDER, <const double*>matrices, count, False, <double*>results
+        linked_circuit, ORDER, <const double*>matrices, count, False, 1, <double*>results
     )
     return -1 if trouble & NO_MEMORY else 0

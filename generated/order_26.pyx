@@ -14,8 +14,6 @@ b(j, k), j < k, is the weight of an arc. A `lanes` is a complex number with one 
 vector lane.
 """
 
-from diagc._kernels.sums import evaluate
-
 from kernel cimport (
     Weights, Workspace, bit, couple, couple_sum, has_odd_size, lowest_bit, pair_index
 )
@@ -82,7 +80,8 @@ cdef inline size_t slot(Circuit& circuit, size_t T, int j, bint linked) noexcept
 cdef void prepare(Circuit& circuit, Weights b, Workspace& work, bint linked) noexcept nogil:
     cdef int couples = ORDER // 2, shortest_arc = 2 if linked else 1
     cdef size_t slots = 0
-    cdef int j, u
+    cdef lanes even_even, even_odd, odd_even, odd_odd
+    cdef int j, k
 
     for j in range(couples - 1):
         circuit.first_slot[j] = slots
@@ -92,20 +91,35 @@ cdef void prepare(Circuit& circuit, Weights b, Workspace& work, bint linked) noe
     circuit.runs = work.numbers(ORDER * ORDER // 2)
     circuit.walks = work.couples(slots)
     circuit.closed = work.numbers(bit(couples))
-    for j in range(couples):
-        for u in range(ORDER):
-            circuit.columns[j * ORDER + u].even = weight(b, 2 * j, u, shortest_arc)
-            circuit.columns[j * ORDER + u].odd = weight(b, 2 * j + 1, u, shortest_arc)
+    for k in range(couples):
+        for j in range(k):
+            # The four arcs between two couples. Only the one from 2j + 1 to 2k can be too short.
+            even_even = b(2 * j, 2 * k)
+            even_odd = b(2 * j, 2 * k + 1)
+            odd_even = weight(b, 2 * j + 1, 2 * k, shortest_arc)
+            odd_odd = b(2 * j + 1, 2 * k + 1)
+            connect(circuit, j, k, even_even, even_odd, odd_even, odd_odd)
+            connect(circuit, k, j, even_even, odd_even, even_odd, odd_odd)
+        even_odd = weight(b, 2 * k, 2 * k + 1, shortest_arc)
+        connect(circuit, k, k, lanes(0), even_odd, even_odd, lanes(0))
     circuit.closed[0] = lanes(1)
     circuit.closed[1] = weight(b, 0, 1, shortest_arc)
 
 
 cdef inline lanes weight(Weights b, int j, int k, int shortest_arc) noexcept nogil:
-    if k - j >= shortest_arc:
-        return b(j, k)
-    if j - k >= shortest_arc:
-        return b(k, j)
-    return lanes(0)
+    return b(j, k) if k - j >= shortest_arc else lanes(0)
+
+
+cdef inline void connect(
+    Circuit& circuit, int j, int k, lanes even_even, lanes even_odd, lanes odd_even, lanes odd_odd
+) noexcept nogil:
+    """Store the weights between couples j and k, named for their point in j and then that in k."""
+    cdef couple* weights = circuit.columns + j * ORDER + 2 * k
+
+    weights[0].even = even_even
+    weights[0].odd = odd_even
+    weights[1].even = even_odd
+    weights[1].odd = odd_odd
 
 
 cdef inline couple walks_to_lowest(
@@ -518,30 +532,33 @@ _KERNELS = {
     ("linked", "inclusion-exclusion"): <size_t>linked_inclusion_exclusion,
 }
 
+# Importing this module sets it to diagc's function, which checks B and picks a build for it.
+_evaluate = None
+
 
 def hafnian(B, *, method="auto", threads=None, check=True):
     """The hafnian of each matrix in B, of shape (..., 26, 26). See diagc.hafnian."""
-    return evaluate("hafnian", B, method, threads, check, ORDER)
+    return _evaluate("hafnian", B, method, threads, check, ORDER)
 
 
 cdef int hafnian_batch(
     const double complex* matrices, size_t count, double complex* results
 ) noexcept nogil:
     cdef int trouble = run_batch(
-        hafnian_circuit, ORDER, <const double*>matrices, count, False, <double*>results
+        hafnian_circuit, ORDER, <const double*>matrices, count, False, 1, <double*>results
     )
     return -1 if trouble & NO_MEMORY else 0
 
 
 def linked(B, *, method="auto", threads=None, check=True):
     """The linked sum of each matrix in B, of shape (..., 26, 26). See diagc.linked."""
-    return evaluate("linked", B, method, threads, check, ORDER)
+    return _evaluate("linked", B, method, threads, check, ORDER)
 
 
 cdef int linked_batch(
     const double complex* matrices, size_t count, double complex* results
 ) noexcept nogil:
     cdef int trouble = run_batch(
-        linked_circuit, ORDER, <const double*>matrices, count, False, <double*>results
+        linked_circuit, ORDER, <const double*>matrices, count, False, 1, <double*>results
     )
     return -1 if trouble & NO_MEMORY else 0

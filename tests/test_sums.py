@@ -47,6 +47,18 @@ def test_circuits_match_the_exact_sums(instruction_set, name, m):
     assert_allclose(values, factors ** (m // 2) * exact, rtol=1e-11)
 
 
+@pytest.mark.parametrize("m", range(10, 27, 2))
+@pytest.mark.parametrize("name", SUMS)
+def test_real_kernels_match_the_complex_ones_exactly_on_integers(instruction_set, name, m):
+    B = np.triu(np.random.default_rng(m).integers(-2, 3, (9, m, m)))
+    function = getattr(diagc, name)
+    expected = function(B + 0j).real
+    assert dispatch.kernel_for(name, m, "auto", False, True).is_real == (m >= 12)
+    assert function(B).tolist() == [function(one) for one in B] == expected.tolist()
+    if m <= 12:
+        assert expected.tolist() == enumerated(name, B).tolist()
+
+
 @pytest.mark.parametrize("m", range(2, 23, 2))
 def test_unit_weights_count_the_diagrams(m):
     assert diagc.hafnian(np.ones((m, m))) == math.prod(range(1, m, 2))
@@ -65,9 +77,10 @@ def test_a_matrix_of_rank_one_has_a_closed_form(m):
     for n in range(2, m // 2 + 1):  # Stein's recurrence for connected chord diagrams
         counts.append((n - 1) * sum(counts[k] * counts[n - k] for k in range(1, n)))
     assert counts[1:12] == LINKED_COUNTS
-    v = random_matrices(m)[0]
-    assert_allclose(diagc.hafnian(np.outer(v, v)), math.prod(range(1, m, 2)) * v.prod(), rtol=1e-11)
-    assert_allclose(diagc.linked(np.outer(v, v)), counts[-1] * v.prod(), rtol=1e-11)
+    for v in (random_matrices(m)[0], random_matrices(m)[0].real):
+        B = np.outer(v, v)
+        assert_allclose(diagc.hafnian(B), math.prod(range(1, m, 2)) * v.prod(), rtol=1e-11)
+        assert_allclose(diagc.linked(B), counts[-1] * v.prod(), rtol=1e-11)
 
 
 @pytest.mark.parametrize("m", [14, 20, 26, 30])

@@ -21,6 +21,33 @@ def test_the_number_of_threads_changes_no_bit(name, m, count):
         np.testing.assert_array_equal(function(B, threads=threads), alone)
 
 
+@pytest.mark.parametrize("name", SUMS)
+@pytest.mark.parametrize("part", [np.asarray, np.real])
+@pytest.mark.parametrize("shape", [(34,), (3, 32)])
+def test_two_threads_on_one_circuit_change_no_bit(instruction_set, name, part, shape):
+    B = part(random_matrices(*shape))
+    function = getattr(diagc, name)
+    np.testing.assert_array_equal(function(B, threads=2), function(B, threads=1))
+
+
+def test_a_second_thread_takes_its_share_of_one_large_matrix():
+    """Counted in processor time, which does not depend on how busy the machine is."""
+    code = """
+        import time
+        import numpy as np
+        import diagc
+
+        B = np.ones((36, 36), complex)
+        diagc.hafnian(B[:28, :28])
+        for threads in (1, 2):
+            own, total = time.thread_time(), time.process_time()
+            diagc.hafnian(B, threads=threads)
+            print((time.thread_time() - own) / (time.process_time() - total))
+    """
+    alone, shared = map(float, run_python(code, OPENBLAS_NUM_THREADS=1).split())
+    assert alone > 0.95 and shared < 0.85
+
+
 def test_a_fault_found_by_any_thread_reaches_the_caller():
     B = np.ones((50_000, 6, 6))
     B[43_210, 1, 4] = np.nan

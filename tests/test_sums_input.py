@@ -5,6 +5,8 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
+import scipy.sparse
+import scipy.stats
 from kernel_support import METHODS, SUMS, enumerated, integer_matrix, random_matrices
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -108,6 +110,44 @@ def test_symmetry_to_rounding_is_enough(function, dtype):
     assert function(rounded) == function(B)
 
 
+def test_noise_off_a_large_diagonal_is_rounding(function):
+    assert function([[0.5, 1e-17], [2e-17, 0.5]]) == 1e-17
+
+
+def from_optics(kind, modes, squeezing):
+    U = scipy.stats.unitary_group.rvs(modes, random_state=modes)
+    if kind == "interferometer undone":
+        return U.conj().T @ (U @ np.diag(np.tanh(squeezing) * np.ones(modes)) @ U.T) @ U.conj()
+    S = np.block([[U.real, -U.imag], [U.imag, U.real]])
+    covariance = S @ np.diag(np.exp(np.repeat([2 * squeezing, -2 * squeezing], modes))) @ S.T
+    if kind == "inverse covariance":
+        return np.linalg.inv(covariance)
+    W = np.kron([[1, 1j], [1, -1j]], np.eye(modes)) / 2
+    Q = W @ covariance @ W.conj().T + np.eye(2 * modes) / 2
+    return np.roll(np.eye(2 * modes) - np.linalg.inv(Q), modes, axis=0)
+
+
+@pytest.mark.parametrize("kind", ["interferometer undone", "inverse covariance", "Husimi"])
+@pytest.mark.parametrize("modes", [2, 4])
+@pytest.mark.parametrize("squeezing", [0.5, 2, 4])
+def test_matrices_from_linear_optics_are_symmetric_enough(kind, modes, squeezing):
+    B = from_optics(kind, modes, squeezing)
+    assert diagc.hafnian(B) == diagc.hafnian(np.triu(B))
+    assert_array_equal(diagc.hafnian([B] * 9), diagc.hafnian([np.triu(B)] * 9))
+    B[1, 0] += 1e-6 * abs(B).max()
+    with pytest.raises(InputError, match=r"\[0, 1\] differs from \[1, 0\]"):
+        diagc.hafnian(B)
+
+
+@pytest.mark.parametrize("form", ["csr_matrix", "csc_array", "coo_array", "lil_matrix"])
+def test_sparse_matrices(function, form):
+    sparse = getattr(scipy.sparse, form)
+    B = np.where(WHOLE > 1, random_matrices(6), 0)
+    expected = enumerated(function.__name__, B)
+    assert_allclose(function(sparse(B)), expected, rtol=1e-13)
+    assert_allclose(function([sparse(np.triu(B)), B]), [expected] * 2, rtol=1e-13)
+
+
 def test_a_batch_may_mix_symmetric_and_triangular_matrices(instruction_set, function):
     B = random_matrices(9, 6)
     B[::2] = np.triu(B[::2])
@@ -119,7 +159,7 @@ def test_a_batch_may_mix_symmetric_and_triangular_matrices(instruction_set, func
 def test_one_bad_entry_is_found_anywhere(instruction_set, m, fault):
     cause = "neither symmetric nor upper triangular" if np.isfinite(fault) else "NaN or infinity"
     for case, (j, k) in enumerate(np.argwhere(~np.eye(m, dtype=bool))):
-        B = np.ones((11, m, m), complex)
+        B = np.ones((11, m, m), np.result_type(fault, 1.0 if case % 2 else 1j))
         B[case % 11, j, k] = fault
         with pytest.raises(InputError, match=rf"^matrix {case % 11} of B .*{cause}.*\[{j}, {k}\]"):
             diagc.hafnian(B)
@@ -135,6 +175,12 @@ REFUSED = {
     "antisymmetric": (UPPER - UPPER.T, "neither symmetric"),
     "tiny and asymmetric": (1e-200 * (UPPER + 2 * UPPER.T), "neither symmetric"),
     "huge and asymmetric": ([[0, 1.7e308], [-1.7e308, 0]], "neither symmetric"),
+    "asymmetric under a large diagonal": (UPPER + 2 * UPPER.T + 1e9 * np.eye(6), "neither"),
+    "asymmetric under an infinite one": ([[np.inf, 1], [2, np.inf]], "neither symmetric"),
+    "asymmetric in small rows": (np.diag([1e9, 1, 1], 1) + np.diag([1e9, 1, 2], -1), "neither"),
+    "asymmetric integers": ([[10**15, 1], [2, 10**15]], "neither symmetric"),
+    "sparse and asymmetric": (scipy.sparse.csr_array(UPPER.T), "neither symmetric"),
+    "sparse and huge": (scipy.sparse.coo_array((10**8, 10**8)), "sums stop at order 48"),
     "NaN above a zero triangle": ([[0, np.nan], [0, 0]], "NaN or infinity"),
     "scalar": (3.0, r"shape \(..., m, m\), not \(\)"),
     "vector": ([1, 2], r"not \(2,\)"),
@@ -178,12 +224,13 @@ def test_overflow_warns_at_the_callers_line(function, method):
 
 @pytest.mark.parametrize("method", ["circuit", "inclusion-exclusion", "direct"])
 @pytest.mark.parametrize("m", [8, 12])
-def test_partial_products_out_of_range_cost_nothing(function, method, m):
+@pytest.mark.parametrize("weight", [1 + 2j, -3.0])
+def test_partial_products_out_of_range_cost_nothing(function, method, m, weight):
     rng = np.random.default_rng(m)
     scales = np.repeat([1e100, 1e-100], m // 2)
     d = np.array([scales, scales[::-1], *(rng.permutation(scales) for _ in range(10))])
-    B = (1 + 2j) * d[:, :, None] * d[:, None, :]
-    exact = function(np.ones((m, m))) * (1 + 2j) ** (m // 2)
+    B = weight * d[:, :, None] * d[:, None, :]
+    exact = function(np.ones((m, m))) * weight ** (m // 2)
     np.testing.assert_allclose(function(B, method=method), exact, rtol=1e-9)
     np.testing.assert_allclose([function(one, method=method) for one in B], exact, rtol=1e-9)
 

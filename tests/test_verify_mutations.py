@@ -5,6 +5,7 @@ import re
 import sys
 
 import pytest
+from kernel_support import ROOT
 
 import diagc
 from diagc._verify.fault import Fault
@@ -166,6 +167,26 @@ def test_a_corrupted_table_is_caught_even_with_a_matching_digest(
         check_at_random_points(module, "linked", method, order)
 
 
+@pytest.mark.parametrize(
+    ("module", "old", "new"),
+    [
+        ("any_order_real", "at_1.along(from_1 + 2 * j)", "at_1.along(from_0 + 2 * j)"),
+        ("any_order_real", "arrivals(before + 2)", "arrivals(before)"),
+        ("any_order_real", "remove_runs(circuit, T + 2, anchor)", "pass"),
+        # These two are right on one thread.
+        ("any_order_real", "circuit.second_slots + circuit", "circuit"),
+        ("any_order", "circuit.second_slots + circuit", "circuit"),
+    ],
+)
+def test_a_fault_in_the_kernels_for_any_order_is_caught(tmp_path, module, old, new):
+    source = ROOT / "generated" / f"{module}.pyx"
+    check_at_random_points(read_module(source, []), "linked", "circuit", 12)
+    assert old in source.read_text()
+    (tmp_path / source.name).write_text(source.read_text().replace(old, new))
+    with pytest.raises(Fault, match="at a random point|never set"):
+        check_at_random_points(read_module(tmp_path / source.name, []), "linked", "circuit", 12)
+
+
 def with_kernel(text, body, helpers=""):
     """The source with another function entered as the direct hafnian."""
     lines = "".join(f"    {line}\n" for line in body.split("\n"))
@@ -230,7 +251,7 @@ def test_a_right_value_from_doubtful_code_is_no_pass(generated, read, statements
     ("old", "new"),
     [
         ("<size_t>hafnian_circuit", "<size_t>linked_circuit"),
-        ('evaluate("hafnian"', 'evaluate("linked"'),
+        ('_evaluate("hafnian"', '_evaluate("linked"'),
         ("hafnian_circuit, ORDER", "linked_circuit, ORDER"),
         ("ORDER = 4", "ORDER = 6"),
         ('include "batch.pxi"', 'include "batch.pxi"\ninclude "more.pxi"'),

@@ -48,7 +48,8 @@ def build_package(interfaces: Path) -> list[Path]:
     """Build what an installed diagc needs from the checked-in sources, and list the binaries."""
     files = emit_through(catalogue.BUILT_IN_ORDER)
     modules = _order_modules(catalogue.BUILT_IN_ORDER, store.BUILT_IN)
-    modules[store.BUILT_IN / f"{catalogue.GENERIC_MODULE}.pyx"] = build_targets(looped=True)
+    for name in catalogue.GENERIC_MODULES:
+        modules[store.BUILT_IN / f"{name}.pyx"] = build_targets(looped=True)
     files |= emit_folded_through(folded_catalogue.BUILT_IN_ORDER)
     modules |= _folded_modules(folded_catalogue.BUILT_IN_ORDER, store.BUILT_IN)
     modules[store.CPU_SOURCE] = [PORTABLE.batch]

@@ -43,15 +43,19 @@ def emit_interfaces(order: int) -> Files:
 
 
 def emit_generic() -> Files:
-    module = catalogue.GENERIC_MODULE
-    context = {**_common(module, None), "methods": ["circuit"], "circuits": None, "tables": []}
-    return {f"{module}.pyx": render("module.pyx.j2", context)}
+    loops_only = {"methods": ["circuit"], "circuits": None, "tables": []}
+    return {
+        f"{module}.pyx": render("module.pyx.j2", _common(module, None) | loops_only)
+        for module in catalogue.GENERIC_MODULES
+    }
 
 
 def _common(module: str, order: int | None) -> dict[str, Any]:
     return {
         "module": module,
         "order": order,
+        "real": module == catalogue.REAL_MODULE,
+        "relayed": order is None or order >= catalogue.LOWEST_SHARED_ORDER,
         "command": f"diagc generate --max-order {order or catalogue.BUILT_IN_ORDER}",
         "generator_version": catalogue.GENERATOR_VERSION,
         "max_order": catalogue.MAX_ORDER,
@@ -98,7 +102,8 @@ def _kernels(order: int) -> dict[str, Any]:
 def _statement(start: str, terms: Sequence[Term]) -> str:
     """A sum in a function's body: on one line if it fits, else one term to a line."""
     first, *others = (
-        ("- " if term.sign < 0 else "+ ") + " * ".join(term.factors) for term in terms
+        ("- " if term.sign < 0 else "+ ") + " * ".join(factor.code for factor in term.factors)
+        for term in terms
     )
     parts = [first[2:] if first[0] == "+" else "-" + first[2:], *others]
     if len(line := start + " ".join(parts)) <= _LINE_LENGTH - 4:

@@ -23,27 +23,28 @@ _CHUNK_OPERATIONS = 4_000_000
 _OPERATIONS_PER_ENTRY = 10
 
 
-def run_single(name: str, matrix: NDArray[Any], method: str, check: bool) -> tuple[Any, int]:
-    """The value, and the bits of whatever went wrong."""
-    result = np.empty(1, np.complex128)
-    kernel = kernel_for(name, len(matrix), method, True)
-    trouble = _run_chunk(kernel, matrix[None], result, check, None)
-    return result[0], trouble
+def numbers_of(kernel: Kernel) -> np.dtype[Any]:
+    return np.dtype(np.float64 if kernel.is_real else np.complex128)
 
 
 def run_batch(
-    name: str, matrices: NDArray[Any], method: str, threads: int | None, check: bool
-) -> tuple[NDArray[np.complex128], int]:
-    """The values of an array of shape (count, m, m), and the bits of whatever went wrong."""
-    count, order, _ = matrices.shape
-    kernel = kernel_for(name, order, method, False)
+    name: str, B: NDArray[Any], method: str, threads: int | None, check: bool
+) -> tuple[NDArray[Any], int]:
+    """The values of an array of shape (..., m, m), flat, and the bits of whatever went wrong."""
+    order = B.shape[-1]
+    matrices = B.reshape(-1, order, order)
+    count = len(matrices)
+    is_real = matrices.dtype.kind != "c"
+    kernel = kernel_for(name, order, method, False, is_real)
     if count <= kernel.lanes // 2:
-        kernel = kernel_for(name, order, method, True)
+        kernel = kernel_for(name, order, method, True, is_real)
     cost = catalogue.rough_operations(order, resolve_method(method))
     vectors = _CHUNK_OPERATIONS // (int(cost) + _OPERATIONS_PER_ENTRY * order**2) // kernel.lanes
     chunk = max(1, vectors) * kernel.lanes
     starts = iter(range(0, count, chunk))
-    results = np.empty(count, np.complex128)
+    chunks = -(-count // chunk)
+    each = threads_per_matrix(threads, chunks) if order >= catalogue.LOWEST_SHARED_ORDER else 1
+    results = np.empty(count, numbers_of(kernel))
     troubles: set[int] = set()
     errors: list[BaseException] = []
 
@@ -53,12 +54,13 @@ def run_batch(
                 if errors:
                     return
                 part = slice(first, first + chunk)
-                troubles.add(_run_chunk(kernel, matrices[part], results[part], check, first))
+                index = first if B.ndim > 2 else None
+                troubles.add(_run_chunk(kernel, matrices[part], results[part], check, each, index))
         except BaseException as error:
             errors.append(error)
 
     # Threads last for one call, so a fork never inherits a pool.
-    thread_count = min(threads or usable_cpus(), -(-count // chunk))
+    thread_count = min(threads or usable_cpus(), chunks)
     helpers = [threading.Thread(target=work, daemon=True) for _ in range(thread_count - 1)]
     for helper in helpers:
         helper.start()
@@ -67,26 +69,33 @@ def run_batch(
         helper.join()
     if errors:
         raise errors[0]
-    return results, int(np.bitwise_or.reduce([0, *troubles]))
+    values = np.ascontiguousarray(results.real) if is_real else results
+    return values, int(np.bitwise_or.reduce([0, *troubles]))
+
+
+def threads_per_matrix(threads: int | None, chunks: int) -> int:
+    """A circuit can use two, if that many are left for each chunk."""
+    return 2 if (threads or usable_cpus()) >= 2 * chunks else 1
 
 
 def _run_chunk(
     kernel: Kernel,
     matrices: NDArray[Any],
-    out: NDArray[np.complex128],
+    out: NDArray[Any],
     check: bool,
+    threads: int,
     first: int | None,
 ) -> int:
     """`first` is the index of the first matrix in the user's batch, if there is one."""
-    order, numbers = matrices.shape[-1], np.ascontiguousarray(matrices, np.complex128)
-    trouble = kernel.run(kernel.address, order, numbers, out, check)
+    order, numbers = matrices.shape[-1], np.ascontiguousarray(matrices, out.dtype)
+    trouble = kernel.run(kernel.address, order, numbers, out, check, threads)
     if trouble & _DOUBTFUL_INPUT:
         check_values(numbers, matrices.dtype, first)
         numbers = np.triu(numbers, 1)
-        trouble = kernel.run(kernel.address, order, numbers, out, True)
+        trouble = kernel.run(kernel.address, order, numbers, out, True, threads)
     if check and trouble & (_DOUBTFUL_INPUT | _TOO_WIDE | _NOT_FINITE):
         numbers, exponents = equilibrate(numbers)
-        trouble = kernel.run(kernel.address, order, numbers, out, False)
+        trouble = kernel.run(kernel.address, order, numbers, out, False, threads)
         out[:] = times_power_of_two(out, exponents)
         trouble |= 0 if np.isfinite(out).all() else _NOT_FINITE
     return trouble

@@ -19,7 +19,14 @@ STRAIGHT_LINE_ORDER: Final = 12
 # Beyond it the tables of a whole vector of matrices take too much memory to be worth it.
 HIGHEST_VECTOR_ORDER: Final = 36
 
+# From this order, two threads can share the circuit of one matrix.
+LOWEST_SHARED_ORDER: Final = 32
+
+# Loops for any order. From the order given they beat straight-line code on one matrix or real ones.
 GENERIC_MODULE: Final = "any_order"
+REAL_MODULE: Final = "any_order_real"
+GENERIC_MODULES: Final = (GENERIC_MODULE, REAL_MODULE)
+LOWEST_GENERIC_ORDER: Final = 12
 
 
 def module_name(order: int) -> str:

@@ -5,24 +5,51 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from diagc._kernels.catalogue import MAX_ORDER
 from diagc.errors import InputError
 
+# How far B[j, k] and B[k, j] may differ. Against the whole matrix it is the rounding of products.
+# Against their own rows it is half the digits, as inverting a squeezed covariance may leave.
+_ASYMMETRY_OF_WHOLE, _ASYMMETRY_OF_ROWS = 1e-12, 1e-8
 
-def as_matrices(B: ArrayLike) -> NDArray[Any]:
-    """A numeric array of square matrices, copied only if it was not one."""
+
+def as_array(B: ArrayLike) -> NDArray[Any]:
+    """An array without objects, copied only if it was not one."""
+    if isinstance(B, list | tuple) and any(hasattr(part, "toarray") for part in B):
+        B = [_dense(part) for part in B]
+    B = _dense(B)
     try:
         matrices = np.asarray(B)
         if matrices.dtype.kind == "O":
             matrices = _from_objects(matrices)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"B is not an array of numbers: {error}") from error
-    if matrices.dtype.kind not in "biufc":
-        raise InputError(f"B must hold numbers, not {matrices.dtype}")
-    if matrices.ndim < 2 or matrices.shape[-1] != matrices.shape[-2]:
-        raise InputError(f"B must have shape (..., m, m), not {matrices.shape}")
     if type(B) is not np.ndarray and _has_masked_entries(B, matrices.ndim):
         raise InputError("B has masked entries; fill them first")
     return matrices
+
+
+def checked_order(shape: tuple[int, ...], dtype: np.dtype[Any], only_order: int | None) -> int:
+    """`only_order` is that of the generated module, if one is calling."""
+    if dtype.kind not in "biufc":
+        raise InputError(f"B must hold numbers, not {dtype}")
+    if len(shape) < 2 or shape[-1] != shape[-2]:
+        raise InputError(f"B must have shape (..., m, m), not {shape}")
+    if only_order is not None and shape[-1] != only_order:
+        wanted = f"(..., {only_order}, {only_order})"
+        raise InputError(f"order_{only_order} takes shape {wanted}, not {shape}")
+    return shape[-1]
+
+
+def _dense(B: Any) -> Any:
+    """SciPy's sparse matrices and arrays are known by their method, so as not to import it."""
+    if not hasattr(B, "toarray"):
+        return B
+    if max(B.shape[-2:]) > MAX_ORDER:
+        raise InputError(
+            f"B is sparse with shape {B.shape}, but the sums stop at order {MAX_ORDER}"
+        )
+    return B.toarray()
 
 
 def _has_masked_entries(B: object, dimensions: int) -> bool:
@@ -55,17 +82,27 @@ def check_values(matrices: NDArray[Any], precision: np.dtype[Any], first: int | 
     entries = np.where(np.eye(matrices.shape[-1], dtype=bool), 0, matrices).astype(np.complex128)
     refuse(~np.isfinite(entries), "has NaN or infinity at [{j}, {k}]")
 
-    # Rounding in a product such as A @ A.T is relative to the rows, not to the one entry.
-    sizes = np.maximum(abs(entries.real), abs(entries.imag))
+    sizes = _sizes(entries)
     rows = sizes.max(axis=-1, initial=0)
-    scale = np.minimum(rows[:, :, None], rows[:, None, :])
-    rounding = 1e-12
-    if precision.kind in "fc":
-        rounding = max(rounding, 16 * float(np.finfo(precision).eps))
+    diagonal = _sizes(matrices.diagonal(0, -2, -1).astype(np.complex128))
+    whole = np.maximum(rows, np.where(np.isfinite(diagonal), diagonal, 0)).max(axis=-1, initial=0)
+    rounding = 16 * float(np.finfo(precision).eps) if precision.kind in "fc" else 0
+    allowed = np.maximum(
+        max(rounding, _ASYMMETRY_OF_WHOLE) * whole[:, None, None],
+        _ASYMMETRY_OF_ROWS * np.minimum(rows[:, :, None], rows[:, None, :]),
+    )
+    # Whole numbers are exact, so nothing excuses a difference.
+    if precision.kind not in "fc":
+        allowed[:] = 0
     with np.errstate(over="ignore"):
-        asymmetric = abs(entries - entries.swapaxes(-1, -2)) > rounding * scale
+        asymmetric = abs(entries - entries.swapaxes(-1, -2)) > allowed
     has_lower = np.tril(sizes).any(axis=(-1, -2), keepdims=True)
     refuse(
         asymmetric & has_lower,
         "is neither symmetric nor upper triangular: [{j}, {k}] differs from [{k}, {j}]",
     )
+
+
+def _sizes(numbers: NDArray[np.complex128]) -> NDArray[np.float64]:
+    """Unlike the modulus, this cannot overflow."""
+    return np.maximum(abs(numbers.real), abs(numbers.imag))

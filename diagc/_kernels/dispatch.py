@@ -5,13 +5,17 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
+from typing import NamedTuple, ParamSpec, TypeVar, cast
 
 from diagc._kernels import catalogue, loader, store
 from diagc._kernels.targets import INSTRUCTION_SETS, PORTABLE, Target
 from diagc.errors import InputError
 
 _chosen_instruction_set: str | None = None
+_caches: list[Callable[[], None]] = []
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
 
 
 class Kernel(NamedTuple):
@@ -20,6 +24,7 @@ class Kernel(NamedTuple):
     address: int
     lanes: int
     work_size: int
+    is_real: bool  # whether it takes and gives float64 in place of complex128
 
 
 def instruction_sets() -> list[str]:
@@ -52,7 +57,15 @@ def set_instruction_set(name: str | None) -> str:
 
 def forget_kernels() -> None:
     """Look on disk again at the next request."""
-    kernel_for.cache_clear()
+    for clear in _caches:
+        clear()
+
+
+def until_forgotten(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Caches a function whose results hold kernels, until `forget_kernels`."""
+    cached = cache(function)
+    _caches.append(cached.cache_clear)
+    return cast(Callable[_Arguments, _Result], cached)
 
 
 def target_for(order: int, single: bool) -> Target:
@@ -76,6 +89,11 @@ def module_for(order: int, single: bool = False) -> ModuleType:
     return loader.load_binary(*locate(order, target_for(order, single)))
 
 
+def _generic_module(name: str, order: int, single: bool) -> tuple[ModuleType, Target]:
+    target = INSTRUCTION_SETS[instruction_set()].single if single else target_for(order, False)
+    return loader.load_built_in(store.BUILT_IN / f"{name}.pyx", target), target
+
+
 def resolve_method(method: str) -> str:
     if method == "auto":
         # At every order the circuits are the fastest, and cancel far less than the theorems.
@@ -86,12 +104,19 @@ def resolve_method(method: str) -> str:
     return method
 
 
-@cache
-def kernel_for(name: str, order: int, method: str, single: bool) -> Kernel:
+@until_forgotten
+def kernel_for(name: str, order: int, method: str, single: bool, real: bool = False) -> Kernel:
+    """With `real`, one for real matrices where there is one."""
     method = resolve_method(method)
     if order > catalogue.HIGHEST_ORDER[method]:
         raise InputError(catalogue.refusal(order, method))
-    module = module_for(order, single)
-    lanes = target_for(order, single).lanes
-    address = module._KERNELS[name, method]
-    return Kernel(module._run, module._run_one, address, lanes, module._work_size(order))
+    loops_pay = method == "circuit" and order >= catalogue.LOWEST_GENERIC_ORDER
+    if is_real := real and loops_pay:
+        module, target = _generic_module(catalogue.REAL_MODULE, order, single)
+    elif single and loops_pay and order <= catalogue.STRAIGHT_LINE_ORDER:
+        # Straight-line code has no build for one matrix, and would leave most of a vector idle.
+        module, target = _generic_module(catalogue.GENERIC_MODULE, order, single)
+    else:
+        module, target = module_for(order, single), target_for(order, single)
+    address, work_size = module._KERNELS[name, method], module._work_size(order)
+    return Kernel(module._run, module._run_one, address, target.lanes, work_size, is_real)

@@ -6,7 +6,7 @@ from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-from diagc._kernels import catalogue, dispatch
+from diagc._kernels import catalogue, dispatch, sums
 from diagc.errors import KernelError
 
 _ORDER_MODULE = re.compile(r"diagc\.generated\.order_[1-9]\d*")
@@ -32,7 +32,8 @@ class OrderFinder(Loader):
         return module
 
     def exec_module(self, module: ModuleType) -> None:
-        """The dispatcher has run it already."""
+        """The dispatcher has run it already, which leaves connecting its Python functions."""
+        vars(module)["_evaluate"] = sums.evaluate
 
 
 def import_order(name: str) -> ModuleType:

@@ -16,6 +16,7 @@ from diagc.errors import KernelError
 _loaded: dict[Path, ModuleType] = {}
 
 # A Cython module can be initialised only once. A fork waits, so that no child inherits half of one.
+# The modules import nothing of diagc as they start, so whoever holds this waits for no import lock.
 _loading = threading.RLock()
 os.register_at_fork(
     before=_loading.acquire, after_in_parent=_loading.release, after_in_child=_loading.release
@@ -29,8 +30,6 @@ def qualified_name(source: Path) -> str:
 
 def load_binary(source: Path, binary: Path) -> ModuleType:
     if binary not in _loaded:
-        # The orders import this. Left to them, other threads could import one while it waited.
-        importlib.import_module("diagc._kernels.sums")
         with _loading:
             if binary not in _loaded:
                 _loaded[binary] = _initialise(qualified_name(source), binary)

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 _MOST_SWEEPS = 100
 
 
-def equilibrate(matrices: NDArray[np.complex128]) -> tuple[NDArray[np.complex128], NDArray[Any]]:
+def equilibrate(matrices: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """Scale rows and columns by powers of two until the largest entry of each row is near 1.
 
     Returns the upper triangles, and the exponents of two that turn their sums into the true ones.
@@ -28,12 +28,10 @@ def equilibrate(matrices: NDArray[np.complex128]) -> tuple[NDArray[np.complex128
     return scaled, exponents.sum(axis=1, dtype=np.int32)
 
 
-def times_power_of_two(
-    numbers: NDArray[np.complex128], exponents: NDArray[Any]
-) -> NDArray[np.complex128]:
-    result = np.empty(numbers.shape, np.complex128)
+def times_power_of_two(numbers: NDArray[Any], exponents: NDArray[Any]) -> NDArray[Any]:
+    result = np.empty(numbers.shape, numbers.dtype)
     with np.errstate(over="ignore", under="ignore"):
-        result.real, result.imag = (
-            np.ldexp(part, exponents) for part in (numbers.real, numbers.imag)
-        )
+        result.real = np.ldexp(numbers.real, exponents)
+        if numbers.dtype.kind == "c":
+            result.imag = np.ldexp(numbers.imag, exponents)
     return result

@@ -1,18 +1,21 @@
 """The hafnian and the linked sum."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from diagc._cpus import check_threads
-from diagc._kernels.batches import report, run_batch, run_single
-from diagc._kernels.checks import as_matrices, check_values
-from diagc._kernels.dispatch import kernel_for, resolve_method
-from diagc.errors import InputError
+from diagc._kernels.batches import numbers_of, report, run_batch, threads_per_matrix
+from diagc._kernels.catalogue import LOWEST_SHARED_ORDER
+from diagc._kernels.checks import as_array, check_values, checked_order
+from diagc._kernels.dispatch import kernel_for, resolve_method, until_forgotten
 
-_COMPLEX = np.dtype(np.complex128)
+# Adding a Python number to one of these makes it a NumPy scalar, several times faster than the
+# constructor does. Only a negative zero leaves the sign of every zero alone.
+_REAL_ZERO, _COMPLEX_ZERO = np.float64(-0.0), np.complex128(complex(-0.0, -0.0))
 
 
 def hafnian(
@@ -23,12 +26,14 @@ def hafnian(
     Parameters
     ----------
     B
-        Shape ``(..., m, m)``, symmetric or upper triangular. The diagonal is ignored.
+        Shape ``(..., m, m)``, symmetric or upper triangular. The diagonal is ignored. One
+        matrix may be a SciPy sparse one.
     method
         ``"auto"``, ``"circuit"`` (m ≤ 48), ``"inclusion-exclusion"`` (m ≤ 26) or ``"direct"``
         (m ≤ 12).
     threads
-        The most threads for a batch; by default, the CPUs that the process may use.
+        The most threads to use; by default, the CPUs that the process may use. One matrix can
+        use two, from m = 32.
     check
         If false, skip the checks on the values of ``B`` and read its upper triangle.
 
@@ -59,40 +64,47 @@ def evaluate(
     only_order: int | None = None,
 ) -> Any:
     """`only_order` is that of the generated module, if one is calling."""
-    if type(B) is np.ndarray and B.ndim == 2 and threads is None:
-        # For one small matrix the steps below take longer than the sum.
-        order, columns = B.shape
-        is_even = order > 0 and order % 2 == 0
-        if is_even and order == columns == (only_order or order) and B.dtype.char in "dD":
-            kernel = kernel_for(name, order, method, True)
-            value = kernel.run_one(kernel.address, order, np.ascontiguousarray(B, _COMPLEX), check)
-            if value is not None:
-                return np.complex128(value) if B.dtype.char == "D" else np.float64(value.real)
-
-    matrices = as_matrices(B)
-    batch, order = matrices.shape[:-2], matrices.shape[-1]
-    if only_order is not None and order != only_order:
-        shape = f"(..., {only_order}, {only_order})"
-        raise InputError(f"order_{only_order} takes shape {shape}, not {matrices.shape}")
+    matrices = B if type(B) is np.ndarray and not B.dtype.hasobject else as_array(B)
     if threads is not None:
         check_threads(threads)
+    if matrices.ndim == 2 and (
+        call := _call_for_one(name, matrices.shape, matrices.dtype, method, only_order)
+    ):
+        run, address, order, numbers, zero = call
+        threads_used = threads_per_matrix(threads, 1) if order >= LOWEST_SHARED_ORDER else 1
+        value = run(address, order, np.ascontiguousarray(matrices, numbers), check, threads_used)
+        if value is not None:
+            return zero + (value.real if zero is _REAL_ZERO else value)
+        # Something needs a closer look, which it gets as a batch of one.
 
+    order = checked_order(matrices.shape, matrices.dtype, only_order)
     if order % 2 or order == 0:
-        resolve_method(method)
-        if check:
-            flat = matrices.reshape(math.prod(batch), order, order)
-            check_values(flat, matrices.dtype, 0 if batch else None)
-        values, trouble = np.full(batch, order == 0 and name == "hafnian", complex)[()], 0
-    elif batch:
-        values, trouble = run_batch(
-            name, matrices.reshape(-1, order, order), method, threads, check
-        )
-        values = values.reshape(batch)
-    else:
-        values, trouble = run_single(name, matrices, method, check)
+        return _without_kernel(name, matrices, method, check)
+    values, trouble = run_batch(name, matrices, method, threads, check)
+    report(trouble, name, order, check)
+    return values.reshape(matrices.shape[:-2])[()]
 
-    if trouble:
-        report(trouble, name, order, check)
-    if matrices.dtype.kind == "c":
-        return values
-    return values.real.copy() if batch else values.real
+
+@until_forgotten
+def _call_for_one(
+    name: str, shape: tuple[int, ...], dtype: np.dtype[Any], method: str, only_order: int | None
+) -> tuple[Callable[..., Any], int, int, np.dtype[Any], Any] | None:
+    """All that does not depend on the entries. For a small matrix it takes longer than the sum."""
+    order = checked_order(shape, dtype, only_order)
+    if order % 2 or order == 0:
+        return None
+    is_real = dtype.kind != "c"
+    kernel = kernel_for(name, order, method, True, is_real)
+    zero = _REAL_ZERO if is_real else _COMPLEX_ZERO
+    return kernel.run_one, kernel.address, order, numbers_of(kernel), zero
+
+
+def _without_kernel(name: str, matrices: NDArray[Any], method: str, check: bool) -> Any:
+    """An odd number of points has no pairing, and no points have only the empty one."""
+    batch, order = matrices.shape[:-2], matrices.shape[-1]
+    resolve_method(method)
+    if check:
+        flat = matrices.reshape(math.prod(batch), order, order)
+        check_values(flat, matrices.dtype, 0 if batch else None)
+    number = complex if matrices.dtype.kind == "c" else float
+    return np.full(batch, order == 0 and name == "hafnian", number)[()]

@@ -6,11 +6,14 @@ from cpython.buffer cimport (
     PyBuffer_Release,
     PyObject_GetBuffer,
 )
+from cpython.complex cimport PyComplex_FromDoubles
 from libc.float cimport DBL_EPSILON
 from libc.stdlib cimport free
 
 from kernel cimport Kernel, allocate_lanes
-from lanes cimport LANES, gather, lane, larger, spread, sum_lanes, where_less
+from lanes cimport (
+    DOUBLES_PER_NUMBER, LANES, gather, larger, spread, store_lane, sum_lanes, where_less
+)
 
 # What went wrong in a batch, as bits. diagc._kernels.batches reads them.
 cdef enum:
@@ -19,6 +22,10 @@ cdef enum:
     CANCELLED = 4
     NO_MEMORY = 8
     TOO_WIDE = 16
+
+# Through this order, letting go of the GIL for one matrix takes a good part of the time.
+cdef enum:
+    HIGHEST_BRIEF_ORDER = 12
 
 cdef double ROUNDING = 64 * DBL_EPSILON
 cdef double TINY = 1e-270, HARMLESS_GAIN = 1e30
@@ -41,10 +48,10 @@ cdef bint pack(
 
     for k in range(order):
         for j in range(k):
-            upper = gather(matrices + 2 * (j * order + k), offsets)
+            upper = gather(matrices + DOUBLES_PER_NUMBER * (j * order + k), offsets)
             triangle[pair_index(j, k)] = upper
             if check:
-                lower = gather(matrices + 2 * (k * order + j), offsets)
+                lower = gather(matrices + DOUBLES_PER_NUMBER * (k * order + j), offsets)
                 upper_size += magnitude(upper)
                 largest = larger(largest, magnitude(upper))
                 lower_size += magnitude(lower)
@@ -68,7 +75,13 @@ cdef bint may_have_underflowed(int order, reals largest, reals size) noexcept no
 
 
 cdef int run_batch(
-    Kernel kernel, int order, const double* matrices, size_t count, bint check, double* results
+    Kernel kernel,
+    int order,
+    const double* matrices,
+    size_t count,
+    bint check,
+    int threads,
+    double* results,
 ) noexcept nogil:
     cdef int pairs = order * (order - 1) // 2, trouble = 0
     cdef lanes* triangle = allocate_lanes(pairs + work_size(order))
@@ -83,16 +96,15 @@ cdef int run_batch(
     while first < count:
         filled = min(<size_t>LANES, count - first)
         for i in range(LANES):
-            offsets[i] = 2 * order * order * (first + min(i, filled - 1))
+            offsets[i] = DOUBLES_PER_NUMBER * order * order * (first + min(i, filled - 1))
         if not pack(matrices, offsets, order, check, triangle, &largest):
             trouble = DOUBTFUL_INPUT
             break
-        work = Workspace(triangle + pairs)
+        work = Workspace(triangle + pairs, threads)
         value = kernel(Weights(triangle, order), work)
         size = magnitude(value)
         for i in range(filled):
-            results[2 * (first + i)] = lane(value.re, i)
-            results[2 * (first + i) + 1] = lane(value.im, i)
+            store_lane(value, i, results + DOUBLES_PER_NUMBER * (first + i))
         if sum_lanes(spread(0) * size) != 0:
             trouble |= NOT_FINITE
         if check and may_have_underflowed(order, largest, size):
@@ -104,8 +116,8 @@ cdef int run_batch(
     return trouble
 
 
-def _run(size_t kernel, int order, matrices, results, bint check):
-    """Both arrays are complex128 and C-contiguous, with one result for each matrix."""
+def _run(size_t kernel, int order, matrices, results, bint check, int threads):
+    """Both arrays are C-contiguous and hold this module's numbers, one result for each matrix."""
     cdef Py_buffer source, target
     cdef int trouble
 
@@ -117,8 +129,9 @@ def _run(size_t kernel, int order, matrices, results, bint check):
                 <Kernel>kernel,
                 order,
                 <const double*>source.buf,
-                target.len // (2 * sizeof(double)),
+                target.len // (DOUBLES_PER_NUMBER * sizeof(double)),
                 check,
+                threads,
                 <double*>target.buf,
             )
         PyBuffer_Release(&target)
@@ -127,17 +140,26 @@ def _run(size_t kernel, int order, matrices, results, bint check):
     return trouble
 
 
-def _run_one(size_t kernel, int order, matrix, bint check):
-    """The value for a complex128 C-contiguous matrix, or None if anything went wrong."""
+def _run_one(size_t kernel, int order, matrix, bint check, int threads):
+    """The value for one such matrix, or None if anything went wrong."""
     cdef Py_buffer source
-    cdef double complex result
+    cdef double[2] value
     cdef int trouble
 
     PyObject_GetBuffer(matrix, &source, PyBUF_C_CONTIGUOUS)
-    with nogil:
-        trouble = run_batch(<Kernel>kernel, order, <double*>source.buf, 1, check, <double*>&result)
+    if order <= HIGHEST_BRIEF_ORDER:
+        trouble = run_batch(<Kernel>kernel, order, <double*>source.buf, 1, check, threads, value)
+    else:
+        with nogil:
+            trouble = run_batch(
+                <Kernel>kernel, order, <double*>source.buf, 1, check, threads, value
+            )
     PyBuffer_Release(&source)
-    return None if trouble else result
+    if trouble:
+        return None
+    if DOUBLES_PER_NUMBER == 1:
+        return value[0]
+    return PyComplex_FromDoubles(value[0], value[1])
 
 
 def _work_size(int order):

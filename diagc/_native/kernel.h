@@ -27,6 +27,7 @@ struct couple {
     lanes even, odd;
 };
 
+#ifndef DIAGC_REAL
 struct couple_product {
     const couple& weights;
     const lanes& factor;
@@ -74,14 +75,17 @@ struct couple_sum {
     DIAGC_METHOD couple value() const { return {even, odd}; }
 };
 #endif
+#endif
 
 // Scratch memory, handed out from the front of a block that the caller owns.
 struct Workspace {
     lanes* unused;
     reals term_size;  // inclusion-exclusion leaves the sum of |term| here
+    int threads;      // the most that the kernel may use
 
     Workspace() = default;
-    DIAGC_METHOD Workspace(lanes* memory) : unused(memory), term_size() {}
+    DIAGC_METHOD Workspace(lanes* memory, int threads = 1)
+        : unused(memory), term_size(), threads(threads) {}
     DIAGC_METHOD lanes* numbers(size_t count) { return (unused += count) - count; }
     DIAGC_METHOD couple* couples(size_t count) { return (couple*)numbers(2 * count); }
 };

@@ -27,8 +27,10 @@ cdef extern from "kernel.h" nogil:
 
     cdef cppclass Workspace:
         reals term_size
+        int threads
         Workspace()
         Workspace(lanes* memory)
+        Workspace(lanes* memory, int threads)
         lanes* numbers(size_t count)
         couple* couples(size_t count)
 

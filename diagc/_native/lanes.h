@@ -11,11 +11,10 @@
 #include <immintrin.h>
 #endif
 
-// Vectors stay in registers only if small functions really are inlined, Cython's too.
+// Vectors stay in registers only if small functions really are inlined. The build marks each
+// `cdef inline` function so too, but not Cython's own helpers, some of which are recursive.
 #define DIAGC_METHOD inline __attribute__((always_inline))
 #define DIAGC_INLINE static DIAGC_METHOD
-#undef CYTHON_INLINE
-#define CYTHON_INLINE DIAGC_METHOD
 
 #if DIAGC_LANES == 1
 typedef double reals;
@@ -30,7 +29,11 @@ DIAGC_INLINE double lane(const reals& x, int i) { return ((const double*)&x)[i];
 DIAGC_INLINE words bits_of(reals x) { words w; memcpy(&w, &x, sizeof w); return w; }
 DIAGC_INLINE reals from_bits(words w) { reals x; memcpy(&x, &w, sizeof x); return x; }
 
+#if DIAGC_LANES == 1
+DIAGC_INLINE reals absolute(reals x) { return __builtin_fabs(x); }
+#else
 DIAGC_INLINE reals absolute(reals x) { return from_bits(bits_of(x) & (~0ull >> 1)); }
+#endif
 DIAGC_INLINE reals larger(reals a, reals b) { return a > b ? a : b; }
 DIAGC_INLINE reals smaller(reals a, reals b) { return a < b ? a : b; }
 DIAGC_INLINE reals where_less(reals a, reals b, reals yes, reals no) { return a < b ? yes : no; }
@@ -52,6 +55,9 @@ DIAGC_INLINE double sum_lanes(const reals& x) {
     for (int i = 0; i < DIAGC_LANES; i++) total += lane(x, i);
     return total;
 }
+
+#ifndef DIAGC_REAL  // real.h has its own numbers
+constexpr int DOUBLES_PER_NUMBER = 2;
 
 // One complex number per lane, real and imaginary parts apart.
 struct lanes {
@@ -102,7 +108,9 @@ DIAGC_INLINE reals magnitude(const lanes& a) { return absolute(a.re) + absolute(
 DIAGC_INLINE lanes gather(const double* numbers, const size_t* offsets) {
 #if DIAGC_LANES >= 4
     auto two = [&](int i) {
-        return _mm256_loadu2_m128d(numbers + offsets[i + 2], numbers + offsets[i]);
+        // GCC has _mm256_loadu2_m128d for this only from version 10.
+        __m256d low = _mm256_castpd128_pd256(_mm_loadu_pd(numbers + offsets[i]));
+        return _mm256_insertf128_pd(low, _mm_loadu_pd(numbers + offsets[i + 2]), 1);
     };
 #endif
 #if DIAGC_LANES == 8
@@ -118,5 +126,11 @@ DIAGC_INLINE lanes gather(const double* numbers, const size_t* offsets) {
     return {numbers[offsets[0]], numbers[offsets[0] + 1]};
 #endif
 }
+
+DIAGC_INLINE void store_lane(const lanes& a, int i, double* number) {
+    number[0] = lane(a.re, i);
+    number[1] = lane(a.im, i);
+}
+#endif
 
 #endif

@@ -3,6 +3,7 @@
 cdef extern from "lanes.h" nogil:
     enum:
         LANES "DIAGC_LANES"
+        DOUBLES_PER_NUMBER
 
     # One double per lane. Cython takes it for a scalar, and the C++ compiler knows better.
     ctypedef double reals
@@ -16,7 +17,7 @@ cdef extern from "lanes.h" nogil:
     reals square_root(reals x)
     double sum_lanes(reals x)
 
-    # One complex number per lane.
+    # One complex number per lane, or a real one in a module that starts with real.h.
     cdef cppclass lanes:
         reals re, im
         lanes()
@@ -33,3 +34,4 @@ cdef extern from "lanes.h" nogil:
     lanes conjugate(lanes a)
     reals magnitude(lanes a)
     lanes gather(const double* numbers, const size_t* offsets)
+    void store_lane(lanes a, int i, double* number)

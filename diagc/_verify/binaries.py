@@ -4,11 +4,12 @@ import math
 import sys
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._kernels import loader
+from diagc._kernels import catalogue, loader
 from diagc._kernels.targets import Target
 from diagc._verify.fault import Fault
 from diagc._verify.reference import reference_sum
@@ -36,24 +37,28 @@ def check_binary(
         raise Fault("the binary has no such kernel")
 
     count = 2 * target.lanes + 1 if order <= _HIGHEST_LONG_BATCH_ORDER else max(2, target.lanes)
-    matrices, exact = _known_sums(name, order, count)
-    found = np.full(count, np.nan, np.complex128)
-    module._run(module._KERNELS[name, method], order, matrices, found, True)
+    real = source.stem == catalogue.REAL_MODULE
+    matrices, exact = _known_sums(name, order, count, real)
+    found, shared = np.full((2, count), np.nan, matrices.dtype)
+    module._run(module._KERNELS[name, method], order, matrices, found, True, 1)
 
     errors = abs(found - exact) / abs(exact)
     for index in range(count):
         if not errors[index] <= _tolerance(method, order, all_ones=index == 0):
-            matrix = "a matrix of Gaussian integers" if index else "the matrix of ones"
+            integers = "integers" if real else "Gaussian integers"
+            matrix = f"a matrix of {integers}" if index else "the matrix of ones"
             raise Fault(f"for {matrix} it gives {found[index]:.15g}, not {exact[index]:.15g}")
+    if order >= catalogue.LOWEST_SHARED_ORDER:
+        module._run(module._KERNELS[name, method], order, matrices, shared, True, 2)
+        if shared.tobytes() != found.tobytes():
+            raise Fault("two threads give other bits than one")
     return float(errors.max())
 
 
-def _known_sums(
-    name: str, order: int, count: int
-) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+def _known_sums(name: str, order: int, count: int, real: bool) -> tuple[NDArray[Any], NDArray[Any]]:
     """All ones, which counts the diagrams, and then a different matrix for each other lane."""
-    B, value = _gaussian_integers(name, order)
-    factors = np.arange(count) + 1j
+    B, value = _integers(name, order, real)
+    factors = np.arange(count) + (1.0 if real else 1j)
     matrices = np.tile(B, (count, 1, 1))
     matrices[:, 0] *= factors[:, None]  # every diagram has one arc from point 0
     exact = value * factors
@@ -63,13 +68,14 @@ def _known_sums(
 
 
 @cache
-def _gaussian_integers(name: str, order: int) -> tuple[NDArray[np.complex128], complex]:
+def _integers(name: str, order: int, real: bool) -> tuple[NDArray[Any], Any]:
     """A fixed upper triangle with a sum that is not zero."""
     random = np.random.default_rng(order)
-    entries = np.array([1, 1j, -1, -1j, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])
+    gaussian = [1, 1j, -1, -1j, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j]
+    entries = np.array([1.0, -1.0, 2.0, -2.0] if real else gaussian)
     while True:
         B = np.triu(random.choice(entries, (order, order)), 1)
-        if value := complex(reference_sum(name, B)):
+        if value := reference_sum(name, B):
             return B, value
 
 

@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Sequence
+from enum import Enum, auto
 from fractions import Fraction
 from math import prod
 from typing import Any, NamedTuple, NoReturn
@@ -15,6 +16,14 @@ from diagc._verify.twins import Twins
 _BREAKDOWNS = (ArithmeticError, AttributeError, LookupError, NameError, TypeError, ValueError)
 
 
+class Schedule(Enum):
+    """How a relay runs. Every order that two threads can take lies between the last two."""
+
+    ONE_THREAD = auto()
+    IN_STEP = auto()
+    LOWER_HALF_FIRST = auto()
+
+
 class Arithmetic(NamedTuple):
     """The ring that stands in for `lanes`, and the matrix."""
 
@@ -22,6 +31,7 @@ class Arithmetic(NamedTuple):
     weight: Callable[[int, int], Any]
     scales: Sequence[int]  # what `balance` multiplies each row and column by
     calls_together: bool = False  # see twins.py
+    schedule: Schedule = Schedule.ONE_THREAD
 
 
 def run_kernel(module: Module, name: str, method: str, order: int, arithmetic: Arithmetic) -> Any:
@@ -53,7 +63,8 @@ def _cause(error: Exception) -> str:
 def _run(module: Module, kernel: str, order: int, arithmetic: Arithmetic) -> Any:
     memory = Memory()
     memory.define("couple", {"even": ("lanes", None), "odd": ("lanes", None)}, _Couple)
-    memory.define("Workspace", {"term_size": ("reals", None), "free": ("int", None)}, _Workspace)
+    kinds = {"term_size": "reals", "free": "int", "threads": "int"}
+    memory.define("Workspace", {name: (kind, None) for name, kind in kinds.items()}, _Workspace)
     for struct, members in module.structs.items():
         layout = {each.name: (each.kind, _length(each.length, module)) for each in members}
         memory.define(struct, layout, Record)
@@ -68,6 +79,7 @@ def _run(module: Module, kernel: str, order: int, arithmetic: Arithmetic) -> Any
     triangle = [arithmetic.weight(j, k) for k in range(order) for j in range(k)]
     work = memory.new("Workspace")
     work.free = names["work_size"](order)
+    work.threads = 1 if arithmetic.schedule is Schedule.ONE_THREAD else 2
     return names[kernel](_Weights(_array(memory, "lanes", triangle), order), work)
 
 
@@ -106,6 +118,12 @@ def _primitives(memory: Memory, order: int, arithmetic: Arithmetic) -> dict[str,
                 balanced[_pair_index(j, k)] = scaled(b(j, k), factor)
         return Fraction(1, prod(scales[: b.order]))
 
+    def relay(steps: Any, lower: Any, upper: Any, anchor: int, half: int, threads: int) -> None:
+        leg = 1 if arithmetic.schedule is Schedule.IN_STEP else half
+        for start in bounded_range(0, half, leg):
+            steps(lower, anchor, start, start + leg)
+            steps(upper, anchor, half + start, half + start + leg)
+
     zero = arithmetic.constant(Fraction(0))
     return {
         "_new": memory.new,
@@ -126,6 +144,8 @@ def _primitives(memory: Memory, order: int, arithmetic: Arithmetic) -> dict[str,
         "squared": lambda number: number * number,
         "scaled": scaled,
         "balance": balance,
+        "relay": relay,
+        "Arrivals": _Arrivals,
         "magnitude": lambda number: UNKNOWN,
         "spread": lambda number: UNKNOWN,
     }
@@ -176,6 +196,36 @@ class _CoupleSum:
 
     def value(self) -> _Couple:
         return _Couple(self._memory, "couple", {"even": self._even, "odd": self._odd})
+
+
+class _Arrivals(NamedTuple):
+    even: Any
+    odd: Any
+    even_within: Any
+    odd_within: Any
+
+    def along(self, weights: Pointer) -> "_Departures":
+        return _Departures(
+            weights[0] * self.odd + weights[1] * self.even,
+            weights[0] * self.odd_within + weights[1] * self.even_within,
+        )
+
+
+class _Departures:
+    __slots__ = ("_within", "_without")
+
+    def __init__(self, without: _CoupleSum, within: _CoupleSum) -> None:
+        self._without = without
+        self._within = within
+
+    def __add__(self, other: "_Departures") -> "_Departures":
+        return _Departures(self._without + other._without, self._within + other._within)
+
+    def without(self) -> _Couple:
+        return self._without.value()
+
+    def within(self) -> _Couple:
+        return self._within.value()
 
 
 class _Workspace(Record):

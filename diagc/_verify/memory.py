@@ -16,6 +16,9 @@ _INTEGERS = {
     "Py_ssize_t": (-(2**63), 2**63),
 }
 
+# Types whose models are never changed in place.
+_VALUES = ("lanes", "reals", "couple_sum", "Arrivals", "Departures", "Weights")
+
 
 class _Unknown:
     """Memory never written, or a rounding estimate. It spreads, and may not decide anything."""
@@ -52,7 +55,7 @@ class Memory:
         # What a variable of each type holds once a value is stored in it.
         self.stored: dict[str, Callable[[Any], Any]] = {"bint": bool, "double": float}
         self.stored |= {kind: _in_range(kind) for kind in _INTEGERS}
-        self.stored |= dict.fromkeys(("lanes", "reals", "couple_sum", "Weights"), _unchanged)
+        self.stored |= dict.fromkeys(_VALUES, _unchanged)
         for kind in list(self.stored):
             self.stored[f"{kind}*"] = _unchanged
 

@@ -11,8 +11,9 @@ from diagc.errors import InputError, KernelError
 # The reference's states grow like the Fibonacci numbers.
 HIGHEST_ORDER = 32
 
-# The module for any order has no order of its own. It is tried at these, and wherever it serves.
-_GENERIC_TRIALS = (10, 20)
+# The modules for any order have no order of their own. They are tried at these, and wherever
+# they serve.
+_GENERIC_TRIALS = (10, 12, 20)
 
 
 class Build(NamedTuple):
@@ -29,7 +30,7 @@ class Subject(NamedTuple):
 
     @property
     def is_generic(self) -> bool:
-        return self.source.stem == catalogue.GENERIC_MODULE
+        return self.source.stem in catalogue.GENERIC_MODULES
 
     @property
     def methods(self) -> list[str]:
@@ -41,10 +42,14 @@ def subjects(max_order: int | None, directory: Path | None) -> list[Subject]:
     if max_order is not None:
         _check_order(max_order)
     sources = _in_use(max_order) if directory is None else _in_directory(directory, max_order)
-    generic = (directory or store.BUILT_IN) / f"{catalogue.GENERIC_MODULE}.pyx"
     found = list(sources.items())
-    if directory is None or generic.exists():
-        found += [(order, generic) for order in _GENERIC_TRIALS if order in sources]
+    for name in catalogue.GENERIC_MODULES:
+        generic = (directory or store.BUILT_IN) / f"{name}.pyx"
+        # The real one serves every order from its lowest.
+        serves = range(catalogue.LOWEST_GENERIC_ORDER, HIGHEST_ORDER + 1)
+        orders = {*_GENERIC_TRIALS, *(serves if name == catalogue.REAL_MODULE else ())}
+        if directory is None or generic.exists():
+            found += [(order, generic) for order in sources if order in orders]
     return [_subject(order, source, must_be_built=directory is None) for order, source in found]
 
 
@@ -100,7 +105,7 @@ def _builds(order: int, source: Path, must_be_built: bool) -> tuple[Build, ...]:
             raise
         return ()
     targets = [each.batch for each in present]
-    if order > catalogue.STRAIGHT_LINE_ORDER or source.stem == catalogue.GENERIC_MODULE:
+    if order > catalogue.STRAIGHT_LINE_ORDER or source.stem in catalogue.GENERIC_MODULES:
         targets += dict.fromkeys(each.single for each in present)
     return tuple(_build(source, target, must_be_built) for target in targets)
 

@@ -11,10 +11,10 @@ from diagc._verify.declarations import Line, Variable, blocks, variables
 from diagc._verify.fault import Fault
 from diagc._verify.translation import translate
 
-# These bring in the primitives, which machine.py models.
+# The place for the Python entry points' function, and the primitives, which machine.py models.
 _IMPORT = re.compile(
-    r"from diagc\._kernels\.sums import evaluate"
-    r"|from (kernel|lanes) cimport (?!.*\bas\b).*"
+    r"_evaluate = None"
+    r"|from (kernel|lanes|real|relay) cimport (?!.*\bas\b).*"
     r'|include "(balance|batch)\.pxi"'
 )
 _KERNEL_ENTRY = re.compile(r'\("(\w+)", "([\w-]+)"\): <size_t>(\w+),?')
@@ -29,6 +29,7 @@ class Module:
     structs: dict[str, list[Variable]] = field(default_factory=dict)
     functions: list[CodeType] = field(default_factory=list)
     kernels: dict[tuple[str, str], str] = field(default_factory=dict)
+    relays: bool = False  # whether two threads may share a circuit
 
 
 def read_module(source: Path, table_directories: Sequence[Path]) -> Module:
@@ -36,8 +37,8 @@ def read_module(source: Path, table_directories: Sequence[Path]) -> Module:
     module = Module()
     for head, *body in blocks(text):
         if _IMPORT.fullmatch(head.text) and not body:
-            continue
-        if head.text == "cdef enum:":
+            module.relays |= head.text.startswith("from relay ")
+        elif head.text == "cdef enum:":
             module.constants.update(map(_constant, body))
         elif match := re.fullmatch(r'cdef extern from "(tables/\w+\.h)":', head.text):
             module.tables.update(_tables(match[1], table_directories, body, text))
@@ -108,7 +109,7 @@ def _check_entry_point(name: str, head: Line, body: list[Line], module: Module) 
     """An entry point holds no arithmetic, but it must lead to a kernel of its own sum."""
     code = " ".join(line.text for line in body)
     if head.text.startswith("def"):
-        leads_there = re.fullmatch(rf'return evaluate\("{name}",[\w, ]*\)', code) is not None
+        leads_there = re.fullmatch(rf'return _evaluate\("{name}",[\w, ]*\)', code) is not None
     else:
         own = {kernel for (sum_name, _), kernel in module.kernels.items() if sum_name == name}
         called = re.findall(r"run_batch\(\s*(\w+), ORDER,", code)

@@ -15,7 +15,7 @@ Moves = list[tuple[int, Any]]
 
 
 def reference_sum(name: str, B: NDArray[Any], prime: int | None = None) -> Any:
-    """`B` holds uint64 residues of `prime`, or else Gaussian integers as complex numbers."""
+    """`B` holds uint64 residues of `prime`, or else integers as real or complex doubles."""
     order = len(B)
     shortest_arc = 2 if name == "linked" and order > 2 else 1
     moves = [[(1 << k, B[j, k]) for k in range(j + shortest_arc, order)] for j in range(order)]

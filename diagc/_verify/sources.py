@@ -6,7 +6,7 @@ from math import prod
 import numpy as np
 
 from diagc._verify.fault import Fault
-from diagc._verify.machine import Arithmetic, run_kernel
+from diagc._verify.machine import Arithmetic, Schedule, run_kernel
 from diagc._verify.reader import Module
 from diagc._verify.reference import reference_sum
 from diagc._verify.residues import PRIME, Residue, residue_of
@@ -22,20 +22,23 @@ _HIGHEST_PLAIN_ORDER = 12
 def check_at_random_points(module: Module, name: str, method: str, order: int) -> float:
     """Returns the most that the chance of a false pass can be, by the Schwartz-Zippel lemma."""
     points = 2 if order <= _HIGHEST_TWO_POINT_ORDER else 1
-    for _ in range(points):
-        _check_at(np.random.default_rng(), module, name, method, order)
+    schedules = [Schedule.ONE_THREAD]
+    if module.relays and method == "circuit":
+        schedules = list(Schedule) if order <= _HIGHEST_TWO_POINT_ORDER else [Schedule.IN_STEP]
+    for schedule in points * schedules:
+        _check_at(module, name, method, order, schedule)
     return (order // 2 / PRIME) ** points
 
 
-def _check_at(
-    random: np.random.Generator, module: Module, name: str, method: str, order: int
-) -> None:
+def _check_at(module: Module, name: str, method: str, order: int, schedule: Schedule) -> None:
+    random = np.random.default_rng()
     B = random.integers(PRIME, size=(order, order), dtype=np.uint64)
     arithmetic = Arithmetic(
         constant=residue_of,
         weight=lambda j, k: Residue(int(B[j, k])),
         scales=random.integers(1, PRIME, order).tolist(),
         calls_together=order > _HIGHEST_PLAIN_ORDER,
+        schedule=schedule,
     )
     found = int(run_kernel(module, name, method, order, arithmetic))
     if found != (expected := int(reference_sum(name, B, PRIME))):

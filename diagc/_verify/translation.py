@@ -134,6 +134,8 @@ class _Rules(ast.NodeTransformer):
         match node:
             case ast.UnaryOp(ast.UAdd(), ast.Subscript(array, index)):  # was &array[index]
                 return ast.BinOp(array, ast.Add(), index)
+            case ast.UnaryOp(ast.UAdd(), ast.Name(name)) if name not in self.declared:
+                return node.operand  # was &function
         return node
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.AST:
