@@ -165,7 +165,7 @@ def test_a_stale_or_foreign_binary_is_never_found(directory, monkeypatch, tmp_pa
         wider = store.binary_stem(directory / "order_2.pyx", TARGET._replace(lanes=8))
         binary.rename(binary.with_name(store.binary_name(wider, binary.read_bytes())))
     else:
-        monkeypatch.setitem(sysconfig.get_config_vars(), "EXT_SUFFIX", ".cpython-399-riscv.so")
+        monkeypatch.setattr(store, "EXTENSION_SUFFIXES", [".cpython-399-riscv.so"])
     assert loader.find_in_user_directory("order_2", TARGET) is None
 
 

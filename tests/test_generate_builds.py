@@ -154,16 +154,14 @@ def test_a_new_order_replaces_the_generic_kernel_in_a_running_process(tmp_path):
         sys.path.append("tests")
         from kernel_support import integer_matrix
         import diagc
-        from diagc._compiler import driver
-        from diagc._kernels import dispatch
-        from diagc._kernels.targets import PORTABLE
+        from diagc._kernels import dispatch, targets
 
         def report():
             kernel = dispatch.kernel_for("linked", 28, "auto", True)
             print(kernel.run.__module__, diagc.linked(integer_matrix(28)))
 
         report()
-        driver.INSTRUCTION_SETS = {"portable": PORTABLE}
+        targets.INSTRUCTION_SETS = {"portable": targets.PORTABLE}
         diagc.generate(28)
         report()
         from diagc.generated import order_28
