@@ -223,6 +223,13 @@ def test_a_function_is_tabulated_further_for_a_rerun_unless_it_has_changed():
         prepared("folded", model, Options(20, 1))
 
 
+def test_a_much_longer_rerun_keeps_a_short_pulse():
+    model = driven([[SX, lambda t: 1e3 * (abs(t - math.pi) < 5e-4)]])
+    with pytest.warns(AccuracyWarning, match="very short pulse"):
+        (drive,) = prepared("folded", model, Options(1e4, 100)).drives
+    assert area(drive.shape, 1e4) * drive.operator[0, 1] == pytest.approx(1, rel=1e-9)
+
+
 def test_qutips_time_dependent_objects():
     qutip = pytest.importorskip("qutip")
     sx, sz, sp = qutip.sigmax(), qutip.sigmaz(), qutip.sigmap()

@@ -47,18 +47,20 @@ class Reduction:
         self._variation = float(lengths(survey - self._offset).max())
         self.baseline: Matrix = sampler.matrix(self._offset)
 
-    def drives(self, options: Options) -> list[Drive]:
+    def drives(self, options: Options, *earlier_edges: Reals) -> list[Drive]:
+        """`earlier_edges` are those of a shorter table, whose closer probes may have seen more."""
         end, sampler = options.t_max, self._sampler
         sampler.check_reach(end)
         probes = probing_times(end, max(sampler.fewest_probes, _PROBES_PER_STEP * options.steps))
-        probes = union(probes, *((edges[:-1] + edges[1:]) / 2 for edges in sampler.landmarks(end)))
+        known = (*sampler.landmarks(end), *earlier_edges)
+        probes = union(probes, *((edges[:-1] + edges[1:]) / 2 for edges in known))
         values, basis = self._project(probes, np.zeros((0, len(self._offset))))
 
         def function(t: Reals) -> Reals:
             nonlocal basis
-            known = len(basis)
+            directions = len(basis)
             projected, basis = self._project(t, basis)
-            if len(basis) > known:
+            if len(basis) > directions:
                 raise _NewDirection
             return projected
 
@@ -130,7 +132,7 @@ def reaching(drives: Sequence[Drive], options: Options) -> tuple[Drive, ...]:
     fitted = [drive for drive in drives if isinstance(drive.shape, Fitted)]
     shape = fitted[0].shape if fitted else None
     if isinstance(shape, Fitted) and shape.origin is not None and shape.end < options.t_max:
-        longer = shape.origin.drives(options)
+        longer = shape.origin.drives(options, shape.pieces(shape.end).edges)
         if not _agree(fitted, longer, shape):
             raise InputError(
                 "the function in H has changed since the run, whose table of it ends at "

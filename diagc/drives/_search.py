@@ -73,7 +73,7 @@ def _warn_of_narrow_pulses(probes: np.ndarray, changes: np.ndarray, span: float)
     """A pulse that only one probe met was found by luck."""
     peak = np.minimum(changes[1:-2], changes[2:-1])
     lonely = (peak > 0.01 * span) & (peak > 1e4 * np.maximum(changes[:-3], changes[3:]))
-    spacing = probes[1] - probes[0]
+    spacing = np.diff(probes).max()
     if not span:
         finding = "is constant wherever it was sampled, and pulses"
     elif lonely.any():
