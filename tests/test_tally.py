@@ -85,3 +85,11 @@ def test_a_malformed_replica_is_not_broadcast_into_the_totals():
     with pytest.raises(ValueError, match="weight"):
         tally.add(states, states[None], samples, 0)
     assert tally.replicas == 0 and not tally.group_sums.any()
+
+
+def test_kicked_states_give_a_hermitian_operator_an_imaginary_part():
+    tally, large = Tally.empty((1, 2, 2), 0), {"c": 100 * np.eye(2, dtype=complex)}
+    for value in (1j, 3j):
+        tally.add(np.array([[[value, 0], [0, 0]]]), np.zeros((0, 1, 2, 2)), np.zeros(0, int), 1.0)
+    assert np.array_equal(tally.observable(large["c"], kicked=True), [[200j], [100j]])
+    assert tally.largest_error(large, kicked=True) == 100
