@@ -54,7 +54,8 @@ def test_no_build_writes_only_sources(directory, no_compiler, capsys):
     assert main(["generate", "--max-order", "4", "--no-build"]) == 0
     assert capsys.readouterr() == (f"The sources through order 4 are in {directory}\n", "")
     written = {path.name for path in directory.iterdir()} - {".lock"}
-    assert written == {f"order_{m}.{kind}" for m in (2, 4) for kind in ("pyx", "pxd", "pyi")}
+    sums = {f"order_{m}.{kind}" for m in (2, 4) for kind in ("pyx", "pxd", "pyi")}
+    assert written == sums | {f"folded_{m}.{kind}" for m in (2, 4) for kind in ("pyx", "pyi")}
 
 
 def test_another_directory_comes_with_advice(directory, tmp_path, monkeypatch, capsys):
@@ -133,7 +134,9 @@ def test_a_failing_compiler(
     (tmp_path / "cxx").chmod(0o755)
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("CXX", "./cxx")
-    monkeypatch.setattr(toolchain, "translate", lambda source, scratch: scratch / "any.cpp")
+    monkeypatch.setattr(
+        toolchain, "translate", lambda sources, root: dict.fromkeys(sources, root.parent / "a.cpp")
+    )
     status, message = failure(capsys, "--max-order", 2)
     assert status == 1 and cause in message
     assert not list((directory / "binaries").iterdir())

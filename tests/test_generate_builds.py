@@ -11,16 +11,17 @@ import pytest
 from kernel_support import exact_sum, finish, run_python, start_python
 
 import diagc
-from diagc._compiler.toolchain import find_compiler
+from diagc._compiler.compiler_choice import find_compiler
 from diagc._kernels.targets import INSTRUCTION_SETS
 
-# Left to itself, generate would copy the installed binaries of these orders.
+# Left to itself, generate would copy the installed binaries. The folded sum is built the same way.
 REALLY_GENERATE = """
     import sys
     from diagc._cli.main import main
     from diagc._compiler import driver
 
     driver._reuse_built_in = lambda *arguments: None
+    driver._folded_modules = lambda *arguments: {}
     sys.exit(main(["generate", "--max-order", "2"]))
 """
 USE = """
@@ -154,7 +155,7 @@ def test_a_new_order_replaces_the_generic_kernel_in_a_running_process(tmp_path):
         sys.path.append("tests")
         from kernel_support import integer_matrix
         import diagc
-        from diagc._kernels import dispatch, targets
+        from diagc._kernels import dispatch, folded_catalogue, targets
 
         def report():
             kernel = dispatch.kernel_for("linked", 28, "auto", True)
@@ -162,6 +163,7 @@ def test_a_new_order_replaces_the_generic_kernel_in_a_running_process(tmp_path):
 
         report()
         targets.INSTRUCTION_SETS = {"portable": targets.PORTABLE}
+        folded_catalogue.MAX_ORDER = folded_catalogue.BUILT_IN_ORDER
         diagc.generate(28)
         report()
         from diagc.generated import order_28

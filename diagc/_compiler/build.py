@@ -1,16 +1,21 @@
 """Compiles modules in parallel. A binary appears under its final name only when it is whole."""
 
 import shutil
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from pathlib import Path
 from tempfile import mkdtemp
 
 from diagc._compiler import toolchain
+from diagc._compiler.compiler_choice import find_compiler
 from diagc._kernels import store
 from diagc._kernels.targets import Target
 
 Progress = Callable[[int, int], None]
+
+# A precompiled header pays for itself from this many binaries on.
+_FEWEST_TO_PRECOMPILE = 3
 
 
 def build(
@@ -31,7 +36,7 @@ def build(
     # Longest first, so that no core is left with a large module at the end.
     missing = sorted(
         (job for job, binary in binaries.items() if binary is None),
-        key=lambda job: -job[0].stat().st_size,
+        key=lambda job: -_length(job[0]),
     )
     if missing:
         binaries |= _compile(missing, stems, directory / "binaries", jobs, progress)
@@ -45,26 +50,36 @@ def _compile(
     jobs: int,
     progress: Progress,
 ) -> dict[tuple[Path, Target], Path]:
-    compiler = toolchain.find_compiler()
+    compiler = find_compiler()
     toolchain.check_python_headers()
     folder.mkdir(exist_ok=True)
     scratch = Path(mkdtemp(prefix=".building-", dir=folder)).absolute()
 
     def make(source: Path, target: Target) -> Path:
-        built = toolchain.compile_binary(compiler, source, translations[source].result(), target)
+        translated = translations[source].result()[source]
+        prelude = preludes[target.instruction_flags].result()
+        built = toolchain.compile_binary(compiler, source, translated, prelude, target)
         stem = stems[source, target]
-        for damaged in folder.glob(f"{stem}.*"):
-            damaged.unlink()
+        for other, intact in store.binaries_in(folder.parent, stem):
+            if not intact:
+                other.unlink(missing_ok=True)
         return built.replace(folder / store.binary_name(stem, built.read_bytes()))
 
+    # Jobs start in this order, so each waits only for those that are under way.
     pool = ThreadPoolExecutor(jobs)
     try:
-        translations, futures = {}, {}
-        for source, _ in missing:
-            if source not in translations:
-                translations[source] = pool.submit(toolchain.translate, source, scratch)
-        for job in missing:
-            futures[pool.submit(make, *job)] = job
+        translations: dict[Path, Future[dict[Path, Path]]] = {}
+        preludes = {}
+        for number, batch in enumerate(_batches([source for source, _ in missing], jobs)):
+            translation = pool.submit(toolchain.translate, batch, scratch / str(number))
+            translations |= dict.fromkeys(batch, translation)
+        users = Counter(target.instruction_flags for _, target in missing)
+        for number, (flags, count) in enumerate(users.items()):
+            header, precompile = scratch / f"prelude_{number}.h", count >= _FEWEST_TO_PRECOMPILE
+            preludes[flags] = pool.submit(
+                toolchain.write_prelude, compiler, flags, header, precompile
+            )
+        futures = {pool.submit(make, *job): job for job in missing}
         binaries = {}
         progress(0, len(missing))
         for future in as_completed(futures):
@@ -74,3 +89,17 @@ def _compile(
     finally:
         pool.shutdown(cancel_futures=True)
         shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _batches(sources: list[Path], jobs: int) -> list[list[Path]]:
+    """What each run of Cython takes: few runs, but enough to keep many cores busy."""
+    alike = defaultdict(list)
+    for source in dict.fromkeys(sources):
+        alike[toolchain.includes(source)].append(source)
+    runs = max(1, jobs // 2)
+    return [group[run::runs] for group in alike.values() for run in range(min(runs, len(group)))]
+
+
+def _length(source: Path) -> int:
+    """With the parts that a hand-written module includes."""
+    return sum(file.stat().st_size for file in (source, *source.parent.glob("*.pxi")))

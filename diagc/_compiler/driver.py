@@ -1,18 +1,16 @@
 """The compiler's pipeline: emit the sources of each order, write them, and build them."""
 
 import decimal
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
-
-from filelock import FileLock
 
 from diagc._atomic import atomic_path
 from diagc._compiler.build import build as build_binaries
 from diagc._compiler.emit import Files, emit_generic, emit_interfaces, emit_order
 from diagc._compiler.folded_emit import emit_folded, emit_folded_interface
+from diagc._compiler.lock import locked
 from diagc._cpus import usable_cpus
 from diagc._kernels import catalogue, dispatch, folded_catalogue, store
 from diagc._kernels.targets import PORTABLE, Target, build_targets
@@ -34,7 +32,7 @@ def generate(
     """
     _check_order(max_order)
     directory = store.user_directory() if out is None else Path(out)
-    with _locked(directory):
+    with locked(directory):
         write(emit_through(max_order) | emit_folded_through(max_order), directory)
         if build:
             modules = _order_modules(max_order, directory) | _folded_modules(max_order, directory)
@@ -60,7 +58,7 @@ def build_package(interfaces: Path) -> list[Path]:
         write(emit_interfaces(order), interfaces)
     for order in _folded_orders(catalogue.MAX_ORDER):
         write(emit_folded_interface(order), interfaces)
-    with _locked(store.BUILT_IN):
+    with locked(store.BUILT_IN):
         _write_built_in_tables(files)
         return build_binaries(modules, store.BUILT_IN, usable_cpus(), _quiet)
 
@@ -136,25 +134,6 @@ def _check_order(order: int) -> None:
         # The cost of an order in the millions overflows even a Decimal.
         with decimal.localcontext(Emax=decimal.MAX_EMAX, traps=[]):
             raise InputError(catalogue.refusal(int(order), "circuit"))
-
-
-@contextmanager
-def _locked(directory: Path) -> Iterator[None]:
-    """The operating system releases the lock if its holder is killed, so it never goes stale."""
-    lock = FileLock(directory / ".lock")
-    try:
-        directory.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except (OSError, NotImplementedError) as error:
-        cause = error.strerror if isinstance(error, OSError) else "its file system has no locks"
-        raise InputError(
-            f"cannot write kernels to {directory} ({cause}); "
-            "choose a writable directory with DIAGC_KERNEL_DIR or --out"
-        ) from error
-    try:
-        yield
-    finally:
-        lock.release()
 
 
 def _quiet(done: int, total: int) -> None:

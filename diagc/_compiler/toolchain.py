@@ -2,16 +2,18 @@
 
 import os
 import re
-import shlex
 import shutil
 import subprocess
 import sys
 import sysconfig
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
+from diagc._compiler.compiler_choice import ADVICE
 from diagc._kernels import store
 from diagc._kernels.loader import qualified_name
-from diagc._kernels.targets import Target
+from diagc._kernels.targets import COMMON_FLAGS, INSTRUCTION_SETS, Target
 from diagc.errors import KernelError
 
 _DIRECTIVES = (
@@ -31,23 +33,27 @@ _LINK_FLAGS = (
     if sys.platform == "darwin"
     else ("-shared", "-s", "-Wl,--as-needed")
 )
-_ADVICE = (
-    "install GCC or Clang with C++ support, or set CXX to one; "
-    "`diagc generate --no-build` writes the sources only"
-)
 
+# These undo what a wrapper such as mpicxx, or the compiler's own default, may put before them.
+_BASELINE = ("-fno-fast-math", *(["-march=x86-64"] if "avx2" in INSTRUCTION_SETS else []))
 
-def find_compiler() -> list[str]:
-    """GCC and Clang compile C++ under their C names too, so CC serves where CXX is not set."""
-    for variable in ("CXX", "CC"):
-        if command := _command_in(variable):
-            if (program := _find_program(command[0])) is None:
-                raise KernelError(f"no C compiler: {variable}={command[0]} not found; {_ADVICE}")
-            return [program, *command[1:]]
-    for name in ("c++", "g++", "clang++"):
-        if program := _find_program(name):
-            return [program]
-    raise KernelError(f"no C compiler found on PATH; {_ADVICE}")
+# Every module starts with this. Reading these headers takes longer than compiling most kernels.
+_PRELUDE = """\
+#if defined(__FAST_MATH__) || __FINITE_MATH_ONLY__
+#error "the compiler adds fast math by itself, which would change results; set CXX to a plain one"
+#endif
+#if {too_new}
+#error "the compiler adds instructions by itself, which other CPUs may lack; set CXX to a plain one"
+#endif
+#define PY_SSIZE_T_CLEAN
+#include <Python.h>
+#include <math.h>
+#include <atomic>
+#include <cstdlib>
+#ifdef __AVX2__
+#include <immintrin.h>
+#endif
+"""
 
 
 def check_python_headers() -> None:
@@ -56,53 +62,68 @@ def check_python_headers() -> None:
         raise KernelError(f"{header} is missing; install Python's headers (often python3-dev)")
 
 
-def _command_in(variable: str) -> list[str]:
-    """A program's path, which may hold spaces, or a command as a shell would split it."""
-    text = os.environ.get(variable, "")
-    try:
-        return [text] if shutil.which(text) else shlex.split(text)
-    except ValueError as error:
-        raise KernelError(f"cannot read {variable}={text} as a command: {error}") from error
+def translate(sources: Sequence[Path], root: Path) -> dict[Path, Path]:
+    """Cython to C++, for sources with the same includes. Starting Cython is most of its cost."""
+    copies = {source: _copy_into_package(source, root) for source in sources}
+    command = [sys.executable, "-m", "cython", "--cplus", "-X", ",".join(_DIRECTIVES)]
+    command += [*includes(sources[0]), *(str(copy.relative_to(root)) for copy in copies.values())]
+    _run(command, root, f"Cython failed in {sources[0].parent}")
+    translations = {source: copy.with_suffix(".cpp") for source, copy in copies.items()}
+    for translated in translations.values():
+        translated.write_bytes(_OUR_INLINE.sub(b"DIAGC_INLINE", translated.read_bytes()))
+    return translations
 
 
-def _find_program(name: str) -> str | None:
-    """Absolute, because the compiler runs in another directory."""
-    path = shutil.which(name)
-    return str(Path(path).absolute()) if path else None
-
-
-def translate(source: Path, scratch: Path) -> Path:
-    """Cython to C++. Cython wants a module's declarations where its dotted name says."""
-    *packages, _ = qualified_name(source).split(".")
-    root = folder = scratch / source.stem
-    for package in packages:
+def _copy_into_package(source: Path, folder: Path) -> Path:
+    """Cython wants a module's declarations where its dotted name says."""
+    for package in qualified_name(source).split(".")[:-1]:
         folder /= package
-        folder.mkdir(parents=True)
+        folder.mkdir(parents=True, exist_ok=True)
         (folder / "__init__.py").touch()
     for file in (source, source.with_suffix(".pxd")):
         if file.exists():
             shutil.copyfile(file, folder / file.name)
-    copy = (folder / source.name).relative_to(root)
-    command = [sys.executable, "-m", "cython", "--cplus", "-X", ",".join(_DIRECTIVES)]
-    _run([*command, *_includes(source), str(copy)], root, f"Cython failed on {source}")
-    translated = (root / copy).with_suffix(".cpp")
-    translated.write_bytes(_OUR_INLINE.sub(b"DIAGC_INLINE", translated.read_bytes()))
-    return translated
+    return folder / source.name
 
 
-def compile_binary(compiler: list[str], source: Path, translated: Path, target: Target) -> Path:
+def write_prelude(
+    compiler: list[str], instructions: tuple[str, ...], header: Path, precompile: bool
+) -> Path:
+    """GCC and Clang both take the precompiled header in its place, if there is one."""
+    too_new = "defined(__AVX512F__)" if "-mavx2" in instructions else "defined(__SSE4_1__)"
+    header.write_text(_PRELUDE.format(too_new="0" if "-mavx512f" in instructions else too_new))
+    if precompile:
+        command = [*compiler, *_BASELINE, *COMMON_FLAGS, *instructions, _python_include()]
+        command += ["-x", "c++-header", "-c", str(header), "-o", f"{header}.part"]
+        with suppress(KernelError, OSError):  # it only saves time
+            _run(command, header.parent, "")
+            Path(f"{header}.part").replace(f"{header}.gch")
+        Path(f"{header}.part").unlink(missing_ok=True)
+    return header
+
+
+def compile_binary(
+    compiler: list[str], source: Path, translated: Path, prelude: Path, target: Target
+) -> Path:
     output = translated.with_suffix(f".{target.name}.so")
-    includes = [f"-I{sysconfig.get_path('include')}", *_includes(source)]
-    command = [*compiler, *target.flags, *includes, *_LINK_FLAGS]
-    failure = f"the compiler {compiler[0]} failed on {source} ({_ADVICE})"
+    # Our folders go before any that the user's flags name.
+    start = next((i for i, word in enumerate(compiler) if word.startswith("-I")), len(compiler))
+    command = [*compiler[:start], _python_include(), *includes(source), *compiler[start:]]
+    command += [*_BASELINE, *target.flags, "-include", str(prelude), *_LINK_FLAGS]
+    failure = f"the compiler {compiler[0]} failed on {source} ({ADVICE})"
     _run([*command, translated.name, "-o", output.name], translated.parent, failure)
     if not output.exists():
         raise KernelError(f"{failure}: it wrote no binary")
     return output
 
 
-def _includes(source: Path) -> list[str]:
-    return [f"-I{folder}" for folder in (source.parent.absolute(), *store.native_folders(source))]
+def includes(source: Path) -> tuple[str, ...]:
+    folders = (source.parent.absolute(), *store.native_folders(source))
+    return tuple(f"-I{folder}" for folder in folders)
+
+
+def _python_include() -> str:
+    return f"-I{sysconfig.get_path('include')}"
 
 
 def _run(command: list[str], directory: Path, failure: str) -> None:
