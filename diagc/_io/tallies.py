@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._estimates.tally import Tally
+from diagc._estimates.tally import GROUPS, Tally
 
 
 def write_tally(group: Any, tally: Tally) -> None:
@@ -17,11 +17,14 @@ def write_tally(group: Any, tally: Tally) -> None:
 
 
 def read_tally(group: Any, samples: NDArray[np.int64]) -> Tally:
-    orders, *shape = group["contribution_sums"].shape
-    tally = Tally.empty(tuple(shape), orders, group["contribution_sums"].dtype)
+    sums = group["state_sums"]
+    tally = Tally(
+        group_sums=np.zeros((GROUPS, *sums.shape[1:]), sums.dtype),
+        group_weights=np.zeros(GROUPS),
+        contribution_sums=group["contribution_sums"][()],
+        samples=samples.astype(np.int64),
+    )
     tally.replicas = int(group.attrs["replicas"])
     tally.group_weights[: tally.groups] = group["weights"][()]
-    tally.group_sums[: tally.groups] = group["state_sums"][()]
-    tally.contribution_sums[:] = group["contribution_sums"][()]
-    tally.samples[:] = samples
+    tally.group_sums[: tally.groups] = sums[()]
     return tally

@@ -75,8 +75,9 @@ DIAGC_INLINE void set_product(int rows, int inner, int columns, const double* a,
     accumulate<1>(rows, inner, columns, Matrix(a, inner), Matrix(b, columns), Matrix(c, columns));
 }
 
-template <int ROWS, int COLUMNS, typename B>
+template <int ROWS, int COLUMNS, int B_NODES>
 DIAGC_INLINE void add_tile_by_node(Matrix a, Matrix b, Matrix c, int inner) {
+    typedef typename Column<B_NODES>::type B;
     quad sums[ROWS][COLUMNS] = {};
     for (int k = 0; k < inner; k++)
 #pragma GCC unroll 2
@@ -89,23 +90,23 @@ DIAGC_INLINE void add_tile_by_node(Matrix a, Matrix b, Matrix c, int inner) {
         for (int j = 0; j < COLUMNS; j++) *(quad*)c.from(i, 4 * j).at += sums[i][j];
 }
 
-// c += a b for each node. The entries are quads; if B is double, only the first of each in b counts.
-template <typename B>
+// c += a b for each node. The entries are quads; of those in b, B_NODES doubles count.
+template <int B_NODES>
 static DIAGC_CALLED void accumulate_by_node(int rows, int inner, int columns, Matrix a, Matrix b, Matrix c) {
     for (int i = 0; i < rows; i += 2)
         for (int j = 0; j < columns;) {
             Matrix left = a.from(i, 0), right = b.from(0, 4 * j), sum = c.from(i, 4 * j);
             bool two = i + 2 <= rows, four = j + 4 <= columns;
-            if (two && four) add_tile_by_node<2, 4, B>(left, right, sum, inner);
-            else if (two) add_tile_by_node<2, 1, B>(left, right, sum, inner);
-            else if (four) add_tile_by_node<1, 4, B>(left, right, sum, inner);
-            else add_tile_by_node<1, 1, B>(left, right, sum, inner);
+            if (two && four) add_tile_by_node<2, 4, B_NODES>(left, right, sum, inner);
+            else if (two) add_tile_by_node<2, 1, B_NODES>(left, right, sum, inner);
+            else if (four) add_tile_by_node<1, 4, B_NODES>(left, right, sum, inner);
+            else add_tile_by_node<1, 1, B_NODES>(left, right, sum, inner);
             j += four ? 4 : 1;
         }
 }
 
-#define add_product_by_node accumulate_by_node<quad>
-#define add_product_with_one_node accumulate_by_node<double>
+#define add_product_by_node accumulate_by_node<4>
+#define add_product_with_one_node accumulate_by_node<1>
 
 // y += factor x
 DIAGC_INLINE void add_multiple(size_t count, double factor, const double* x, double* y) {

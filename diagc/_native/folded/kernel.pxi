@@ -29,6 +29,7 @@ cdef struct Search:
     double* starts
     double* values
     double* pasts
+    double* first_track  # its values in every cell
     double* recalled  # [track]: the part of x' that is known
     double* force
     double* factors  # [start node, cell]
@@ -60,6 +61,7 @@ cdef void find_kernel(Search& s) noexcept nogil:
         settle(s, cell, s.accuracy)
         if s.system.cancelled[0]:
             return
+        copy(s.first_track + cell * length, s.values, length)
         for number in range(living_tracks(s, cell)):
             convolve(s.integrand.rule.same_cell, size, track_of(s, number), s.lags - 1 - cell)
             if cell == 0 and not kicked:

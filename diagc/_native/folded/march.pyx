@@ -64,6 +64,7 @@ def search(setting, window, arrays, circuits, weights, rates, uint64_t key, befo
     s.shifts, s.strengths = doubles(setting.rule.shifts), doubles(window.strengths)
     s.starts, s.values = doubles(arrays.starts), doubles(arrays.values)
     s.pasts, s.recalled = doubles(arrays.pasts), doubles(arrays.recalled)
+    s.first_track = doubles(arrays.first_track)
     s.force, s.squares = doubles(arrays.force), doubles(arrays.squares)
     s.factors, s.pivots = doubles(arrays.factors), <int*>doubles(arrays.pivots)
 

@@ -1,0 +1,151 @@
+"""The baths' C(t): how long it lasts, and the tables of it that the compiled code reads."""
+
+import math
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagc._methods.folded.collocation import Quadrature, Reals, collocation, values
+from diagc._methods.folded.liouville import Liouville
+from diagc._model.model import Matrix
+from diagc.baths import Modes
+from diagc.baths._piecewise import union
+from diagc.baths._resolve import resolve_quickly
+from diagc.errors import InputError
+
+_BINS_PER_PIECE = 24
+_FEWEST_BINS, _MOST_BINS = 512, 2**18
+_GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
+_MOST_CROWDING = 4.0
+# A share of the integral of |C| that is only the error of its fit.
+_NOISE = 1e-7
+
+
+class BathTables(NamedTuple):
+    """In units of one cell. See `Integrand` in _native/folded/integrand.pxi."""
+
+    moments: Reals
+    moments_across_kick: Reals | None
+    lines: Matrix | None  # (kinds, bins, 2): value and slope
+    bin_scale: float
+    crowding: Reals | None
+
+
+class BathMemory:
+    """C of each kind of bath up to `horizon`. The envelope is |C| times the vertices' norms."""
+
+    def __init__(self, liouville: Liouville, horizon: float) -> None:
+        self.horizon, self._kinds = horizon, liouville.kinds
+        baths = {id(bath): bath for kind in self._kinds for bath, _ in kind}
+        self._fits = {key: resolve_quickly(bath, horizon) for key, bath in baths.items()}
+        self._edges = horizon * union(*(fit.edges for fit in self._fits.values()))
+        self.is_discrete = any(
+            isinstance(bath, Modes) or getattr(bath, "modes", None) for bath in baths.values()
+        )
+        self._strengths = liouville.kind_strengths
+        grid = Quadrature(self._edges / horizon, 0, 1)
+        weights = horizon * grid.weights.ravel()
+        self._lags = np.append(0, weights.cumsum())
+        self._masses = self.values(horizon * grid.times.ravel()) * weights
+        sizes = (self._strengths[:, None] * np.abs(self._masses)).sum(axis=0)
+        self._tails = np.append(sizes[::-1].cumsum()[::-1], 0)
+        self._heights = sizes / np.maximum(weights, 1e-300)
+        self.strength = float(self._tails[0])
+
+    @classmethod
+    def to_its_end(cls, liouville: Liouville, horizon: float, share: float) -> "BathMemory":
+        """With a horizon beyond which at most this share lies, if the baths go that far."""
+        memory = cls(liouville, horizon)
+        with suppress(InputError):  # a table ends
+            while (
+                memory.tail_beyond_horizon > share * memory.strength
+                and memory.horizon < 200 * horizon
+            ):
+                memory = cls(liouville, 4 * memory.horizon)
+        return memory
+
+    def values(self, times: Reals) -> Matrix:
+        """For each kind. A cell may reach past the horizon, where C is held."""
+        fractions = np.minimum(times.ravel() / self.horizon, 1)
+        each = {key: fit(fractions)[0].reshape(times.shape) for key, fit in self._fits.items()}
+        return np.array([sum(f * each[id(bath)] for bath, f in kind) for kind in self._kinds])
+
+    def tail(self, lag: Reals | float) -> Reals:
+        """The integral of the envelope from there to the horizon."""
+        return np.asarray(np.interp(lag, self._lags, self._tails))
+
+    def lag_with_tail(self, tail: float) -> float:
+        return float(np.interp(-tail, -self._tails, self._lags))
+
+    @property
+    def tail_beyond_horizon(self) -> float:
+        """If the last octaves go on as they are. It is infinite unless they shrink."""
+        quarter, half = self.tail(np.array([0.25, 0.5]) * self.horizon).tolist()
+        if half <= _NOISE * self.strength:
+            return 0.0
+        ratio = half / max(quarter - half, 1e-300)
+        return half * ratio / (1 - ratio) if ratio < 0.9 else math.inf
+
+    def action(self, time: float) -> float:
+        """How much one arc can change the state within this time."""
+        before = np.minimum(self._lags, time)
+        areas = self.strength - (self.tail(before[1:]) + self.tail(before[:-1])) / 2
+        return float((np.diff(before) * areas).sum())
+
+    def slip_missed(self, step: float) -> tuple[float, float]:
+        """A short-lived C bends Φ early in the first cell, where its polynomial may not follow.
+
+        Returns the rate that the bend adds to the kernel, and the part of it that is missed.
+        """
+        count = int(np.searchsorted(self._lags, step)) + 1
+        lags, masses = self._lags[: count + 1], self._masses[:, :count]
+        rates = (self._strengths[:, None] * masses).sum(axis=0).cumsum()
+        middles = (lags[1:] + lags[:-1]) / 2
+        bend = (rates * np.diff(lags)).cumsum()
+        rule = collocation()
+        on_knots = np.interp(step * np.append(0, rule.nodes), lags, np.append(0, bend))
+        followed = (values(rule.on_knots, np.minimum(lags[1:] / step, 1)) * on_knots).sum(axis=1)
+        sizes = -np.diff(self._tails[: count + 1]) * (middles < step)
+        return float((sizes * abs(bend)).sum()), float((sizes * abs(bend - followed)).sum())
+
+    def tables(self, step: float, lags: int, kicked: bool, sampled: bool) -> BathTables:
+        across = None
+        if kicked:
+            across = np.stack([self._moments(step, lags, at) for at in collocation().nodes], axis=1)
+        moments = self._moments(step, lags, 0)
+        if not sampled:
+            return BathTables(moments, across, None, 0, None)
+        # Arcs across a kick may reach into one more cell.
+        reach = lags + 1
+        pieces = reach + np.count_nonzero((self._edges > step) & (self._edges < reach * step))
+        bins = int(np.clip(_BINS_PER_PIECE * pieces, _FEWEST_BINS, _MOST_BINS))
+        roots = (np.arange(bins + 1)[:, None] + _GAUSS) / bins
+        first, second = np.moveaxis(step**2 * self.values(step * reach * roots**2), -1, 0)
+        slopes = (second - first) / (_GAUSS[1] - _GAUSS[0])
+        lines = np.stack([first - _GAUSS[0] * slopes, slopes], axis=-1)
+        crowding = self._crowding(step * (np.arange(lags) + 0.7))
+        return BathTables(moments, across, lines, bins**2 / reach, crowding)
+
+    def _moments(self, step: float, lags: int, offset: float) -> Reals:
+        rule, grid = collocation(), Quadrature(self._edges / step, offset, lags)
+        functions: NDArray[np.complex128] = step**2 * self.values(step * grid.times)
+        parts = [
+            grid.moments(part, rule.on_nodes, rule.on_knots)
+            for part in (functions.real, functions.imag)
+        ]
+        return np.ascontiguousarray(np.stack(parts, axis=-1))
+
+    def _crowding(self, lengths: Reals) -> Reals:
+        """Points are as much denser at the ends as the terms of order 4 are larger there."""
+
+        def height(lag: Reals) -> Reals:
+            low, high = np.minimum([0.75 * lag, 1.25 * lag], self.horizon)
+            return (self.tail(low) - self.tail(high)) / np.maximum(high - low, 1e-300)
+
+        beyond = self.tail(lengths)
+        at_ends = height(lengths) * (self.strength - beyond)
+        in_middle = 2 * height(lengths / 2) * (self.tail(lengths / 2) - beyond)
+        ratios = np.clip(at_ends / np.maximum(in_middle, 1e-300), 1, np.cosh(_MOST_CROWDING) ** 2)
+        return np.where(ratios > 1.5, np.arccosh(np.sqrt(ratios)), 0)

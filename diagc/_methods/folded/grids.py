@@ -1,0 +1,97 @@
+"""Chooses the step and the length of the memory."""
+
+import math
+
+from diagc._methods.folded import costs
+from diagc._methods.folded.plan import Grid
+from diagc._methods.folded.problem import FoldedProblem
+from diagc.errors import InputError
+
+# The most by which the system, and one arc, may turn the state in a cell, at a tolerance of 1e-3.
+_ANGLE, _ACTION = 2.4, 0.7
+_FEWEST_LAGS = 4
+_MOST_CELLS = 10**8
+# What one window's kernel may cost, unless a short memory costs that much already.
+_MOST_SECONDS, _SHORT_MEMORY = 10.0, 32
+MOST_BYTES = 2 * 10**9
+_TYPICAL_TERMS = 4
+
+
+def first_grid(problem: FoldedProblem, tolerance: float) -> Grid:
+    """Fine enough that a comparison with a finer one shows its error."""
+    span, memory = problem.driving.period or problem.t_max, problem.memory
+    looser = min(tolerance / 1e-3, 10) ** 0.2
+    fastest = max(problem.liouville.frequency / (_ANGLE * looser), 2 / span)
+    length = memory.lag_with_tail(min(3 * tolerance, 0.1) * memory.strength)
+
+    def grid_of(step: float) -> Grid:
+        if problem.t_max / step > _MOST_CELLS:
+            raise InputError(
+                f"the fastest motion would take more than {_MOST_CELLS:.0e} steps to reach t_max = "
+                f"{problem.t_max:g}; check the units of H, the drives and the baths"
+            )
+        return with_memory(problem, Grid(span, _even(span / step), 0), length)
+
+    step = 1 / fastest
+    while memory.action(step) > _ACTION * looser or _misses_slip(problem, step, tolerance):
+        step = grid_of(step / 1.2).step
+    grid = grid_of(step)
+    while True:
+        angle, missed = problem.driving.resolution(grid.step, problem.liouville.frequency)
+        excess = (angle + grid.step * problem.liouville.frequency) / (_ANGLE * looser)
+        if excess <= 1.05 and missed <= tolerance / 4:
+            return shortened(problem, grid)
+        finer = grid_of(grid.step / min(max(excess, 1.25), 4))
+        if not is_affordable(problem, finer):
+            return shortened(problem, grid)
+        grid = finer
+
+
+def with_memory(problem: FoldedProblem, grid: Grid, length: float) -> Grid:
+    """As near to that length as the option `memory` and the baths' horizon allow."""
+    lags = max(_even(length / grid.step), _FEWEST_LAGS)
+    lags = min(lags, _even(problem.memory.horizon / grid.step))
+    if problem.options.memory is not None:
+        lags = min(lags, max(2 * int(problem.options.memory / grid.step / 2 + 1e-9), 2))
+    return grid._replace(lags=lags)
+
+
+def longer(problem: FoldedProblem, grid: Grid, length: float) -> Grid | None:
+    """None if no longer memory can be had."""
+    wanted = shortened(problem, with_memory(problem, grid, length))
+    return wanted if wanted.lags > grid.lags else None
+
+
+def finer(problem: FoldedProblem, grid: Grid, excess: float) -> Grid | None:
+    """For a step error so many times too large. None if no finer grid can be had."""
+    factor = min(max(1.1 * excess**0.25, 1.25), 3)
+    while factor >= 1.2:
+        wanted = with_memory(problem, grid._replace(cells=_even(factor * grid.cells)), grid.memory)
+        if is_affordable(problem, wanted) and wanted.cells_until(problem.t_max) <= _MOST_CELLS:
+            return wanted
+        factor /= 1.2
+    return None
+
+
+def shortened(problem: FoldedProblem, grid: Grid) -> Grid:
+    while grid.lags > _FEWEST_LAGS and not is_affordable(problem, grid):
+        grid = grid._replace(lags=2 * int(0.45 * grid.lags))
+    return grid
+
+
+def is_affordable(problem: FoldedProblem, grid: Grid) -> bool:
+    short = grid._replace(lags=_SHORT_MEMORY, cells=min(grid.cells, 4 * _SHORT_MEMORY))
+    seconds = max(_MOST_SECONDS, costs.kernel_seconds(problem, short))
+    return (
+        costs.kernel_seconds(problem, grid) <= seconds
+        and costs.kernel_bytes(problem, grid, _TYPICAL_TERMS) <= MOST_BYTES
+    )
+
+
+def _misses_slip(problem: FoldedProblem, step: float, tolerance: float) -> bool:
+    rate, missed = problem.memory.slip_missed(step)
+    return missed > 0.05 * rate and missed * problem.t_max > tolerance / 10
+
+
+def _even(count: float) -> int:
+    return 2 * max(math.ceil(count / 2 - 1e-9), 1)

@@ -1,0 +1,63 @@
+"""The folded solver as a method."""
+
+import threading
+import time
+
+import numpy as np
+
+from diagc._estimates.tally import Tally
+from diagc._methods.folded.plan import CUTS
+from diagc._methods.folded.problem import FoldedProblem
+from diagc._methods.folded.replicas import Replicas
+from diagc._methods.folded.steering import FoldedSteering
+from diagc._methods.interface import Footprint, Job, Method, Replica, Steering
+from diagc._model.model import Model
+from diagc._model.options import Options
+from diagc.errors import InputError
+
+# The work grows with the sixth power of the levels, and the memory with the fourth.
+MOST_LEVELS = 24
+_TYPICAL_VARIANTS, _TYPICAL_GROUPS = 5 + CUTS, 32
+_BYTES_PER_SUPEROPERATOR_ENTRY = 8 * 800
+
+
+class Folded(Method):
+    name = "folded"
+
+    def __init__(self, model: Model, options: Options) -> None:
+        super().__init__(model, options)
+        self._problem = FoldedProblem(model, options)
+        self._series: dict[str, Replicas] = {}
+        self._cancelled: dict[str, np.ndarray] = {}
+        self._setting_up = threading.Lock()
+
+    @classmethod
+    def footprint(cls, model: Model, options: Options) -> Footprint:
+        """For a typical memory, since its length is found only as the run goes."""
+        if model.levels > MOST_LEVELS:
+            raise InputError(
+                f"the folded solver takes up to {MOST_LEVELS} levels, not {model.levels}: its work "
+                "grows with their sixth power; use inchworm for short times"
+            )
+        history = (options.steps + 1) * 16 * model.levels**2
+        kernel = _BYTES_PER_SUPEROPERATOR_ENTRY * model.levels**4
+        return Footprint(6 * _TYPICAL_GROUPS * history, kernel + 4 * _TYPICAL_VARIANTS * history)
+
+    def run(self, job: Job) -> Replica:
+        start, cancelled = time.perf_counter(), self._flag(job.series)
+        with self._setting_up:
+            replicas = self._series.get(job.series) or Replicas(
+                self._problem, job.recipe, cancelled
+            )
+            self._series = {job.series: replicas}
+        seeds = np.random.SeedSequence(self.seed, spawn_key=(*job.series.encode(), job.replica))
+        return Replica(replicas.run(seeds), 1.0, time.perf_counter() - start)
+
+    def cancel(self, series: str) -> None:
+        self._flag(series)[0] = 1
+
+    def steer(self, tallies: dict[str, Tally], threads: int) -> Steering:
+        return FoldedSteering(self._problem, tallies, threads)
+
+    def _flag(self, series: str) -> np.ndarray:
+        return self._cancelled.setdefault(series, np.zeros(1, np.int32))

@@ -1,0 +1,111 @@
+"""The settings of one series of replicas, and how a replica's numbers are laid out."""
+
+import hashlib
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from diagc._estimates.tally import GROUPS, Tally
+from diagc._methods.folded.collocation import NODES, Reals
+from diagc._methods.folded.problem import FoldedProblem
+from diagc._methods.folded.resummation import Scheme
+
+CUTS = 2
+# The kernel's size is judged from its action on so many vectors.
+SKETCHED_COLUMNS = 4
+
+
+class Grid(NamedTuple):
+    """Both counts are even, so that a grid with two thirds of the step has the same memory."""
+
+    span: float  # t_max, or the period of the drives
+    cells: int  # in the span
+    lags: int  # in the memory
+
+    @property
+    def step(self) -> float:
+        return self.span / self.cells
+
+    @property
+    def memory(self) -> float:
+        return self.lags * self.step
+
+    @property
+    def cuts(self) -> list[int]:
+        """Shorter memories, by whose effect this one is judged."""
+        quarter = max(self.lags // 4, 1)
+        return [max(self.lags - number * quarter, 1) for number in range(1, CUTS + 1)]
+
+    def cells_until(self, time: float) -> int:
+        return max(math.ceil(time / self.step - 1e-9), 1)
+
+    def finer(self) -> "Grid":
+        return Grid(self.span, self.cells * 3 // 2, self.lags * 3 // 2)
+
+
+class Plan(NamedTuple):
+    grid: Grid
+    tolerance: float
+    scheme: Scheme = Scheme(1)
+    # For each order from 4 and each cell of lag, the binary logarithm of the number of samples.
+    exponents: tuple[tuple[int, ...], ...] = ()
+
+    @property
+    def rates(self) -> Reals:
+        return np.vstack([np.zeros(self.grid.lags), *np.exp2(self.exponents)])
+
+    @property
+    def digest(self) -> str:
+        return hashlib.sha256(repr(self).encode()).hexdigest()[:12]
+
+
+class Means(NamedTuple):
+    """What is averaged without an error bar."""
+
+    changes: Reals  # [change, row, coordinate, part]: for each order's weight, then for each cut
+    squares: Reals  # [order, lag]: of the samples
+    sketch: Reals  # [order, lag node, entry]: of the kernel
+    uniqueness: Reals  # 1 if there is just one steady state
+
+
+class Layout:
+    """A tally's states are the state on every row, then each change on the rows of the checks."""
+
+    def __init__(self, problem: FoldedProblem, plan: Plan) -> None:
+        self._checks, self.rows = problem.checks, len(problem.times) + 1
+        self.orders, lags, size = plan.scheme.terms, plan.grid.lags, problem.liouville.size
+        self._state = (size, problem.parts)
+        self._shapes = (
+            (self.orders + CUTS, self.rows, *self._state),
+            (self.orders, lags),
+            (self.orders, lags * NODES, size * SKETCHED_COLUMNS),
+            (1,),
+        )
+
+    def empty_tally(self) -> Tally:
+        rows = self.rows + (self.orders + CUTS) * len(self._checks)
+        return Tally(
+            group_sums=np.zeros((GROUPS, rows, *self._state)),
+            group_weights=np.zeros(GROUPS),
+            contribution_sums=np.zeros(sum(map(math.prod, self._shapes))),
+            samples=np.zeros(self.orders, np.int64),
+        )
+
+    def pack(self, states: Reals, means: Means) -> tuple[Reals, Reals]:
+        checked = means.changes[:, self._checks].reshape(-1, *self._state)
+        return np.concatenate([states, checked]), np.concatenate([part.ravel() for part in means])
+
+    def groups(self, tally: Tally) -> tuple[Reals, Reals]:
+        """Each group's mean of the states, and of the changes on the checks."""
+        count = tally.groups
+        means = tally.group_sums[:count] / tally.group_weights[:count, None, None, None]
+        changes = means[:, self.rows :].reshape(count, -1, len(self._checks), *self._state)
+        return means[:, : self.rows], changes
+
+    def means(self, tally: Tally) -> Means:
+        ends = np.cumsum(list(map(math.prod, self._shapes)))
+        parts = np.split(tally.contributions(), ends[:-1])
+        return Means(
+            *(part.reshape(shape) for part, shape in zip(parts, self._shapes, strict=True))
+        )

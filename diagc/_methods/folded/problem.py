@@ -1,0 +1,81 @@
+"""Everything about a folded run that does not depend on its grid, order or samples."""
+
+import numpy as np
+
+from diagc._methods.folded.bath_memory import BathMemory
+from diagc._methods.folded.collocation import Reals
+from diagc._methods.folded.driving import Driving
+from diagc._methods.folded.liouville import Liouville, product
+from diagc._model.model import Matrix, Model
+from diagc._model.options import DEFAULT_TOLERANCE, Options
+from diagc._record.record import columns
+from diagc.baths._piecewise import union
+
+Rows = slice | np.ndarray
+
+# Fractions of t_max at which errors are judged besides the outputs. No period hides from them all.
+_CHECKS = np.append((np.arange(1, 25) / 24) ** np.sqrt(2), np.pi ** -np.arange(1.3, 7, 0.8))
+_BETWEEN_OUTPUTS = 0.45
+
+
+class FoldedProblem:
+    """A state is [coordinate, part], with two parts, real and imaginary, after a kick.
+
+    It is found on rows: the outputs and the checks in the order of time, then the steady state.
+    """
+
+    def __init__(self, model: Model, options: Options) -> None:
+        self.model, self.options, self.t_max = model, options, options.t_max
+        self.liouville = liouville = Liouville(model)
+        self.driving = Driving(model.drives, self.t_max)
+        self.kicks_steady_state = model.kick is not None and not model.initial_state.size
+        if self.kicks_steady_state:
+            share = (options.tolerance or DEFAULT_TOLERANCE) / 100
+            self.memory = BathMemory.to_its_end(liouville, self.t_max, share)
+        else:
+            self.memory = BathMemory(liouville, self.t_max)
+
+        self.kicks = np.eye(liouville.size)[None]
+        if (kick := model.kick) is not None:
+            parts = (kick, -1j * kick)
+            self.kicks = np.array([liouville.superoperator(part.__matmul__) for part in parts])
+        self.parts = len(self.kicks)
+        self.kick_norm = 1.0 if kick is None else float(np.linalg.norm(kick, 2))
+
+        outputs, checks = options.times, self.t_max * _CHECKS
+        # A spectrum interpolates c(t), so that is tried between the outputs.
+        between = (
+            outputs[:-1] + _BETWEEN_OUTPUTS * np.diff(outputs) if self.parts > 1 else checks[:0]
+        )
+        self.times = union(outputs, checks, between)
+        self.outputs, self.between = (self.times.searchsorted(t) for t in (outputs, between))
+        self.checks = np.append(self.times.searchsorted(checks), len(self.times))
+
+        gaps = np.subtract.outer(liouville.frame, liouville.frame)
+        self._phases = (
+            np.exp(-1j * np.multiply.outer(np.append(self.times, 0), gaps)) if gaps.any() else None
+        )
+        operators = np.array([column.operator for column in columns(model)])
+        norms = np.linalg.norm(operators, 2, axis=(1, 2))
+        self.observable_norm = self.kick_norm * float(norms.max(initial=kick is None))
+        adjoints = np.ascontiguousarray(operators.swapaxes(1, 2).conj())
+        self._observables = adjoints.reshape(len(operators), -1).view(np.float64).T
+
+    def kicked(self, coordinates: Reals) -> Reals:
+        """The states that start from these Hermitian ones."""
+        return np.einsum("pab,...b->...ap", self.kicks, coordinates, order="C")
+
+    def matrices(self, states: Reals, rows: Rows | None) -> Matrix:
+        """In the user's frame, or without `rows` in the solver's. Rows are the third last axis."""
+        matrices = self.liouville.matrices(states[..., 0])
+        if self.parts > 1:
+            matrices += 1j * self.liouville.matrices(states[..., 1])
+        if self._phases is not None and rows is not None:
+            matrices *= self._phases[rows]
+        return matrices
+
+    def quantities(self, states: Reals, rows: Rows) -> Reals:
+        """What the tolerance bounds: the observables and, without a kick, the entries of rho."""
+        entries = self.matrices(states, rows).reshape(*states.shape[:-2], -1).view(np.float64)
+        observables = product(entries, self._observables)
+        return observables if self.parts > 1 else np.concatenate([observables, entries], axis=-1)

@@ -1,0 +1,124 @@
+"""One replica: sample the kernel, step the state, and see how it responds to the kernel's parts."""
+
+import numpy as np
+
+from diagc._methods.folded.collocation import NODES, Reals
+from diagc._methods.folded.engine import Engine, Kernel, Variants
+from diagc._methods.folded.liouville import product
+from diagc._methods.folded.plan import CUTS, SKETCHED_COLUMNS, Layout, Means, Plan
+from diagc._methods.folded.problem import FoldedProblem
+from diagc._methods.folded.windows import STATIC, Window, stretches
+from diagc._methods.interface import Estimate
+
+# The change of a weight from which the linear response to it is taken.
+_NUDGE = 2.0**-20
+# Keeps the squares of a diverged replica finite.
+_HUGE = 1e20
+
+
+class Replicas:
+    """Those of one plan. Any number of threads may run them at once."""
+
+    def __init__(self, problem: FoldedProblem, plan: Plan, cancelled: np.ndarray) -> None:
+        self._problem, self._plan, self._layout = problem, plan, Layout(problem, plan)
+        self._engine, self._rates = Engine(problem, plan, cancelled), plan.rates
+        self._stretches = list(stretches(problem, plan.grid, plan.tolerance))
+        weights, lags = plan.scheme.weights(), plan.grid.lags
+        orders = len(weights)
+        nudges = np.vstack([np.zeros(orders), _NUDGE * np.eye(orders), np.zeros((CUTS, orders))])
+        self._variants = Variants(weights + nudges, [lags] * (1 + orders) + plan.grid.cuts)
+        self._unfollowed = None
+        if problem.driving.count:
+            self._unfollowed = problem.driving.unfollowed(plan.grid.step, problem.times)
+        size = problem.liouville.size
+        signs = np.random.default_rng(0).choice([-0.5, 0.5], (size, SKETCHED_COLUMNS))
+        self._probes = np.eye(size) if size == SKETCHED_COLUMNS else signs
+
+    def run(self, seeds: np.random.SeedSequence) -> Estimate:
+        with np.errstate(all="ignore"):  # a divergence is for the steering to report
+            run = _Run(self, seeds)
+            states = run.states()
+            changes = states[1:] - states[0]
+            changes[: self._plan.scheme.terms] /= _NUDGE
+            packed = self._layout.pack(
+                states[0], Means(changes, run.squares, run.sketch, run.uniqueness)
+            )
+        first, second = (np.nan_to_num(part, nan=_HUGE).clip(-_HUGE, _HUGE) for part in packed)
+        return Estimate(first, second, np.rint(run.samples).astype(np.int64))
+
+
+class _Run:
+    def __init__(self, shared: Replicas, seeds: np.random.SeedSequence) -> None:
+        self._shared, self._problem, self._engine = shared, shared._problem, shared._engine
+        self._keys = np.random.PCG64(seeds)
+        self._static: Kernel | None = None
+        self.squares = np.zeros_like(shared._rates)
+        self.samples = np.zeros(len(shared._rates))
+        self.sketch: Reals = np.zeros(0)
+        self.uniqueness = np.zeros(1)
+
+    def states(self) -> Reals:
+        """[variant, row, coordinate, part]"""
+        problem, engine, variants = self._problem, self._engine, self._shared._variants
+        liouville, count = problem.liouville, len(variants.lags)
+        steady = np.zeros((count, liouville.size))
+        if not problem.driving.count:
+            steady = engine.steady_states(self._kernel(STATIC), variants)
+            self.uniqueness[0] = steady.any(axis=1).all()
+        if problem.kicks_steady_state:
+            starts, source = problem.kicked(steady), self._source(steady)
+        else:
+            start = problem.kicked(liouville.coordinates(problem.model.initial_state))
+            starts, source = np.array([start] * count), None
+
+        out = np.zeros((count, len(problem.times) + 1, *starts.shape[1:]))
+        tracks = engine.tracks(starts)
+        for stretch in self._shared._stretches:
+            if not engine.cancelled[0]:
+                engine.step(tracks, self._kernel(stretch.window), variants, stretch, source, out)
+        out[:, -1] = np.einsum("va,b,vbp->vap", steady, liouville.trace, starts)
+        if self._shared._unfollowed is not None:
+            states = out[:, :-1].swapaxes(2, 3)
+            for angles, drive in zip(
+                self._shared._unfollowed.T, liouville.drive_generators, strict=True
+            ):
+                states += angles[:, None, None] * product(states, drive.T)
+        return out
+
+    def _kernel(self, window: Window) -> Kernel:
+        if window == STATIC and self._static is not None:
+            return self._static
+        rates = self._shared._rates
+        if window == STATIC and self._problem.driving.count:
+            rates = rates * 2 ** (rates.shape[1] - 1).bit_length()  # it stands for many cells
+        kernel = self._engine.kernel(window, rates, self._keys.random_raw())
+        self._count(kernel, rates * max(window.cells, 1))
+        if window == STATIC:
+            self._static = kernel
+        if not self.sketch.size:
+            masses = kernel.terms[:, len(kernel.total) // 2, ..., 0]
+            sketch = product(masses, self._shared._probes).transpose(0, 2, 3, 1, 4)
+            self.sketch = sketch.reshape(len(masses), NODES * rates.shape[1], -1)
+        return kernel
+
+    def _source(self, steady: Reals) -> Reals:
+        """What the arcs that span the kick add to each variant's rate of change."""
+        shared, static = self._shared, self._kernel(STATIC)
+        weights, lags = shared._variants
+        cells = np.arange(lags[0])
+        within = np.add.outer(cells, cells) < np.array(lags)[:, None, None]
+        parts = []
+        for kick in self._problem.kicks:
+            kernel = self._engine.kernel_across(
+                kick, static, shared._rates, self._keys.random_raw()
+            )
+            self._count(kernel, shared._rates)
+            masses = kernel.terms.sum(axis=4)  # [order, after, row, before, column, node]
+            states = np.einsum("vab,vc->vabc", within, steady)
+            terms = np.einsum("marbci,vabc->vmari", masses, states)
+            parts.append(np.einsum("vm,vmari->vari", weights, terms))
+        return np.ascontiguousarray(np.stack(parts, axis=3))
+
+    def _count(self, kernel: Kernel, samples: Reals) -> None:
+        self.squares += kernel.squares
+        self.samples += samples.sum(axis=1)

@@ -1,0 +1,212 @@
+"""Finds the grid at order 2, which needs no samples, and then the order and the samples."""
+
+import math
+import warnings
+from collections.abc import Callable, Generator, Iterator
+from contextlib import suppress
+from typing import TypeVar
+
+import numpy as np
+
+from diagc._estimates.progress import Progress
+from diagc._estimates.tally import Tally
+from diagc._methods.folded import allocation, costs, grids
+from diagc._methods.folded.advice import MEMORY_SHARE, STEP_SHARE, Advisor, Next
+from diagc._methods.folded.allocation import Proposal
+from diagc._methods.folded.assessment import Assessment
+from diagc._methods.folded.collocation import Reals
+from diagc._methods.folded.doubts import diverged, doubts
+from diagc._methods.folded.findings import Solution, findings
+from diagc._methods.folded.plan import Layout, Plan
+from diagc._methods.folded.problem import FoldedProblem
+from diagc._methods.folded.resummation import Scheme
+from diagc._methods.interface import Replica, Stage, Steering
+from diagc._model.options import DEFAULT_TOLERANCE
+from diagc._record.record import Findings
+from diagc.errors import AccuracyWarning, InputError, SignProblemError, ToleranceWarning
+
+T = TypeVar("T")
+Stages = Generator[Stage, None, T]
+
+# The error of a grid, as a multiple of its difference from one with two thirds of the step. At a
+# sharp edge of a drive it falls only like the square of the step.
+_STEP_FACTOR = 1.5
+_COUNTED_REPLICAS = 16
+# With only max_seconds to go by, each tolerance that is met gives way to one this much tighter.
+_TIGHTENING, _TIGHTEST = 3, 1e-9
+# A run that would take longer is refused, unless max_seconds says that it is meant.
+_PATIENCE, _SECONDS_BEFORE_JUDGING = 86400.0, 2.0
+
+
+class _OutOfTime(Exception):
+    pass
+
+
+class FoldedSteering(Steering):
+    def __init__(self, problem: FoldedProblem, tallies: dict[str, Tally], threads: int) -> None:
+        self._problem, self._options = problem, problem.options
+        self._tallies, self._threads = tallies, threads
+        self._names: list[str] = []
+        self._solution: Solution | None = None  # the best so far
+        self._stopped_by = "max_seconds"
+        self._done = self._to_go = self._replica_seconds = 0.0  # nominal
+        self._measured = 0.0
+        self._has_warned = False
+
+    def stages(self) -> Iterator[Stage]:
+        options = self._options
+        tolerance = options.tolerance or DEFAULT_TOLERANCE
+        with suppress(_OutOfTime):
+            solution = yield from self._solve(tolerance)
+            if options.samples is not None:
+                yield from self._count_samples(solution, options.samples)
+            while not (options.samples or options.target_error) and tolerance > _TIGHTEST:
+                if solution.total > 2 * tolerance:
+                    break
+                tolerance /= _TIGHTENING
+                solution = yield from self._solve(tolerance)
+            self._stopped_by = "samples" if options.samples else "tolerance"
+
+    def count(self, stage: Stage, replica: Replica) -> None:
+        self._measured += replica.seconds
+        self._done += self._replica_seconds
+        self._to_go = max(self._to_go - self._replica_seconds, 0)
+
+    def progress(self, seconds: float) -> Progress:
+        left = self._to_go * self._measured / self._done / self._threads if self._done else math.inf
+        if left > _PATIENCE and self._done and seconds > _SECONDS_BEFORE_JUDGING:
+            self._refuse(left)
+        fraction = self._done / (self._done + self._to_go) if self._done else 0.0
+        if (limit := self._options.max_seconds) is not None:
+            if not (self._options.target_error or self._options.samples):
+                fraction, left = 0, math.inf
+            fraction, left = max(fraction, seconds / limit), max(0, min(left, limit - seconds))
+        error = self._solution.total if self._solution else math.inf
+        error = math.inf if math.isnan(error) else error
+        return Progress(min(fraction, 0.99), error, self._samples, seconds, left)
+
+    def conclude(self) -> tuple[Findings, list[AccuracyWarning]]:
+        assert self._solution is not None
+        return findings(self._solution, self._stopped_by), list(
+            doubts(self._solution, self._stopped_by)
+        )
+
+    @property
+    def _samples(self) -> int:
+        return sum(int(self._tallies[name].samples.sum()) for name in self._names)
+
+    def _solve(self, tolerance: float) -> Stages[Solution]:
+        problem = self._problem
+        last, step_errors = yield from self._find_grid(tolerance)
+        if not problem.memory.strength or self._options.max_order == 2:
+            self._solution = Solution(last, step_errors, "max_order")
+            return self._solution
+        advisor = Advisor(tolerance, problem.quantities(step_errors, slice(None)))
+        advice: Proposal | Next = allocation.pilot(last, last.plan.grid, Scheme(2))
+        while isinstance(advice, Proposal):
+            last, advice = yield from self._sample(advice, advisor, step_errors)
+        if advice is Next.DIVERGED:
+            raise diverged(last)
+        self._solution = Solution(last, step_errors, advisor.order_limit)
+        return self._solution
+
+    def _find_grid(self, tolerance: float) -> Stages[tuple[Assessment, Reals]]:
+        problem = self._problem
+        grid = grids.first_grid(problem, tolerance)
+        while True:
+            coarse = yield from self._run(Plan(grid, tolerance), length=1)
+            self._keep(Solution(coarse, np.full_like(coarse.states, np.nan), None))
+            if problem.kicks_steady_state and not coarse.has_steady_state:
+                raise InputError(
+                    "the steady state is not unique, because of a conserved quantity or a dark "
+                    "state; give the state to start from, as rho0 or initial_state"
+                )
+            # Higher orders will need a little more.
+            length = coarse.memory_needed(MEMORY_SHARE * tolerance / 2)
+            if length and (longer := grids.longer(problem, grid, length)):
+                grid = longer
+                continue
+            if not coarse.is_bounded:
+                raise diverged(coarse)
+            fine = yield from self._run(Plan(grid.finer(), tolerance), length=1)
+            errors = _STEP_FACTOR * (coarse.states - fine.states)
+            self._keep(Solution(coarse, errors, None))
+            size = np.abs(problem.quantities(errors, slice(None))[:-1]).max()
+            excess = float(size) / (STEP_SHARE * tolerance)
+            if excess <= 1 or not (finer := grids.finer(problem, grid, excess)):
+                return coarse, errors
+            grid = finer
+
+    def _sample(
+        self, proposal: Proposal, advisor: Advisor, step_errors: Reals
+    ) -> Stages[tuple[Assessment, Proposal | Next]]:
+        advice: Proposal | Next = Next.MORE_REPLICAS
+
+        def is_enough(last: Assessment) -> bool:
+            nonlocal advice
+            self._keep(Solution(last, step_errors, advisor.order_limit))
+            advice = advisor.advise(last, proposal.replicas)
+            self._to_go = advisor.remaining_seconds
+            return advice is not Next.MORE_REPLICAS
+
+        self._to_go = proposal.seconds
+        last = yield from self._run(proposal.plan, is_enough=is_enough)
+        return last, advice
+
+    def _count_samples(self, solution: Solution, samples: int) -> Stages[None]:
+        last = solution.assessment
+        if last.plan.scheme.terms > 1:
+            factor = samples * last.plan.grid.lags / (_COUNTED_REPLICAS * last.plan.rates.sum())
+            plan = allocation.scaled(last, last.plan.scheme, factor).plan
+            self._to_go = _COUNTED_REPLICAS * costs.replica_seconds(self._problem, plan)
+            last = yield from self._run(plan, length=_COUNTED_REPLICAS)
+            self._solution = Solution(last, solution.step_errors, solution.order_limit)
+
+    def _run(
+        self,
+        plan: Plan,
+        length: int | None = None,
+        is_enough: Callable[[Assessment], bool] = lambda _: False,
+    ) -> Stages[Assessment]:
+        """A checkpoint's tallies are found by name, so a resumed run takes the same decisions."""
+        name = f"{len(self._names)}-{plan.digest}"
+        self._names.append(name)
+        if name not in self._tallies:
+            self._tallies[name] = Layout(self._problem, plan).empty_tally()
+        tally, judged = self._tallies[name], list[Assessment]()
+        self._replica_seconds = costs.replica_seconds(self._problem, plan)
+        self._to_go = max(self._to_go, (length or 1) * self._replica_seconds)
+
+        def judge() -> bool:
+            if length is None and is_enough(last := Assessment(self._problem, plan, tally)):
+                judged.append(last)
+            return bool(judged)
+
+        # There is no result without one replica.
+        yield Stage(name, judge, length, plan, indispensable=int(self._solution is None))
+        if judged or tally.replicas == length:
+            return judged[0] if judged else Assessment(self._problem, plan, tally)
+        raise _OutOfTime
+
+    def _keep(self, solution: Solution) -> None:
+        """In case time runs out. An unknown error is worse than any other."""
+        best = self._solution
+        is_better = best is None or math.isnan(best.total) or solution.total <= best.total
+        if best is None or (is_better and solution.assessment.is_bounded):
+            self._solution = solution
+
+    def _refuse(self, seconds: float) -> None:
+        if self._has_warned or seconds <= (self._options.max_seconds or 0):
+            return
+        error = self._solution.total if self._solution else math.nan
+        state = f"the error is {error:.2g}, and " if math.isfinite(error) else ""
+        message = (
+            f"the tolerance is out of reach: {state}reaching it would take about "
+            f"{seconds / _PATIENCE:.2g} days on {self._threads} thread{'s' * (self._threads > 1)}; "
+            "raise the tolerance, shorten t_max, use more ranks"
+        )
+        if self._options.max_seconds is None:
+            raise SignProblemError(f"{message}, or set max_seconds to run anyway")
+        self._has_warned = True
+        if self._options.target_error:
+            warnings.warn(message, ToleranceWarning, stacklevel=2)
