@@ -1,5 +1,6 @@
-"""Times the kernels against The Walrus, Piquasso and NumPy, on one thread with complex doubles.
+"""Times the kernels against The Walrus, Piquasso and NumPy, and against each other.
 
+Unless a table says otherwise, the numbers are complex doubles and there is one thread.
 Every call goes through the public API with its default checks. The contestants of a row take turns,
 and each keeps its best time, so that a ratio does not depend on when the machine was busy.
 """
@@ -31,20 +32,23 @@ def batch_of(order: int) -> np.ndarray:
     return matrices({8: 2048, 12: 1024, 16: 512, 20: 128}.get(order, 16), order)
 
 
-def peers(matrix: np.ndarray) -> dict[str, Call]:
+def peers(matrix: np.ndarray, slow_ones: bool = True) -> dict[str, Call]:
     """Those that are installed, each checked against diagc."""
     calls: dict[str, Call] = {}
     try:
         import thewalrus
 
-        for method in ("recursive", "glynn", "inclexcl")[: 3 if len(matrix) <= 26 else 1]:
+        for method in ("recursive", "glynn", "inclexcl")[
+            : 3 if slow_ones and len(matrix) <= 26 else 1
+        ]:
             calls[f"walrus {method}"] = partial(thewalrus.hafnian, matrix, method=method)
     except ImportError:
         pass
     try:
         from piquasso._math.hafnian import hafnian_with_reduction
 
-        calls["piquasso"] = partial(hafnian_with_reduction, matrix, np.ones(len(matrix), int))
+        if slow_ones:
+            calls["piquasso"] = partial(hafnian_with_reduction, matrix, np.ones(len(matrix), int))
     except ImportError:
         pass
     for name, call in calls.items():
@@ -103,7 +107,8 @@ def circuit_rows(times_by_order: Mapping[int, Mapping[str, float]]) -> Iterable[
 def large_rows() -> Iterable[dict[str, str]]:
     for order in (32, 36):
         matrix = matrices(1, order)[0]
-        calls = {"one": partial(diagc.hafnian, matrix), "linked": partial(diagc.linked, matrix)}
+        calls = {"one": partial(diagc.hafnian, matrix, threads=1)}
+        calls["linked"] = partial(diagc.linked, matrix, threads=1)
         times = best_times(calls | peers(matrix), rounds=2)
         yield {
             "m": str(order),
@@ -111,6 +116,45 @@ def large_rows() -> Iterable[dict[str, str]]:
             "linked sum": duration(times["linked"]),
             **against_peers(times, times["one"]),
         }
+
+
+def real_rows() -> Iterable[dict[str, str]]:
+    for order in (12, 16, 20, 26, 32):
+        batch = batch_of(order)
+        inputs = {"real": batch.real.copy(), "complex": batch}
+        calls: dict[str, Call] = {
+            f"{name} {size} {kind}": partial(getattr(diagc, name), B[part], threads=1)
+            for name in ("hafnian", "linked")
+            for size, part in (("batch", slice(None)), ("one", 0))
+            for kind, B in inputs.items()
+        }
+        calls |= peers(inputs["real"][0], slow_ones=False)
+        times = best_times(calls, rounds=ROUNDS if order <= 26 else 10)
+        each, one = times["hafnian batch real"] / len(batch), times["hafnian one real"]
+        row = {"m": str(order), "batch, per matrix": duration(each), "one matrix": duration(one)}
+        for name in ("hafnian", "linked"):
+            row[f"{name}: real / complex, batch / one"] = " / ".join(
+                f"{times[f'{name} {size} real'] / times[f'{name} {size} complex']:.2f}"
+                for size in ("batch", "one")
+            )
+        yield row | against_peers(times, each, one)
+
+
+def thread_rows() -> Iterable[dict[str, str]]:
+    for order in (32, 38, 44):
+        matrix = matrices(1, order)[0]
+        row = {"m": str(order)}
+        for kind, B in (("complex", matrix), ("real", matrix.real.copy())):
+            for name in ("hafnian", "linked"):
+                calls: dict[str, Call] = {
+                    str(threads): partial(getattr(diagc, name), B, threads=threads)
+                    for threads in (1, 2)
+                }
+                if order < 44 and calls["1"]() != calls["2"]():
+                    raise SystemExit(f"two threads change the {kind} {name} of order {order}")
+                times = best_times(calls, rounds=10 if order < 44 else 2)
+                row[f"{kind} {name}"] = f"{duration(times['2'])}: {times['1'] / times['2']:.2f}×"
+        yield row
 
 
 def theorem_rows() -> Iterable[dict[str, str]]:
@@ -149,7 +193,7 @@ def against_peers(times: Mapping[str, float], *ours: float) -> dict[str, str]:
 
 
 def main() -> None:
-    tables = ["avx512", "avx2", "large", "theorems"]
+    tables = ["avx512", "avx2", "real", "large", "threads", "theorems"]
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=[*tables, "portable"], default=tables)
     parser.add_argument("--plot", metavar="PATH", help="draw the first table")
@@ -166,8 +210,12 @@ def main() -> None:
             if arguments.plot and instruction_set == diagc.instruction_sets()[0]:
                 plot(times, arguments.plot)
     diagc.set_instruction_set(None)
+    if "real" in chosen:
+        print_table(f"Real matrices with {diagc.instruction_set()}", real_rows())
     if "large" in chosen:
         print_table("One large matrix", large_rows())
+    if "threads" in chosen:
+        print_table("One matrix on two threads, and the gain over one thread", thread_rows())
     if "theorems" in chosen:
         print_table("Inclusion-exclusion, per matrix of a batch", theorem_rows())
 
