@@ -109,3 +109,15 @@ def test_the_contour_methods_name_the_solver_for_what_they_lack(solver, changes)
     call = {"H": SZ, "baths": (BATH, SZ), "rho0": [1, 0], "t_max": 1, "dt": 0.5}
     with pytest.raises(InputError, match="diagc.folded"):
         solver(**call | changes)
+
+
+def test_a_function_drive_is_solved_and_reruns_from_its_file_to_the_bit(tmp_path):
+    # Rabi's formula, for a resonant field that rotates with the spin.
+    H = [SZ, [SM, lambda t: np.exp(2j * t) / 2], [SM.T, lambda t: np.exp(-2j * t) / 2]]
+    faint, times = Ohmic(1e-8, 2, temperature=1), np.array([0.3, 1.1, 2])
+    result = diagc.folded(
+        H, (faint, SZ), [1, 0], times, observables={"sz": SZ}, tolerance=1e-3, seed=1
+    )
+    assert np.abs(result.expect["sz"] - np.cos(times)).max() < 1e-3
+    result.save(tmp_path / "run.h5")
+    assert np.array_equal(diagc.load(tmp_path / "run.h5").rerun().states, result.states)
