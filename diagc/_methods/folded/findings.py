@@ -72,6 +72,7 @@ def findings(solution: Solution, stopped_by: str) -> Findings:
         "euler_rounds": plan.scheme.rounds,
         "step": plan.grid.step,
         "memory": min(plan.grid.memory, problem.memory.horizon),
+        "horizon": problem.memory.horizon,
         "step_error_noise": 0.0,
         "truncation_error_noise": truncation.noise if truncation else 0.0,
     }
