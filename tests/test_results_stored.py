@@ -11,6 +11,7 @@ import pytest
 from synthetic_results import SX, SY, SZ
 
 import diagc
+from diagc._record.record import Reported
 from diagc.baths import Correlation, Drude, Modes, Ohmic, SpectralDensity, Underdamped
 
 VERSION_1 = Path(__file__).parent / "stored" / "result_version_1.h5"
@@ -77,3 +78,45 @@ def test_version_1_can_be_solved_again():
         noise = np.hypot(stored.error[name], again.error[name])
         allowed = 4.5 * noise + stored.step_error[name] + 1e-12
         assert (abs(again.expect[name] - stored.expect[name]) <= allowed).all()
+
+
+def solve_version_2(kind):
+    """What made the two files."""
+    units, sm = diagc.Units("meV", "ps", "K"), np.array([[0, 0], [1, 0]])
+    baths = (Drude(lam=0.05, gamma=3, temperature=30), SZ)
+    options = {"jumps": [sm], "units": units, "tolerance": 3e-3, "seed": 1}
+    if kind == "correlation":
+        return diagc.correlation(SX / 2, baths, sm.T, sm, 10, 0.25, **options)
+    times, observables = [0, 0.5, 2, 10], {"sz": SZ, "sm": sm}
+    return diagc.folded(SX / 2, baths, STATE, times, observables=observables, **options)
+
+
+def test_version_2_gives_the_numbers_that_it_gave_when_written():
+    path = VERSION_1.with_name("result_version_2.h5")
+    result = diagc.load(path)
+    assert result.times.tolist() == [0, 0.5, 2, 10]
+    assert result._record.model.units == diagc.Units("meV", "ps", "K")
+    with h5py.File(path) as root:
+        assert root.attrs["format_version"] == 2
+        for name in Reported._fields:
+            assert np.any(root["observables"][name])
+            found = list(getattr(result, name).values())
+            np.testing.assert_allclose(found, root["observables"][name], rtol=1e-9, atol=1e-15)
+        assert np.array_equal(result.steady_state, root["steady/state"])
+        assert np.array_equal(result.steady_state_error, root["steady/error"])
+        assert np.array_equal(result._record.findings.kernel.sizes, root["kernel/sizes"])
+    for other in (result.rerun(), solve_version_2("result")):
+        np.testing.assert_allclose(other.states, result.states, atol=9e-3)
+        np.testing.assert_allclose(other.steady_state, result.steady_state, atol=9e-3)
+
+
+def test_a_correlation_of_version_2_keeps_its_values_and_spectrum():
+    path = VERSION_1.with_name("correlation_version_2.h5")
+    c = diagc.load(path)
+    with h5py.File(path) as root:
+        np.testing.assert_allclose(c.values, root["observables/expect"][0], rtol=1e-9)
+        np.testing.assert_allclose(c.total_error, root["observables/total_error"][0], rtol=1e-9)
+        assert c.constant == pytest.approx(root["steady/state"][1, 0])
+    for other in (c.rerun(), solve_version_2("correlation")):
+        np.testing.assert_allclose(other.values, c.values, atol=9e-3)
+        np.testing.assert_allclose(other.spectrum([-1, 0, 1])[0], c.spectrum([-1, 0, 1])[0], 0.03)

@@ -59,9 +59,8 @@ def _squared_energy(record: Record) -> tuple[float, str]:
 
 def _draw_correlations(axes: Axes, record: Record) -> None:
     baths = record.baths_as_run()
-    kernel = record.findings.kernel
-    end = record.options.times[-1] if kernel is None else kernel.lags[-1]
-    end = max(_lifetime(bath, end or record.options.times[-1]) for bath in baths)
+    end = float(record.findings.stats.get("memory") or record.options.t_max)
+    end = max(_lifetime(bath, end) for bath in baths)
     # Without t = 0, where C may be infinite.
     times = np.linspace(0, end, _CORRELATION_POINTS + 1)[1:]
     size, unit = _squared_energy(record)

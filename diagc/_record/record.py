@@ -77,7 +77,7 @@ class Record:
 
     def __post_init__(self) -> None:
         # A steady state may need C(t) past t_max.
-        end = max(self.options.t_max, float(self.findings.stats.get("memory", 0)))
+        end = max(self.options.t_max, float(self.findings.stats.get("horizon", 0)))
         distinct = {id(bath): bath for bath in self.model.baths}
         snapshots = {key: BathSnapshot(bath, end) for key, bath in distinct.items()}
         object.__setattr__(self, "baths", [snapshots[id(bath)] for bath in self.model.baths])
