@@ -15,6 +15,7 @@ if _typing.TYPE_CHECKING:
     from diagc._estimates.progress import Progress
     from diagc._inspect.formulas import formula
     from diagc._kernels.dispatch import instruction_set, instruction_sets, set_instruction_set
+    from diagc._kernels.folded_api import folded_sum
     from diagc._kernels.store import get_include
     from diagc._kernels.sums import hafnian, linked
     from diagc._model.units import Units
@@ -32,6 +33,7 @@ __all__ = [
     "dyson",
     "errors",
     "folded",
+    "folded_sum",
     "formula",
     "generate",
     "generated",
@@ -54,6 +56,7 @@ _HOMES = {
     "correlation": "_api.correlation",
     "dyson": "_api.solvers",
     "folded": "_api.solvers",
+    "folded_sum": "_kernels.folded_api",
     "formula": "_inspect.formulas",
     "generate": "_compiler.driver",
     "get_include": "_kernels.store",

@@ -15,8 +15,6 @@ on j, and A on k. The products run from left to right, so from the last point to
   s.gap(x, j, readers)      x Φ(j); `readers` only says which columns will be read
 """
 
-from diagc._kernels.folded_sum import evaluate
-
 from sweep cimport Rows, Sweep
 
 cdef enum:
@@ -140,7 +138,10 @@ _CENSUS = (
     (3, 3, 1, 1),
 )
 
+# Importing this module sets it to diagc's function, which checks the input and picks a build.
+_evaluate = None
+
 
 def folded(propagators, C, A, S):
     """The sum for each set of 7 propagators and 8 x 8 arcs. See diagc.folded_sum."""
-    return evaluate(propagators, C, A, S, ORDER)
+    return _evaluate(propagators, C, A, S, ORDER)

@@ -32,13 +32,17 @@ diagc run case1.toml --out case1.csv --out case1.h5 --plot case1.png
 test -s case1.csv -a -s case1.h5 -a -s case1.png
 diagc show linked 6 --as formula
 diagc show hafnian 8 --as source > source.pyx
+diagc show folded 6 --as latex
+diagc show folded 10 --as source > source.pyx
 diagc verify --max-order 14 | tail -n 2
 
 env/bin/diagc generate --max-order 28
 diagc info > info.txt
 grep -q "my kernels" info.txt
+grep -q "user folded_18" info.txt
 env/bin/python -c "
 import math, numpy
-from diagc.generated import order_28
-assert order_28.hafnian(numpy.ones((28, 28))) == math.prod(range(1, 28, 2))"
+from diagc.generated import folded_16, order_28
+assert order_28.hafnian(numpy.ones((28, 28))) == math.prod(range(1, 28, 2))
+assert folded_16.folded(numpy.ones((15, 1, 1)), numpy.ones((16, 16)), [[1]], [[0]]) == 593859"
 echo "diagc works from the $route"

@@ -45,6 +45,13 @@ def test_a_sum_loads_only_numpy_and_its_own_order(code, kernel):
     assert not [name for name in modules if name.startswith(("diagc._compiler", "diagc._methods"))]
 
 
+def test_the_folded_sum_loads_only_numpy_its_order_and_the_loop_around_it():
+    code = "from diagc.generated import folded_2; x = [[1]]; folded_2.folded([x], C, x, x)"
+    packages, modules, kernels = loaded_by(f"C = [[0, 1], [0, 0]]; {code}")
+    assert (packages, kernels) == ({"numpy"}, {"cpu", "folded_2", "march"})
+    assert not [name for name in modules if name.startswith(("diagc._compiler", "diagc._methods"))]
+
+
 def test_public_names_are_listed_and_others_are_missing():
     assert set(diagc.__all__) <= set(dir(diagc))
     with pytest.raises(AttributeError, match="no attribute 'permanent'"):

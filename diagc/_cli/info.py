@@ -8,7 +8,8 @@ from itertools import groupby
 
 from diagc._cpus import usable_cpus
 from diagc._inspect.columns import aligned
-from diagc._kernels import catalogue, dispatch, store
+from diagc._inspect.folded import users_source
+from diagc._kernels import catalogue, dispatch, folded_catalogue, folded_sum, loader, store
 from diagc._version import __version__
 
 _PACKAGES = ("numpy", "scipy", "sympy", "Cython", "Jinja2", "h5py", "matplotlib", "mpi4py", "qutip")
@@ -23,7 +24,8 @@ def execute(arguments: argparse.Namespace) -> int:
     print(aligned(list(_versions()), right=()), end="\n\n", flush=True)
     print(aligned(list(_machine()), right=()), end="\n\n", flush=True)
     header = ["order", "methods", "batch", "one matrix"]
-    print(aligned([header, *_orders()]))
+    print(aligned([header, *_orders()]), end="\n\n", flush=True)
+    print(aligned([["order", "folded sum"], *_folded_orders()]))
     return 0
 
 
@@ -60,3 +62,16 @@ def _served_by(order: int) -> list[str]:
         origin = "built-in" if source.parent == store.BUILT_IN else "user"
         cells.append(f"{origin} {source.stem} ({target.name})")
     return cells
+
+
+def _folded_orders() -> Iterator[list[str]]:
+    target = folded_sum.batch_target()
+    for order in range(2, folded_catalogue.MAX_ORDER + 1, 2):
+        name = folded_catalogue.module_name(order)
+        if users_source(order):
+            yield [str(order), f"user {name} ({target.name})"]
+        elif order <= folded_catalogue.BUILT_IN_ORDER:
+            loader.find_built_in(store.BUILT_IN / f"{name}.pyx", target)
+            yield [str(order), f"built-in {name} ({target.name})"]
+        else:
+            yield [str(order), f"not built; run `diagc generate --max-order {order}`"]

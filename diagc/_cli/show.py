@@ -2,8 +2,10 @@
 
 import argparse
 
+from diagc._inspect import folded
 from diagc._inspect.counts import counts
 from diagc._inspect.excerpt import excerpt
+from diagc._inspect.folded_counts import folded_counts
 from diagc._inspect.request import checked_method
 from diagc._inspect.serving import source_in_use
 from diagc._kernels import catalogue
@@ -20,7 +22,7 @@ from diagc.errors import InputError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("sum", choices=list(catalogue.SUMS))
+    parser.add_argument("sum", choices=[*catalogue.SUMS, "folded"])
     parser.add_argument("order", type=int, metavar="M", help="the number of points")
     parser.add_argument(
         "--method",
@@ -38,18 +40,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
+    text = _folded(arguments) if arguments.sum == "folded" else _scalar(arguments)
+    print(text.rstrip("\n"))
+    return 0
+
+
+def _scalar(arguments: argparse.Namespace) -> str:
     name, order = arguments.sum, arguments.order
     method = checked_method(name, order, arguments.method or "auto")
     if arguments.form == "source":
-        text = excerpt(source_in_use(order), name, method)
-    elif arguments.form == "counts":
-        text = counts(name, order, [method] if arguments.method else catalogue.methods_of(order))
-    elif arguments.form == "svg":
-        text = _picture(name, order, method)
-    else:
-        text = _formula(name, order, method, latex=arguments.form == "latex")
-    print(text.rstrip("\n"))
-    return 0
+        return excerpt(source_in_use(order), name, method)
+    if arguments.form == "counts":
+        return counts(name, order, [method] if arguments.method else catalogue.methods_of(order))
+    if arguments.form == "svg":
+        return _picture(name, order, method)
+    return _formula(name, order, method, latex=arguments.form == "latex")
+
+
+def _folded(arguments: argparse.Namespace) -> str:
+    order = arguments.order
+    method = folded.checked_method(order, arguments.method or "auto")
+    if arguments.form == "source":
+        if method == "direct":
+            raise InputError("the folded sum is compiled only as a circuit; leave out --method")
+        source = folded.source_in_use(order)
+        return f"# folded_circuit, from {source}\n{source.read_text(encoding='utf-8')}"
+    if arguments.form == "counts":
+        return folded_counts(order)
+    if arguments.form == "svg":
+        return _picture("folded", order, method)
+    return _formula("folded", order, method, latex=arguments.form == "latex")
 
 
 def _picture(name: str, order: int, method: str) -> str:
@@ -57,8 +77,9 @@ def _picture(name: str, order: int, method: str) -> str:
         return draw_expansion(order).svg
     count = count_pairings(order) if name == "hafnian" else count_linked(order)
     if count > MAX_DIAGRAMS:
+        title = catalogue.SUMS.get(name, "folded sum")
         raise InputError(
-            f"the {catalogue.SUMS[name]} of order {order} has {count:,} diagrams, "
+            f"the {title} of order {order} has {count:,} diagrams, "
             f"and a picture holds {MAX_DIAGRAMS:,}"
         )
     return draw_pairings(pairings(order) if name == "hafnian" else linked_pairings(order)).svg

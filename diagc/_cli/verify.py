@@ -6,6 +6,7 @@ from pathlib import Path
 from tqdm import tqdm
 
 from diagc._verify.checks import checks_of, perform_all
+from diagc._verify.folded.checks import check_folded, folded_subjects
 from diagc._verify.plan import HIGHEST_ORDER, subjects
 from diagc._verify.report import report
 
@@ -24,9 +25,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def execute(arguments: argparse.Namespace) -> int:
     checks = checks_of(subjects(arguments.max_order, arguments.dir))
+    folded = folded_subjects(arguments.max_order, arguments.dir)
     # The checks differ too much in length for an estimate of the time left.
     layout = "checking: {n_fmt} of {total_fmt} [{elapsed}]"
-    with tqdm(total=len(checks), bar_format=layout, disable=None, leave=False) as bar:
+    with tqdm(total=len(checks) + len(folded), bar_format=layout, disable=None, leave=False) as bar:
         outcomes = perform_all(checks, bar.update)
-    print(report(outcomes))
-    return 1 if any(outcome.fault for outcome in outcomes.values()) else 0
+        appendix = check_folded(folded, bar.update)
+    print(report(outcomes, appendix))
+    return 1 if appendix.failures or any(outcome.fault for outcome in outcomes.values()) else 0

@@ -111,10 +111,11 @@ def _moves(point: int, groups: Groups, order: int) -> list[tuple[int, Groups]]:
         # A group that ends before the last point could never be linked to the rest.
         rest = groups[0] - (1 << point)
         return [(point, (rest, *groups[1:]))] if rest else []
-    moves = []
+    # A new arc crosses each group that has a point before its partner: the innermost ones.
+    moves, crossed, outer = [], 0, groups
     for partner in range(point + 1, order):
         if not claimed >> partner & 1:
-            before = (1 << partner) - 1
-            merged = sum(group for group in groups if group & before) | 1 << partner
-            moves.append((partner, (merged, *(group for group in groups if not group & before))))
+            moves.append((partner, (crossed | 1 << partner, *outer)))
+        elif outer and outer[0] >> partner & 1:
+            crossed, outer = crossed | outer[0], outer[1:]
     return moves

@@ -9,6 +9,7 @@ import sympy
 
 from diagc._compiler.circuits import circuit
 from diagc._compiler.program import Factor, weight
+from diagc._inspect.folded_formula import folded_formula
 from diagc._inspect.request import checked_method
 from diagc._kernels import catalogue
 from diagc.diagrams import count_linked, count_pairings, linked_pairings, pairings, partitions
@@ -21,12 +22,12 @@ Weights = dict[tuple[int, int], sympy.Expr]
 
 
 def formula(name: str, order: int, *, method: str = "auto") -> sympy.Expr:
-    """The hafnian or the linked sum as a SymPy expression in ``B[j, k]``, j < k.
+    """One of the sums as a SymPy expression in ``B[j, k]``, j < k.
 
     Parameters
     ----------
     name
-        ``"hafnian"`` or ``"linked"``.
+        ``"hafnian"``, ``"linked"`` or ``"folded"``.
     order
         The number of points: even, from 2 to 12.
     method
@@ -34,8 +35,11 @@ def formula(name: str, order: int, *, method: str = "auto") -> sympy.Expr:
         sums of the circuit, and ``"inclusion-exclusion"`` the signed powers of Theorems 1 and 2.
         All three expand to the same polynomial.
 
-    ``B`` is ``sympy.IndexedBase("B")``.
+    ``B`` is ``sympy.IndexedBase("B")``. The folded sum is in ``C[j, k]`` instead, and in the
+    non-commuting symbols ``A``, ``S`` and ``Phi_1`` onwards. It has no inclusion-exclusion.
     """
+    if isinstance(name, str) and name == "folded":
+        return folded_formula(order, method)
     method = checked_method(name, order, method)
     if order > _HIGHEST_ORDER:
         diagrams = count_pairings(order) if name == "hafnian" else count_linked(order)

@@ -12,3 +12,10 @@ STRAIGHT_LINE_ORDER: Final = 8
 
 def module_name(order: int) -> str:
     return f"folded_{order}"
+
+
+def refusal(order: int) -> str:
+    return (
+        f"the folded sum stops at order {MAX_ORDER}, not {order}: "
+        "every two points more take about four times the work"
+    )

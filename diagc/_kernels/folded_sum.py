@@ -1,10 +1,10 @@
-"""The matrix-valued linked sum: its compiled circuits, and calling them on arrays."""
+"""The matrix-valued linked sum: its compiled circuits, and running them on sparse vertices."""
 
 from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from diagc._kernels import dispatch, folded_catalogue, loader, store
 from diagc._kernels.targets import INSTRUCTION_SETS, Target
@@ -39,8 +39,8 @@ def batch_target() -> Target:
     return INSTRUCTION_SETS[dispatch.instruction_set()].batch
 
 
-def solver_module() -> ModuleType:
-    return loader.load_built_in(store.FOLDED_SOURCE, batch_target())
+def solver_module(target: Target | None = None) -> ModuleType:
+    return loader.load_built_in(store.FOLDED_SOURCE, target or batch_target())
 
 
 def module_for(order: int) -> ModuleType:
@@ -58,37 +58,16 @@ def circuit_of(module: ModuleType) -> Circuit:
 
 
 def run_circuit(
-    circuit: Circuit, supports: Supports, gaps: Reals, arcs: NDArray[np.complex128]
+    circuit: Circuit,
+    supports: Supports,
+    gaps: Reals,
+    arcs: NDArray[np.complex128],
+    target: Target | None = None,
 ) -> Reals:
     """`gaps` is (count, m - 1, width, width), and `arcs` (count, kinds, m, m)."""
     later, earlier = np.tril_indices(circuit.order, -1)
     pairs = np.ascontiguousarray(arcs[:, :, earlier, later].swapaxes(1, 2), np.complex128)
     sums = np.zeros((len(gaps), supports.width, supports.width))
     if len(gaps):
-        solver_module().sum_each(circuit, supports, np.ascontiguousarray(gaps), pairs, sums)
+        solver_module(target).sum_each(circuit, supports, np.ascontiguousarray(gaps), pairs, sums)
     return sums
-
-
-def evaluate(propagators: ArrayLike, C: ArrayLike, A: ArrayLike, S: ArrayLike, order: int) -> Reals:
-    """A and S are (baths, n, n), C (count, baths, m, m), the others (count, m - 1, n, n)."""
-    commutators, anticommutators = np.asarray(A, float), np.asarray(S, float)
-    supports, left, right = _embedding(commutators, anticommutators)
-    gaps = right @ np.asarray(propagators, float) @ left
-    return left @ run_circuit(circuit_of(module_for(order)), supports, gaps, np.asarray(C)) @ right
-
-
-def _embedding(A: Reals, S: Reals) -> tuple[Supports, Reals, Reals]:
-    """Write each vertex as left V right, where V only swaps pairs of directions or keeps them."""
-    baths, size, _ = A.shape
-    even = size + size % 2
-    swapped = np.pad(A, ((0, 0), (0, 0), (0, even - size)))[:, :, np.arange(even) ^ 1]
-    left = np.hstack([*swapped, *S])
-    right = np.vstack([np.eye(even, size)] * baths + [np.eye(size)] * baths)
-    width = len(right)
-    directions = np.zeros((baths, width), np.int32)
-    directions[:, :even] = np.arange(baths * even).reshape(baths, even)
-    directions[:, even : even + size] = np.arange(baths * even, width).reshape(baths, size)
-    counts = np.array([[even, even + size, bath] for bath in range(baths)], np.int32)
-    turns, gains = np.zeros((2, baths, width))
-    turns[:, :even] = gains[:, even : even + size] = 1
-    return Supports(width, baths * even, counts, directions, turns, gains), left, right

@@ -1,4 +1,4 @@
-"""Lets `import diagc.generated.order_N` find the binary that suits this CPU."""
+"""Lets `import diagc.generated.order_N` or `folded_N` find the binary that suits this CPU."""
 
 import importlib
 import re
@@ -6,10 +6,10 @@ from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 
-from diagc._kernels import catalogue, dispatch, sums
+from diagc._kernels import catalogue, dispatch, folded_api, folded_catalogue, folded_sum, sums
 from diagc.errors import KernelError
 
-_ORDER_MODULE = re.compile(r"diagc\.generated\.order_[1-9]\d*")
+_ORDER_MODULE = re.compile(r"diagc\.generated\.(order|folded)_[1-9]\d*")
 
 
 class OrderFinder(Loader):
@@ -20,10 +20,13 @@ class OrderFinder(Loader):
     def create_module(self, spec: ModuleSpec) -> ModuleType:
         name = spec.name
         order = int(name.rpartition("_")[2])
-        if order % 2 or order > catalogue.MAX_ORDER:
-            raise ImportError(f"{name} does not exist: orders are even, to {catalogue.MAX_ORDER}")
+        highest = folded_catalogue.MAX_ORDER if _is_folded(name) else catalogue.MAX_ORDER
+        if order % 2 or order > highest:
+            raise ImportError(f"{name} does not exist: orders are even, to {highest}")
         try:
-            module = dispatch.module_for(order)
+            module = (
+                folded_sum.module_for(order) if _is_folded(name) else dispatch.module_for(order)
+            )
         except KernelError as error:
             raise ImportError(str(error)) from error
         if module.__name__ != name:
@@ -33,7 +36,12 @@ class OrderFinder(Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         """The dispatcher has run it already, which leaves connecting its Python functions."""
-        vars(module)["_evaluate"] = sums.evaluate
+        is_folded = _is_folded(module.__name__)
+        vars(module)["_evaluate"] = folded_api.evaluate if is_folded else sums.evaluate
+
+
+def _is_folded(name: str) -> bool:
+    return name.startswith("diagc.generated.folded_")
 
 
 def import_order(name: str) -> ModuleType:

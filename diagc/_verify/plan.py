@@ -50,7 +50,7 @@ def subjects(max_order: int | None, directory: Path | None) -> list[Subject]:
         orders = {*_GENERIC_TRIALS, *(serves if name == catalogue.REAL_MODULE else ())}
         if directory is None or generic.exists():
             found += [(order, generic) for order in sources if order in orders]
-    return [_subject(order, source, must_be_built=directory is None) for order, source in found]
+    return [subject_of(order, source, must_be_built=directory is None) for order, source in found]
 
 
 def _check_order(order: int) -> None:
@@ -88,14 +88,17 @@ def _in_directory(directory: Path, max_order: int | None) -> dict[int, Path]:
     return {order: source for order, source in sources.items() if order <= (max_order or highest)}
 
 
-def _subject(order: int, source: Path, must_be_built: bool) -> Subject:
-    builds = _builds(order, source, must_be_built)
+def subject_of(
+    order: int, source: Path, must_be_built: bool, only_batches: bool = False
+) -> Subject:
+    is_looped = order > catalogue.STRAIGHT_LINE_ORDER or source.stem in catalogue.GENERIC_MODULES
+    builds = _builds(source, must_be_built, with_singles=is_looped and not only_batches)
     # A checkout need not hold the tables, which then lie with the installed binaries.
     installed = [build.binary.parent.parent for build in builds if build.binary]
     return Subject(order, source, (source.parent, *installed), builds)
 
 
-def _builds(order: int, source: Path, must_be_built: bool) -> tuple[Build, ...]:
+def _builds(source: Path, must_be_built: bool, with_singles: bool) -> tuple[Build, ...]:
     if not (source.is_file() and (must_be_built or _may_be_built(source.parent))):
         return ()
     try:
@@ -105,7 +108,7 @@ def _builds(order: int, source: Path, must_be_built: bool) -> tuple[Build, ...]:
             raise
         return ()
     targets = [each.batch for each in present]
-    if order > catalogue.STRAIGHT_LINE_ORDER or source.stem in catalogue.GENERIC_MODULES:
+    if with_singles:
         targets += dict.fromkeys(each.single for each in present)
     return tuple(_build(source, target, must_be_built) for target in targets)
 

@@ -33,15 +33,15 @@ class Module:
 
 
 def read_module(source: Path, table_directories: Sequence[Path]) -> Module:
-    text = _text_of(source)
+    text = read_text(source)
     module = Module()
     for head, *body in blocks(text):
         if _IMPORT.fullmatch(head.text) and not body:
             module.relays |= head.text.startswith("from relay ")
         elif head.text == "cdef enum:":
-            module.constants.update(map(_constant, body))
+            module.constants.update(map(read_constant, body))
         elif match := re.fullmatch(r'cdef extern from "(tables/\w+\.h)":', head.text):
-            module.tables.update(_tables(match[1], table_directories, body, text))
+            module.tables.update(read_tables(match[1], table_directories, body, text))
         elif match := re.fullmatch(r"cdef struct (\w+):", head.text):
             module.structs[match[1]] = [
                 member for line in body for member in variables(line.text, line)
@@ -61,7 +61,7 @@ def read_module(source: Path, table_directories: Sequence[Path]) -> Module:
     return module
 
 
-def _text_of(path: Path) -> str:
+def read_text(path: Path) -> str:
     try:
         return path.read_bytes().decode()
     except OSError as error:
@@ -70,17 +70,17 @@ def _text_of(path: Path) -> str:
         raise Fault(f"{path} is not text") from error
 
 
-def _constant(line: Line) -> tuple[str, int]:
+def read_constant(line: Line) -> tuple[str, int]:
     if not (match := re.fullmatch(r"(\w+) = (\d+)", line.text)):
         raise line.unreadable()
     return match[1], int(match[2])
 
 
-def _tables(
+def read_tables(
     name: str, directories: Sequence[Path], declarations: list[Line], source_text: str
 ) -> dict[str, tuple[str, list[int]]]:
     paths = [directory / name for directory in directories]
-    text = _text_of(next(filter(Path.exists, paths), paths[0]))
+    text = read_text(next(filter(Path.exists, paths), paths[0]))
     # A binary's key covers the source, and so covers the table only through this digest.
     if hashlib.sha256(text.encode()).hexdigest() not in source_text:
         raise Fault(f"{name} does not have the SHA-256 that the source records")

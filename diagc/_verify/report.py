@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import groupby
+from typing import NamedTuple
 
 from diagc._inspect.columns import aligned
 from diagc._kernels import catalogue
@@ -18,10 +19,19 @@ source    "identical": read from disk and expanded with SymPy, it is the enumera
 compiled  The largest relative error against exact values and the count of diagrams."""
 
 
-def report(outcomes: dict[Check, Outcome]) -> str:
+class Appendix(NamedTuple):
+    """Further checks, with a table of their own."""
+
+    table: str
+    failures: list[str]
+    checks: int
+
+
+def report(outcomes: dict[Check, Outcome], appendix: Appendix) -> str:
     directories = dict.fromkeys(str(check.subject.source.parent) for check in outcomes)
     targets = dict.fromkeys(check.build.target.name for check in outcomes if check.build)
-    failures = list(_failures(outcomes))
+    failures = [*_failures(outcomes), *appendix.failures]
+    checks = len(outcomes) + appendix.checks
     rows = list(_rows(outcomes))
     header = ["order", "method", "hafnian source", "linked source"]
     return "\n".join(
@@ -33,10 +43,11 @@ def report(outcomes: dict[Check, Outcome]) -> str:
             "",
             _LEGEND,
             "",
+            *([appendix.table, ""] if appendix.table else []),
             *failures,
-            f"{len(failures)} of {len(outcomes)} checks failed."
+            f"{len(failures)} of {checks} checks failed."
             if failures
-            else f"All {len(outcomes)} checks passed.",
+            else f"All {checks} checks passed.",
         ]
     )
 
@@ -44,9 +55,9 @@ def report(outcomes: dict[Check, Outcome]) -> str:
 def _rows(outcomes: dict[Check, Outcome]) -> Iterator[list[str]]:
     for (subject, method), group in groupby(outcomes, lambda check: (check.subject, check.method)):
         checks = list(group)
-        sources = [_source_cell(outcomes[check]) for check in checks if check.build is None]
+        sources = [source_cell(outcomes[check]) for check in checks if check.build is None]
         binaries = [
-            _compiled_cell(
+            compiled_cell(
                 [outcomes[check] for check in checks if check.build and check.name == name],
                 len(subject.builds),
             )
@@ -56,7 +67,7 @@ def _rows(outcomes: dict[Check, Outcome]) -> Iterator[list[str]]:
         yield [str(subject.order), label, *sources, *binaries]
 
 
-def _source_cell(outcome: Outcome) -> str:
+def source_cell(outcome: Outcome) -> str:
     if outcome.terms is not None:
         return f"identical, {outcome.terms} term{'s' * (outcome.terms != 1)}"
     if outcome.false_pass is not None:
@@ -64,7 +75,7 @@ def _source_cell(outcome: Outcome) -> str:
     return _FAILED
 
 
-def _compiled_cell(outcomes: list[Outcome], targets: int) -> str:
+def compiled_cell(outcomes: list[Outcome], targets: int) -> str:
     if not outcomes:
         return "not built"
     if any(outcome.fault for outcome in outcomes):

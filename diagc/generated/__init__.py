@@ -1,4 +1,4 @@
-"""The compiled modules, one for each even order: ``from diagc.generated import order_10``.
+"""The compiled modules, by even order: ``from diagc.generated import order_10, folded_8``.
 
 Each is built for several instruction sets, so importing one goes through the dispatcher.
 """
