@@ -57,6 +57,8 @@ def test_the_kernels_in_use_pass(verify):
         assert table[10, method][:2] == ["identical, 945 terms", "identical, 248 terms"]
     assert table[14, "circuit"] == ["agrees, chance 3e-18"] * 2 + ["exact"] * 2
     assert table[14, "inclusion-exclusion"][3].startswith("within")
+    assert re.search(r"^ +10 +identical, 248 terms +within \de-1\d$", output, re.M)  # folded
+    assert re.search(r"^ +14 +agrees, chance 2e-17 +within \de-1\d$", output, re.M)
     assert set(diagc.instruction_sets()) <= set(re.findall(r"[\w-]+", output.splitlines()[1]))
 
 

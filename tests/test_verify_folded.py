@@ -45,10 +45,10 @@ def read(texts, tmp_path):
 
 
 def test_the_kernels_in_use_pass_on_every_instruction_set():
-    table, failures, count = check_folded(folded_subjects(None, None), lambda: None)
-    assert (failures, count) == ([], 7 * (1 + len(diagc.instruction_sets())))
-    assert re.search(r"^ +10 +identical, 248 terms +within \de-1\d$", table, re.M)
-    assert re.search(r"^ +14 +agrees, chance 2e-17 +within \de-1\d$", table, re.M)
+    table, failures, count = check_folded(folded_subjects(6, None), lambda: None)
+    assert (failures, count) == ([], 3 * (1 + len(diagc.instruction_sets())))
+    assert re.search(r"^ +6 +identical, 4 terms +within \de-1\d$", table, re.M)
+    assert [subject.order for subject in folded_subjects(None, None)] == list(range(2, 15, 2))
 
 
 @pytest.mark.parametrize(("m", "baths"), [(2, 2), (4, 3), (8, 2), (10, 1)])
