@@ -1,0 +1,1 @@
+"""Random problems with independent references, against which the folded solver is judged."""
