@@ -5,6 +5,7 @@ replica computes depends only on the seed, its series and its index, so it does 
 runs it, or when.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from typing import Any, ClassVar, NamedTuple
@@ -50,6 +51,7 @@ class Stage(NamedTuple):
     recipe: Any = None
     deadline: float = 1.0  # the share of max_seconds by which it ends
     indispensable: int = 0  # so many replicas are waited for whatever the time
+    expected: float = math.inf  # any more are started ahead of need only to keep threads busy
 
     def is_finished(self, replicas: int) -> bool:
         """Stopping is considered every 4 replicas, and later every 1 to 2 percent."""

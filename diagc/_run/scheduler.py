@@ -58,7 +58,10 @@ class Scheduler:
 
         finished = stage.is_finished(tally.replicas)
         while not finished and self._has_time(stage, tally.replicas):
-            last = min(tally.replicas + ahead, stage.length or math.inf)
+            useful = max(
+                stage.expected, tally.replicas // 4 * 4 + 4, tally.replicas + workers.threads
+            )
+            last = min(tally.replicas + ahead, useful, stage.length or math.inf)
             while issued < last and workers.has_room():
                 workers.submit(Job(stage.series, issued, stage.recipe))
                 issued += 1

@@ -1,4 +1,4 @@
-"""Decides from an assessment what to run next: a longer memory, a higher order or more samples."""
+"""Decides from an assessment what to run next: a longer memory, another order or more samples."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,20 +6,23 @@ from enum import Enum
 
 import numpy as np
 
-from diagc._kernels import folded_catalogue, folded_sum
+from diagc._kernels import folded_catalogue
 from diagc._methods.folded import allocation, costs, grids
 from diagc._methods.folded.allocation import PLANNED_REPLICAS, Proposal
 from diagc._methods.folded.assessment import Assessment
 from diagc._methods.folded.collocation import Reals
-from diagc._methods.folded.resummation import Scheme
+from diagc._methods.folded.problem import FoldedProblem
+from diagc._methods.folded.resummation import Scheme, schemes
 from diagc._methods.interface import FEWEST_IN_A_HURRY
 from diagc.errors import KernelError
 
 # Shares of the tolerance. Sampling stays well below it, so that no value strays beyond three.
-STEP_SHARE, MEMORY_SHARE, TRUNCATION_SHARE, SAMPLING_SHARE = 0.25, 0.3, 0.65, 0.6
+STEP_SHARE, MEMORY_SHARE, TRUNCATION_SHARE, SAMPLING_SHARE = 0.3, 0.3, 0.7, 0.65
 # In nominal seconds: a further order that is tried in any case, and one that never is unasked.
 _CHEAP_PILOT, _DEAR_PILOT = 2.0, 600.0
 _MOST_RESCUES = 3
+# The responses are linear, and hold only for a change of weights that moves the state this little.
+_LINEAR = 0.05
 
 
 class Next(Enum):
@@ -36,7 +39,7 @@ class Advisor:
     step_errors: Reals  # [row, quantity]
     order_limit: str | None = None  # why no further order is tried
     remaining_seconds: float = 0.0
-    _truncations: dict[int, tuple[float, Scheme]] = field(default_factory=dict)
+    _failures: dict[int, tuple[float, Scheme]] = field(default_factory=dict)  # by their terms
     _schemes_tried: set[Scheme] = field(default_factory=set)
     _rescues: int = 0
 
@@ -46,30 +49,29 @@ class Advisor:
         self._schemes_tried.add(scheme)
         if not last.is_bounded:
             return self._rescue(last)
-        best = last.best_scheme
-        if best in self._schemes_tried:
-            best = scheme
-        truncation = last.truncation(best)
-        # A state that is not positive has at least that error, whatever the last orders say.
-        certain = max(
-            truncation.certain,
-            last.negativity / 2 - 3 * last.sampling - last.memory.size - self._step,
+        allowed = self._goal(0, 0)
+        best = self._choose_scheme(
+            last, TRUNCATION_SHARE * allowed, is_settled=expected is not None
         )
-        # The responses are linear, and hold only near the weights at which they were taken.
-        is_near = last.change_between(best, scheme) < max(0.05, 3 * truncation.size)
-        allowed = self.goal(0, 0)
-        if is_near and certain > TRUNCATION_SHARE * allowed:
-            self._truncations[scheme.terms] = max(truncation.size, certain), best
-            if higher := self._higher_order(last, best):
-                return higher
-            allowed = self.goal(certain, 0)
+        truncation = last.truncation(best)
+        certain = truncation.certain
+        if best == scheme:  # a state that is not positive is wrong, whatever the last orders say
+            others = 3 * last.sampling + last.memory.size + self._step
+            certain = max(certain, last.negativity / 2 - others)
+        elif last.difference(best, scheme).certain > max(_LINEAR, 3 * truncation.size):
+            return allocation.pilot(last, grid, best)
+        if certain > TRUNCATION_SHARE * allowed:
+            self._failures[best.terms] = max(truncation.size, certain), best
+            if other := self._other_order(last, best):
+                return other
+            allowed = self._goal(certain, 0)
 
         length = last.memory_needed(MEMORY_SHARE * allowed)
         if length and (longer := grids.longer(problem, grid, length)):
             return allocation.pilot(last, longer, best)
-        return self._more_samples(last, best, self.goal(certain, last.memory.certain), expected)
+        return self._more_samples(last, best, self._goal(certain, last.memory.certain), expected)
 
-    def goal(self, truncation: float, memory: float) -> float:
+    def _goal(self, truncation: float, memory: float) -> float:
         """The tolerance, unless one of these errors is beyond its share."""
         return max(self.tolerance, truncation / TRUNCATION_SHARE, 2 * memory, 2 * self._step)
 
@@ -77,68 +79,98 @@ class Advisor:
     def _step(self) -> float:
         return float(np.abs(self.step_errors[:-1]).max())
 
+    def _choose_scheme(self, last: Assessment, allowed: float, is_settled: bool) -> Scheme:
+        """The lowest order that will do, else the best weights of the highest."""
+        own = last.plan.scheme
+        own_error = last.truncation(own)
+        if is_settled and (own_error.certain <= allowed or self.order_limit):
+            return own
+        best = self._best_weights(last, own.terms, allowed)
+        if self.order_limit or is_settled:
+            return best
+        for terms in range(max([2, *(failed + 1 for failed in self._failures)]), own.terms):
+            fewer = self._best_weights(last, terms, allowed)
+            error = last.truncation(fewer)
+            if max(error.likely, last.difference(fewer, best).certain) <= 0.9 * allowed:
+                return fewer
+            if error.certain > allowed:
+                self._failures[terms] = error.size, fewer
+        return best
+
+    def _best_weights(self, last: Assessment, terms: int, allowed: float) -> Scheme:
+        """The least noisy of those whose error is small enough, or nearly the smallest."""
+        own = last.plan.scheme
+        candidates = [s for s in schemes(terms) if s == own or s not in self._schemes_tried] or [
+            Scheme(terms)
+        ]
+        errors = dict(zip(candidates, last.truncations(candidates), strict=True))
+        limit = max(0.7 * allowed, 1.2 * min(error.likely for error in errors.values()))
+        rates = last.plan.rates[1:terms].sum(axis=1)
+        efforts = (
+            last.variances[1:terms] * rates * costs.prices(last.problem, last.plan.grid, terms)
+        )
+
+        def effort(scheme: Scheme) -> float:
+            importance = _importance(scheme, errors[scheme].factors)[1:]
+            return float(np.sqrt(importance * efforts).sum()) * (0.7 if scheme == own else 1)
+
+        return min((scheme for scheme in candidates if errors[scheme].likely <= limit), key=effort)
+
     def _more_samples(
         self, last: Assessment, best: Scheme, goal: float, expected: int | None
     ) -> Proposal | Next:
+        problem, plan = last.problem, last.plan
         truncation, memory = last.truncation(best), last.memory
-        if best == last.plan.scheme and last.sampling <= SAMPLING_SHARE * goal:
+        # The noise of the systematic errors' estimates counts towards the total too.
+        systematic = math.hypot(self._step, memory.certain, truncation.likely)
+        room = math.sqrt(max(goal**2 - systematic**2, (0.3 * goal) ** 2))
+        wanted = 0.9 * min(room, SAMPLING_SHARE * goal)
+
+        own = last.truncation(plan.scheme)
+        if last.sampling <= SAMPLING_SHARE * goal:
             others = [
-                last.problem.quantities(last.signed(e), slice(None)) for e in (truncation, memory)
+                problem.quantities(last.signed(error), slice(None)) for error in (own, memory)
             ]
             total = np.hypot.reduce([last.sampling_errors, self.step_errors, *others])[:-1].max()
-            # An error bar that matters needs enough replicas to be reliable itself.
-            fewest = FEWEST_IN_A_HURRY if last.sampling < goal / 3 else PLANNED_REPLICAS
             if total <= goal:
-                return Next.FINISHED if last.replicas >= fewest else Next.MORE_REPLICAS
+                is_reliable = last.replicas >= _fewest_replicas(last.sampling, total, goal)
+                return Next.FINISHED if is_reliable else Next.MORE_REPLICAS
 
-        # The noise of the systematic errors' estimates counts towards the total too.
-        systematic = math.hypot(
-            self._step, memory.certain, max(truncation.size - truncation.noise, 0)
-        )
-        room = math.sqrt(max(goal**2 - systematic**2, (0.3 * goal) ** 2))
-        importance = best.weights() ** 2 + 1.5 * truncation.factors[: best.terms] ** 2
-        wanted = 0.9 * min(room, SAMPLING_SHARE * goal)
-        proposal = allocation.for_goal(last, best, importance, wanted)
-
-        noise = math.sqrt((importance * last.variances)[1:].sum() / last.replicas)
-        needed = last.replicas * max(max(noise, last.sampling) / wanted, 1) ** 2
-        cost_to_go_on = max(needed - last.replicas, 4) * costs.replica_seconds(
-            last.problem, last.plan
-        )
-        most = max(3 * PLANNED_REPLICAS, 2 * (expected or 0))
-        if best == last.plan.scheme and needed < most and cost_to_go_on < 1.2 * proposal.seconds:
+        proposal = allocation.for_goal(last, best, _importance(best, truncation.factors), wanted)
+        if best != plan.scheme and own.likely > TRUNCATION_SHARE * goal:
+            return proposal
+        noise = math.hypot(last.sampling, own.noise, memory.noise)
+        needed = last.replicas * max(noise / wanted, 1) ** 2
+        cost_to_go_on = max(needed - last.replicas, 4) * costs.replica_seconds(problem, plan)
+        most = max(4 * PLANNED_REPLICAS, 2 * (expected or 0))
+        if needed < most and cost_to_go_on < (2 if expected else 1.2) * proposal.seconds:
             self.remaining_seconds = cost_to_go_on
             return Next.MORE_REPLICAS
-        if best == last.plan.scheme and last.replicas >= most:
-            # The model of the noise missed something, such as that of the memory's estimate.
-            more = allocation.scaled(last, best, 4)
+        if expected and best == plan.scheme:  # the last prediction was too hopeful
+            more = allocation.scaled(last, best, 2)._replace(replicas=expected)
             return max(proposal, more, key=lambda each: each.seconds)
         return proposal
 
-    def _higher_order(self, last: Assessment, best: Scheme) -> Proposal | None:
-        """Or a lower one, if the series has turned out to diverge."""
+    def _other_order(self, last: Assessment, best: Scheme) -> Proposal | None:
+        """A higher one, or a lower one if the series has turned out to diverge."""
         if self.order_limit:
             return None
-        terms = best.terms
-        scheme = best._replace(terms=terms + 1, rounds=best.rounds + (best.rounds > 0))
-        self.order_limit = self._obstacle(last, scheme)
+        higher = best._replace(terms=best.terms + 1, rounds=best.rounds + (best.rounds > 0))
+        self.order_limit = self._obstacle(last, higher)
         if not self.order_limit:
-            return allocation.pilot(last, last.plan.grid, scheme)
-        size, earlier = min(self._truncations.values())
-        if size < self._truncations[terms][0] / 1.5:
-            return allocation.pilot(last, last.plan.grid, earlier)
-        return None
+            return allocation.pilot(last, last.plan.grid, higher)
+        size, earlier = min(self._failures.values())
+        is_better = size < self._failures[best.terms][0] / 1.5
+        return allocation.pilot(last, last.plan.grid, earlier) if is_better else None
 
     def _obstacle(self, last: Assessment, scheme: Scheme) -> str | None:
-        problem, order, options = last.problem, scheme.order, last.problem.options
-        if order > options.max_order:
+        problem, options = last.problem, last.problem.options
+        if scheme.order > options.max_order:
             return "max_order"
-        try:
-            if order > folded_catalogue.MAX_ORDER or not folded_sum.module_for(order):
-                return "slow"
-        except KernelError:
-            return "kernels" if self._may_converge(folded_catalogue.MAX_ORDER // 2) else "slow"
-        if costs.circuit_bytes(problem, order) > grids.MOST_BYTES:
+        if not _is_built(problem, scheme.order):
+            highest = folded_catalogue.MAX_ORDER // 2
+            return "kernels" if scheme.terms <= highest and self._may_converge(highest) else "slow"
+        if costs.circuit_bytes(problem, scheme.order) > grids.MOST_BYTES:
             return "cost"
         seconds = allocation.pilot(last, last.plan.grid, scheme).seconds
         if seconds > _CHEAP_PILOT and not self._may_converge(scheme.terms + 2):
@@ -147,20 +179,40 @@ class Advisor:
 
     def _may_converge(self, terms: int) -> bool:
         """Whether the errors fall fast enough to come near the tolerance by then."""
-        top = max(self._truncations)
-        if top < 4 or top - 2 not in self._truncations:
+        top = max(self._failures)
+        if top < 4 or top - 2 not in self._failures:
             return True
-        sizes = [self._truncations[n][0] for n in (top, top - 2)]
-        return bool(sizes[0] * (sizes[0] / sizes[1]) ** ((terms - top) / 2) < 3 * self.tolerance)
+        last, earlier = (self._failures[n][0] for n in (top, top - 2))
+        return bool(last * (last / earlier) ** ((terms - top) / 2) < 3 * self.tolerance)
 
     def _rescue(self, last: Assessment) -> Proposal | Next:
-        """The state grew without bound: from noise, or from weights that are too bold."""
-        scheme = last.plan.scheme
+        """The state grew without bound: from noise, or from orders with too much weight."""
         self._rescues += 1
         if self._rescues <= _MOST_RESCUES:
-            damping = 2 * max(scheme.damping, 0.5) if scheme.rounds == scheme.terms - 1 else 1.0
-            return allocation.scaled(last, Scheme(scheme.terms, scheme.terms - 1, damping), 4)
-        if self.order_limit or not self._truncations:
+            terms = last.plan.scheme.terms if self._failures else 2
+            return allocation.scaled(last, Scheme(terms, terms - 1, 2.0 ** (self._rescues - 1)), 4)
+        if self.order_limit or not self._failures:
             return Next.DIVERGED
         self.order_limit = "slow"
-        return allocation.pilot(last, last.plan.grid, min(self._truncations.values())[1])
+        return allocation.pilot(last, last.plan.grid, min(self._failures.values())[1])
+
+
+def _is_built(problem: FoldedProblem, order: int) -> bool:
+    try:
+        return order <= folded_catalogue.MAX_ORDER and bool(problem.circuit(order))
+    except KernelError:
+        if order <= folded_catalogue.BUILT_IN_ORDER:
+            raise
+        return False
+
+
+def _importance(scheme: Scheme, truncation_factors: Reals) -> Reals:
+    """Of each order's variance, for the state and for the estimate of its truncation error."""
+    return scheme.weights() ** 2 + 1.5 * truncation_factors[: scheme.terms] ** 2
+
+
+def _fewest_replicas(sampling: float, total: float, goal: float) -> int:
+    """An error bar that matters needs enough of them to be reliable itself."""
+    if sampling < min(total / 3, goal / 6):
+        return 4
+    return FEWEST_IN_A_HURRY if sampling < goal / 2.5 else PLANNED_REPLICAS

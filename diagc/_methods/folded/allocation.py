@@ -13,9 +13,10 @@ from diagc._methods.folded.resummation import Scheme
 PLANNED_REPLICAS = 12
 # With Sobol points the variance of orders 4, 6, ... falls like these powers of their number.
 _POWERS = np.array([1.6, 1.25, 1.1, 1.05, 1, 1, 1, 1])
-_FEWEST_SAMPLES = 8
+_FEWEST_SAMPLES, _WORTHWHILE_PILOT = 16, 48
+_FIRST_PILOT_ORDER = 10
 # In nominal seconds.
-_LONGEST_REPLICA, _PILOT_SECONDS = 1.0, 2e-4
+_LONGEST_REPLICA, _PILOT_SECONDS = 1.0, 4e-4
 # A plan that rests on few samples is not trusted with more than so many times their effort.
 _MOST_GROWTH = 48
 # Noise enters nonlinearly, so the bias grows with the number of replicas that share the samples.
@@ -30,37 +31,59 @@ class Proposal(NamedTuple):
     seconds: float  # nominal, to reach the goal
 
 
+def first_pilot(last: Assessment) -> Proposal:
+    """With all the orders that cost little beside the march, since each pilot repeats that."""
+    problem, grid = last.problem, last.plan.grid
+    highest = min(problem.options.max_order, _FIRST_PILOT_ORDER)
+    counts = [max(_pilot_count(last, grid, 4), _FEWEST_SAMPLES)]
+    for order in range(6, highest + 1, 2):
+        if (count := _pilot_count(last, grid, order)) < _WORTHWHILE_PILOT:
+            break
+        counts.append(count)
+    return _proposal(
+        last,
+        grid,
+        Scheme(1 + len(counts), len(counts) // 2, 0.25) if len(counts) > 1 else Scheme(2),
+        np.array(counts),
+    )
+
+
 def pilot(last: Assessment, grid: Grid, scheme: Scheme) -> Proposal:
-    """The orders keep their samples, and a new one gets about as much time as the march."""
-    problem, counts = last.problem, last.plan.rates[1:].sum(axis=1)
-    counts = counts[: scheme.terms - 1] * grid.lags / last.plan.grid.lags
-    if scheme.terms > last.plan.scheme.terms:
-        seconds = max(0.4 * costs.replica_seconds(problem, last.plan), _PILOT_SECONDS)
-        count = seconds / costs.sample_seconds(problem, grid, scheme.order)
-        counts = np.append(counts, np.clip(count, 2 * _FEWEST_SAMPLES, 64 * grid.lags))
-    plan = _plan(last, grid, scheme, counts)
-    return Proposal(plan, None, PLANNED_REPLICAS * costs.replica_seconds(problem, plan))
+    """The orders keep their samples, and a new one gets a share of the time."""
+    counts = last.plan.rates[1 : scheme.terms].sum(axis=1) * grid.lags / last.plan.grid.lags
+    for order in range(last.plan.scheme.order + 2, scheme.order + 1, 2):
+        counts = np.append(counts, max(_pilot_count(last, grid, order), _FEWEST_SAMPLES))
+    return _proposal(last, grid, scheme, counts)
+
+
+def _pilot_count(last: Assessment, grid: Grid, order: int) -> float:
+    seconds = max(0.3 * costs.replica_seconds(last.problem, last.plan), _PILOT_SECONDS)
+    price = costs.sample_seconds(last.problem, grid, order)
+    # Where every cell of time has samples of its own, few in each are enough.
+    return min(
+        seconds / price, max(2048, 32 * grid.lags) / costs.strata(last.problem, grid) ** 0.75
+    )
 
 
 def for_goal(last: Assessment, scheme: Scheme, importance: Reals, goal: float) -> Proposal:
     """The cheapest way to bring the sum of importance x variance of the orders down to goal²."""
     problem, grid = last.problem, last.plan.grid
-    known = last.plan.rates[1:].sum(axis=1)
+    known = last.plan.rates[1 : scheme.terms].sum(axis=1)
     prices, powers = costs.prices(problem, grid, scheme.terms), _POWERS[: len(known)]
-    variances = importance[1:] * last.variances[1:] + 1e-30 * goal**2
+    variances = importance[1:] * last.variances[1 : scheme.terms] + 1e-30 * goal**2
     march = costs.march_seconds(problem, grid, scheme.terms)
 
     # Each row is the best use of some effort.
     efforts = np.exp2(np.arange(-12, 80, 0.25))[:, None] * (prices * known).sum() / variances.sum()
     counts = known * (efforts * powers * variances / (prices * known)) ** (1 / (1 + powers))
-    counts = np.maximum(counts, np.maximum(known / 4, _FEWEST_SAMPLES))
+    counts = np.maximum(counts, np.maximum(known / 2, _FEWEST_SAMPLES))
     seconds = (counts * prices).sum(axis=1)
     needed = (variances * (known / counts) ** powers).sum(axis=1) / goal**2
 
     most = max(PLANNED_REPLICAS, _MOST_REPLICAS_BY_TOLERANCE / last.plan.tolerance)
     is_long = seconds > max(_LONGEST_REPLICA, 4 * march)
     # Samples that cost less than the march are nearly free.
-    is_enough = (needed <= np.where(is_long, most, PLANNED_REPLICAS)) & (seconds > march / 4)
+    is_enough = (needed <= np.where(is_long, most, 0.8 * PLANNED_REPLICAS)) & (seconds > march / 4)
     row = int(is_enough.argmax()) if is_enough.any() else len(seconds) - 1
     replicas = max(int(np.ceil(needed[row])), PLANNED_REPLICAS)
     total = replicas * (seconds[row] + march)
@@ -74,7 +97,11 @@ def for_goal(last: Assessment, scheme: Scheme, importance: Reals, goal: float) -
 
 def scaled(last: Assessment, scheme: Scheme, factor: float) -> Proposal:
     counts = factor * last.plan.rates[1 : scheme.terms].sum(axis=1)
-    plan = _plan(last, last.plan.grid, scheme, counts)
+    return _proposal(last, last.plan.grid, scheme, counts)
+
+
+def _proposal(last: Assessment, grid: Grid, scheme: Scheme, counts: Reals) -> Proposal:
+    plan = _plan(last, grid, scheme, counts)
     return Proposal(plan, None, PLANNED_REPLICAS * costs.replica_seconds(last.problem, plan))
 
 

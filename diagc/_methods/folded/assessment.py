@@ -9,14 +9,13 @@ import numpy as np
 
 from diagc._estimates.tally import Tally
 from diagc._methods.folded.collocation import Reals
+from diagc._methods.folded.liouville import product
 from diagc._methods.folded.plan import CUTS, Layout, Plan
 from diagc._methods.folded.problem import FoldedProblem
-from diagc._methods.folded.resummation import Scheme, remainder_factor, schemes
+from diagc._methods.folded.resummation import Scheme, remainder_factor
 
 # No density matrix has a larger norm than 1.
 _LARGEST_NORM = 1.5
-# Other weights are taken only if they promise an error this much smaller.
-_WORTH_CHANGING = 0.7
 _MEMORY_MARGIN = 1.5
 _SLOWEST_DECAY = 0.85
 # A tail of C this many times what the cuts removed is a revival, of which they tell nothing.
@@ -33,7 +32,15 @@ class Error(NamedTuple):
     @property
     def certain(self) -> float:
         """What is left if the noise worked against it."""
-        return max(self.size - 2 * self.noise, 0)
+        return max(self.size - 2.5 * self.noise, 0)
+
+    @property
+    def likely(self) -> float:
+        """Noise adds to the largest of many values."""
+        return max(self.size - self.noise, 0)
+
+    def times(self, factor: float) -> "Error":
+        return Error(factor * self.factors, factor * self.size, factor * self.noise)
 
 
 class Assessment:
@@ -51,8 +58,10 @@ class Assessment:
         layout = Layout(problem, plan)
         self.groups, changes = layout.groups(tally)
         self.means = layout.means(tally)
-        self._changes = problem.quantities(changes, problem.checks)[:, :, :-1]
-        self._mean_changes = self._changes.mean(axis=0)
+        # [change, group, time and quantity]
+        changes = problem.quantities(changes, problem.checks)[:, :, :-1].swapaxes(0, 1)
+        self._changes = np.ascontiguousarray(changes).reshape(*changes.shape[:2], -1)
+        self._truncations: dict[Scheme, Error] = {}
 
     @cached_property
     def states(self) -> Reals:
@@ -60,8 +69,8 @@ class Assessment:
 
     @cached_property
     def is_bounded(self) -> bool:
-        norms = np.sqrt((self.groups[:, :-1] ** 2).sum(axis=(2, 3)))
-        return bool(norms.max() <= _LARGEST_NORM * self.problem.kick_norm)
+        squares = np.einsum("grap,grap->gr", self.groups, self.groups)[:, :-1]
+        return bool(squares.max() <= (_LARGEST_NORM * self.problem.kick_norm) ** 2)
 
     @property
     def has_steady_state(self) -> bool:
@@ -72,15 +81,15 @@ class Assessment:
         """[row, quantity]"""
         return self.standard_error(self.problem.quantities(self.groups, slice(None)))
 
-    @property
+    @cached_property
     def sampling(self) -> float:
         return float(self.sampling_errors[:-1].max())
 
     @cached_property
     def variances(self) -> Reals:
         """Of one replica's response to each order."""
-        errors = self.standard_error(self._changes[:, :-CUTS])
-        return np.asarray(self.replicas * errors.max(axis=(1, 2)) ** 2)
+        errors = self.standard_error(self._changes[:-CUTS].swapaxes(0, 1))
+        return np.asarray(self.replicas * errors.max(axis=1) ** 2)
 
     def standard_error(self, of_groups: Reals) -> Reals:
         if self.replicas == 1:  # nothing was sampled
@@ -91,33 +100,32 @@ class Assessment:
         """As a state on every row."""
         return np.einsum("c,c...->...", error.factors, self.means.changes)
 
+    def truncations(self, schemes: list[Scheme]) -> list[Error]:
+        """They may have fewer terms than the plan's, and other weights."""
+        if new := [scheme for scheme in schemes if scheme not in self._truncations]:
+            changes = [scheme.last_change(fewer) for scheme in new for fewer in (0, 1)]
+            errors, norms = self._combined(changes)
+            for scheme, error, last, before in zip(
+                new, errors[::2], norms[::2], norms[1::2], strict=True
+            ):
+                self._truncations[scheme] = error.times(remainder_factor(scheme, last, before))
+        return [self._truncations[scheme] for scheme in schemes]
+
     def truncation(self, scheme: Scheme) -> Error:
-        """It may have fewer terms than the plan's, or other weights."""
-        last, before = (self._factors(scheme.last_change(fewer)) for fewer in (0, 1))
-        factor = remainder_factor(scheme, self._size(last), self._size(before))
-        return self._error(factor * last)
+        return self.truncations([scheme])[0]
 
-    @cached_property
-    def best_scheme(self) -> Scheme:
-        def merit(scheme: Scheme) -> float:
-            last, before = (self._size(self._factors(scheme.last_change(n))) for n in (0, 1))
-            size = last * remainder_factor(scheme, last, before)
-            return size * (_WORTH_CHANGING if scheme == self.plan.scheme else 1)
-
-        return min(schemes(self.plan.scheme.terms), key=merit)
-
-    def change_between(self, first: Scheme, second: Scheme) -> float:
-        return self._size(self._factors(first.weights()) - self._factors(second.weights()))
+    def difference(self, first: Scheme, second: Scheme) -> Error:
+        return self._combined([self._padded(first.weights()) - self._padded(second.weights())])[0][
+            0
+        ]
 
     @cached_property
     def negativity(self) -> float:
         """How far rho is from positive: an error that needs no estimate."""
         if self.problem.parts > 1:
             return 0.0
-        checks = self.problem.checks[:-1]
-        return max(
-            -float(np.linalg.eigvalsh(self.problem.matrices(self.states[checks], None)).min()), 0
-        )
+        states = self.problem.matrices(self.states[self.problem.checks[:-1]], None)
+        return max(-float(np.linalg.eigvalsh(states).min()), 0)
 
     @cached_property
     def memory(self) -> Error:
@@ -125,44 +133,45 @@ class Assessment:
         if problem.kicks_steady_state:
             return self.memory_beyond(problem.memory.tail_beyond_horizon)
         if grid.lags >= grid.cells_until(problem.t_max):
-            return self._error(self._factors(np.zeros(0)))
+            return self._cuts[0].times(0)
         return self.memory_beyond(0)
 
     def memory_beyond(self, unknown_tail: float) -> Error:
         """The effect of the last stretches of the kernel, scaled to what lies after them."""
-        tail = min(
-            self._tail(self.plan.grid.lags) + unknown_tail, 1e9 * self.problem.memory.strength
+        grid, bath = self.plan.grid, self.problem.memory
+        known_tail = self._tail(grid.lags)
+        tail = min(known_tail + unknown_tail, 1e9 * bath.strength)
+        ratios = [
+            tail / max(self._tail(cut) - known_tail, 1e-12 * tail, 1e-300) for cut in grid.cuts
+        ]
+        ratios[0] = max(ratios[0], self._decay / (1 - self._decay))  # higher orders outlast C
+        candidates = (
+            effect.times(_MEMORY_MARGIN * ratio * max(effect.likely / (effect.size or 1), 0.3))
+            for effect, ratio in zip(self._cuts, ratios, strict=False)
         )
-        candidates = []
-        for number, cut in enumerate(self.plan.grid.cuts):
-            removed = self._tail(cut) - self._tail(self.plan.grid.lags)
-            ratio = tail / max(removed, 1e-12 * tail, 1e-300)
-            if number == 0:  # higher orders outlast C
-                ratio = max(ratio, self.decay / (1 - self.decay))
-            factors, size, noise = self._cut_effect(number)
-            scale = _MEMORY_MARGIN * ratio * (max(1 - noise / size, 0.3) if size else 1)
-            candidates.append(Error(scale * factors, scale * size, scale * noise))
         return max(candidates, key=lambda error: error.size)
-
-    @cached_property
-    def decay(self) -> float:
-        """The ratio of the effects of the last stretch of the kernel and the one before."""
-        last, both = self._cut_effect(0), self._cut_effect(1)
-        before = self._size(both.factors - last.factors)
-        return min(last.certain / before, _SLOWEST_DECAY) if before else 0.0
 
     def memory_needed(self, allowed: float) -> float | None:
         """A longer memory, if the error of this one is certainly more than allowed."""
         grid, bath = self.plan.grid, self.problem.memory
-        tail = self._tail(grid.lags)
         if self.unseen_revival > allowed:
             return max(bath.lag_with_tail(allowed / self.problem.t_max), 1.25 * grid.memory)
         if self.memory.certain <= allowed:
             return None
         gain = 0.6 * allowed / self.memory.size
-        stretches = math.log(gain) / math.log(max(self.decay, 1e-3))
-        length = max(bath.lag_with_tail(gain * tail), grid.memory * (1 + stretches / 4))
+        stretches = math.log(gain) / math.log(max(self._decay, 1e-3))
+        by_bath = bath.lag_with_tail(gain * self._tail(grid.lags))
+        length = max(by_bath, grid.memory * (1 + stretches / 4))
         return min(max(length, 1.2 * grid.memory), 3 * grid.memory)
+
+    def memory_to_spare(self, allowed: float) -> int:
+        """The fewest cells of lag that are known to be enough."""
+        lags = self.plan.grid.lags
+        for cut, effect in zip(self.plan.grid.cuts, self._cuts, strict=False):
+            if 2 * effect.size + self.memory.size > allowed:
+                break
+            lags = cut
+        return lags
 
     @property
     def unseen_revival(self) -> float:
@@ -172,20 +181,34 @@ class Assessment:
         is_revival = tail > _REVIVAL * (self._tail(grid.cuts[-1]) - tail)
         return tail * max(self.problem.t_max - grid.memory, 0) if is_revival else 0.0
 
+    @cached_property
+    def _cuts(self) -> list[Error]:
+        """The effect of each, and then that of the stretch between the first two."""
+        first, second = np.eye(len(self._changes))[-CUTS:]
+        return self._combined([first, second, second - first])[0]
+
+    @property
+    def _decay(self) -> float:
+        """The ratio of the effects of the last stretch of the kernel and the one before."""
+        last, _, before = self._cuts
+        return min(last.certain / before.size, _SLOWEST_DECAY) if before.size else 0.0
+
     def _tail(self, lags: int) -> float:
         return float(self.problem.memory.tail(lags * self.plan.grid.step))
 
-    def _cut_effect(self, number: int) -> Error:
-        return self._error(np.eye(len(self._mean_changes))[number - CUTS])
+    def _padded(self, factors: Reals) -> Reals:
+        padded = np.zeros(len(self._changes))
+        padded[: len(factors)] = factors
+        return padded
 
-    def _factors(self, of_orders: Reals) -> Reals:
-        factors = np.zeros(len(self._mean_changes))
-        factors[: len(of_orders)] = of_orders
-        return factors
-
-    def _size(self, factors: Reals) -> float:
-        return float(np.abs(np.einsum("c,crq->rq", factors, self._mean_changes)).max())
-
-    def _error(self, factors: Reals) -> Error:
-        noise = self.standard_error(np.einsum("c,gcrq->grq", factors, self._changes))
-        return Error(factors, self._size(factors), float(noise.max()))
+    def _combined(self, combinations: list[Reals]) -> tuple[list[Error], list[float]]:
+        """Also their Euclidean norms, less what the noise adds to them."""
+        factors = np.array([self._padded(each) for each in combinations])
+        count, groups, _ = self._changes.shape
+        values = product(factors, self._changes.reshape(count, -1)).reshape(
+            len(factors), groups, -1
+        )
+        means, noises = values.mean(axis=1), self.standard_error(values.swapaxes(0, 1))
+        norms = np.sqrt(np.maximum((means**2 - noises**2).sum(axis=1), 0))
+        sizes = np.abs(means).max(axis=1).tolist()
+        return list(map(Error, factors, sizes, noises.max(axis=1).tolist())), norms.tolist()

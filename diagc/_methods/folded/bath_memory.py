@@ -2,11 +2,13 @@
 
 import math
 from contextlib import suppress
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from diagc._kernels import folded_catalogue
 from diagc._methods.folded.collocation import Quadrature, Reals, collocation, values
 from diagc._methods.folded.liouville import Liouville
 from diagc._model.model import Matrix
@@ -18,7 +20,7 @@ from diagc.errors import InputError
 _BINS_PER_PIECE = 24
 _FEWEST_BINS, _MOST_BINS = 512, 2**18
 _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
-_MOST_CROWDING = 4.0
+_SAMPLED_ORDERS = range(4, folded_catalogue.MAX_ORDER + 1, 2)
 # A share of the integral of |C| that is only the error of its fit.
 _NOISE = 1e-7
 
@@ -30,7 +32,7 @@ class BathTables(NamedTuple):
     moments_across_kick: Reals | None
     lines: Matrix | None  # (kinds, bins, 2): value and slope
     bin_scale: float
-    crowding: Reals | None
+    biases: Reals | None
 
 
 class BathMemory:
@@ -51,8 +53,8 @@ class BathMemory:
         self._masses = self.values(horizon * grid.times.ravel()) * weights
         sizes = (self._strengths[:, None] * np.abs(self._masses)).sum(axis=0)
         self._tails = np.append(sizes[::-1].cumsum()[::-1], 0)
-        self._heights = sizes / np.maximum(weights, 1e-300)
         self.strength = float(self._tails[0])
+        self._last_tables: dict[tuple[float, int, bool], BathTables] = {}
 
     @classmethod
     def to_its_end(cls, liouville: Liouville, horizon: float, share: float) -> "BathMemory":
@@ -79,7 +81,7 @@ class BathMemory:
     def lag_with_tail(self, tail: float) -> float:
         return float(np.interp(-tail, -self._tails, self._lags))
 
-    @property
+    @cached_property
     def tail_beyond_horizon(self) -> float:
         """If the last octaves go on as they are. It is infinite unless they shrink."""
         quarter, half = self.tail(np.array([0.25, 0.5]) * self.horizon).tolist()
@@ -111,6 +113,13 @@ class BathMemory:
         return float((sizes * abs(bend)).sum()), float((sizes * abs(bend - followed)).sum())
 
     def tables(self, step: float, lags: int, kicked: bool, sampled: bool) -> BathTables:
+        """Successive plans mostly share their grid."""
+        key = step, lags, sampled
+        if key not in self._last_tables:
+            self._last_tables = {key: self._tables(step, lags, kicked, sampled)}
+        return self._last_tables[key]
+
+    def _tables(self, step: float, lags: int, kicked: bool, sampled: bool) -> BathTables:
         across = None
         if kicked:
             across = np.stack([self._moments(step, lags, at) for at in collocation().nodes], axis=1)
@@ -125,8 +134,8 @@ class BathMemory:
         first, second = np.moveaxis(step**2 * self.values(step * reach * roots**2), -1, 0)
         slopes = (second - first) / (_GAUSS[1] - _GAUSS[0])
         lines = np.stack([first - _GAUSS[0] * slopes, slopes], axis=-1)
-        crowding = self._crowding(step * (np.arange(lags) + 0.7))
-        return BathTables(moments, across, lines, bins**2 / reach, crowding)
+        biases = self._biases(step * (np.arange(lags) + 0.6))
+        return BathTables(moments, across, lines, bins**2 / reach, biases)
 
     def _moments(self, step: float, lags: int, offset: float) -> Reals:
         rule, grid = collocation(), Quadrature(self._edges / step, offset, lags)
@@ -137,15 +146,15 @@ class BathMemory:
         ]
         return np.ascontiguousarray(np.stack(parts, axis=-1))
 
-    def _crowding(self, lengths: Reals) -> Reals:
-        """Points are as much denser at the ends as the terms of order 4 are larger there."""
+    def _biases(self, lengths: Reals) -> Reals:
+        """[order from 4, length, power or shrink], for `place_points`.
 
-        def height(lag: Reals) -> Reals:
-            low, high = np.minimum([0.75 * lag, 1.25 * lag], self.horizon)
-            return (self.tail(low) - self.tail(high)) / np.maximum(high - low, 1e-300)
-
-        beyond = self.tail(lengths)
-        at_ends = height(lengths) * (self.strength - beyond)
-        in_middle = 2 * height(lengths / 2) * (self.tail(lengths / 2) - beyond)
-        ratios = np.clip(at_ends / np.maximum(in_middle, 1e-300), 1, np.cosh(_MOST_CROWDING) ** 2)
-        return np.where(ratios > 1.5, np.arccosh(np.sqrt(ratios)), 0)
+        The odd gaps shrink as far as C has decayed. The power is 1 if it decays exponentially, and
+        grows where a narrow peak stands on a long tail.
+        """
+        rest = min(self.tail_beyond_horizon, float(self.tail(self.horizon / 2)))
+        tails = self.tail(np.array([lengths / 2, lengths])) + rest + _NOISE * self.strength
+        half, whole = np.log((self.strength + rest) / tails).clip(0)
+        power = np.where(2 * half - whole > 0.3, np.minimum(1 + (2 * half - whole) / 4, 2.5), 1)
+        shrinks = [1 / (1 + 3 * np.minimum(half, 8) / min(order, 7)) for order in _SAMPLED_ORDERS]
+        return np.array([np.column_stack([power, shrink]) for shrink in shrinks])

@@ -6,7 +6,6 @@ clock could not be reproduced.
 
 import numpy as np
 
-from diagc._kernels import folded_sum
 from diagc._methods.folded.collocation import NODES, Reals
 from diagc._methods.folded.plan import CUTS, Grid, Plan
 from diagc._methods.folded.problem import FoldedProblem
@@ -24,8 +23,8 @@ def sample_operations(problem: FoldedProblem, order: int) -> float:
     """The multiply-adds of one circuit, for all rows and labels."""
     supports = problem.liouville.supports
     baths, width = len(supports.counts), supports.width
-    turned, size = supports.counts[:, :2].mean(axis=0)
-    census = folded_sum.circuit_of(folded_sum.module_for(order)).census
+    turned, size = (sum(counts) / baths for counts in supports.counts.T[:2].tolist())
+    census = problem.circuit(order).census
     columns = min(width, 2 * size)
     per_row = sum(
         baths**labels * ((closing * turned + opening * width) * columns + edges * baths * 2 * size)
@@ -40,7 +39,7 @@ def sample_seconds(problem: FoldedProblem, grid: Grid, order: int) -> float:
         (order - 1) * problem.liouville.supports.width**2 * (30 if problem.driving.count else 8)
     )
     operations = sample_operations(problem, order) + look_ups
-    return (_SECONDS_PER_POINT * order + _SECONDS_PER_OPERATION * operations) * _strata(
+    return (_SECONDS_PER_POINT * order + _SECONDS_PER_OPERATION * operations) * strata(
         problem, grid
     )
 
@@ -57,7 +56,7 @@ def kernel_seconds(problem: FoldedProblem, grid: Grid) -> float:
 
 def march_seconds(problem: FoldedProblem, grid: Grid, terms: int) -> float:
     """Of a replica without its samples."""
-    windows = _strata(problem, grid) / widest_window(problem, grid) if problem.driving.count else 1
+    windows = strata(problem, grid) / widest_window(problem, grid) if problem.driving.count else 1
     operations = (grid.lags + 2) * (NODES * problem.liouville.size) ** 2 * problem.parts
     steps = (1 + terms + CUTS) * grid.cells_until(problem.t_max)
     stepping = steps * (_SECONDS_PER_CELL + 2 * _SECONDS_PER_OPERATION * operations)
@@ -86,13 +85,13 @@ def kernel_bytes(problem: FoldedProblem, grid: Grid, terms: int) -> int:
 def circuit_bytes(problem: FoldedProblem, order: int) -> int:
     """On the widest vectors."""
     circuit, supports = (
-        folded_sum.circuit_of(folded_sum.module_for(order)),
+        problem.circuit(order),
         problem.liouville.supports,
     )
     return 128 * (3 * circuit.layer_size(supports) + (order + NODES**2) * supports.width**2)
 
 
-def _strata(problem: FoldedProblem, grid: Grid) -> float:
+def strata(problem: FoldedProblem, grid: Grid) -> float:
     """How many cells of time have samples of their own."""
     window = widest_window(problem, grid)
     if not window:

@@ -44,7 +44,7 @@ class Engine:
         self._problem, self._plan, self._lags = problem, plan, plan.grid.lags
         self._size, self._module = liouville.size, folded_sum.solver_module()
         orders = range(4, plan.scheme.order + 1, 2)
-        self._circuits = [folded_sum.circuit_of(folded_sum.module_for(order)) for order in orders]
+        self._circuits = [problem.circuit(order) for order in orders]
         self._strengths: Callable[[float, int], Reals] = lru_cache(5 * _REMEMBERED_WINDOWS)(
             lambda start, count: problem.driving.strengths(step, start, count)
         )

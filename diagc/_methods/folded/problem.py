@@ -1,7 +1,10 @@
 """Everything about a folded run that does not depend on its grid, order or samples."""
 
+from functools import cache
+
 import numpy as np
 
+from diagc._kernels import folded_sum
 from diagc._methods.folded.bath_memory import BathMemory
 from diagc._methods.folded.collocation import Reals
 from diagc._methods.folded.driving import Driving
@@ -16,6 +19,10 @@ Rows = slice | np.ndarray
 # Fractions of t_max at which errors are judged besides the outputs. No period hides from them all.
 _CHECKS = np.append((np.arange(1, 25) / 24) ** np.sqrt(2), np.pi ** -np.arange(1.3, 7, 0.8))
 _BETWEEN_OUTPUTS = 0.45
+
+
+def _circuit(order: int) -> folded_sum.Circuit:
+    return folded_sum.circuit_of(folded_sum.module_for(order))
 
 
 class FoldedProblem:
@@ -34,6 +41,8 @@ class FoldedProblem:
             self.memory = BathMemory.to_its_end(liouville, self.t_max, share)
         else:
             self.memory = BathMemory(liouville, self.t_max)
+
+        self.circuit = cache(_circuit)
 
         self.kicks = np.eye(liouville.size)[None]
         if (kick := model.kick) is not None:

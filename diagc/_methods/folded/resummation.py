@@ -14,8 +14,6 @@ from numpy.typing import NDArray
 Reals = NDArray[np.float64]
 
 _DAMPINGS = (0.25, 0.5, 1.0, 2.0)
-# Bounds on the error, as multiples of the last change.
-_LEAST_PLAIN, _LEAST_AVERAGED, _MOST = 0.3, 0.7, 3.0
 
 
 class Scheme(NamedTuple):
@@ -52,9 +50,11 @@ def schemes(terms: int) -> list[Scheme]:
 
 
 def remainder_factor(scheme: Scheme, last: float, before: float) -> float:
-    """The error as a multiple of the last change, from the sizes of the last two changes."""
-    if scheme.terms < 3:
-        return 1.0  # order 2 tells nothing of the ratio of later ones
-    ratio = min(last / before, 0.9) if before else 0.9
-    least = _LEAST_AVERAGED if scheme.rounds else _LEAST_PLAIN
-    return min(max(2 * ratio / (1 - ratio), least), _MOST if not scheme.rounds else 1.0)
+    """The error as a multiple of the last change, from the sizes of the last two changes.
+
+    The next change is about their ratio times the last. But a change can be small by chance, all
+    the more for weights that were chosen for it, and order 2 says little about later orders.
+    """
+    ratio = min(last / before, 1) if before else 1
+    least = (0.4 if scheme.rounds else 0.25) * (2 if scheme.terms == 2 else 1)
+    return max(1.2 * ratio / (1 - ratio / 2), least)

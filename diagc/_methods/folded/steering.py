@@ -19,7 +19,6 @@ from diagc._methods.folded.doubts import diverged, doubts
 from diagc._methods.folded.findings import Solution, findings
 from diagc._methods.folded.plan import Layout, Plan
 from diagc._methods.folded.problem import FoldedProblem
-from diagc._methods.folded.resummation import Scheme
 from diagc._methods.interface import Replica, Stage, Steering
 from diagc._model.options import DEFAULT_TOLERANCE
 from diagc._record.record import Findings
@@ -102,7 +101,7 @@ class FoldedSteering(Steering):
             self._solution = Solution(last, step_errors, "max_order")
             return self._solution
         advisor = Advisor(tolerance, problem.quantities(step_errors, slice(None)))
-        advice: Proposal | Next = allocation.pilot(last, last.plan.grid, Scheme(2))
+        advice: Proposal | Next = allocation.first_pilot(last)
         while isinstance(advice, Proposal):
             last, advice = yield from self._sample(advice, advisor, step_errors)
         if advice is Next.DIVERGED:
@@ -112,7 +111,9 @@ class FoldedSteering(Steering):
 
     def _find_grid(self, tolerance: float) -> Stages[tuple[Assessment, Reals]]:
         problem = self._problem
-        grid = grids.first_grid(problem, tolerance)
+        grid, too_short = grids.first_grid(problem, tolerance), 0.0
+        # Only a kernel with many tracks is worth another solve for a shorter memory.
+        may_shorten = problem.driving.count > 0 or problem.kicks_steady_state
         while True:
             coarse = yield from self._run(Plan(grid, tolerance), length=1)
             self._keep(Solution(coarse, np.full_like(coarse.states, np.nan), None))
@@ -124,10 +125,15 @@ class FoldedSteering(Steering):
             # Higher orders will need a little more.
             length = coarse.memory_needed(MEMORY_SHARE * tolerance / 2)
             if length and (longer := grids.longer(problem, grid, length)):
-                grid = longer
+                grid, too_short = longer, grid.memory
                 continue
             if not coarse.is_bounded:
                 raise diverged(coarse)
+            spare = coarse.memory_to_spare(MEMORY_SHARE * tolerance / 3) * grid.step
+            shorter = grids.with_memory(problem, grid, spare)
+            if may_shorten and too_short < shorter.memory < 0.8 * grid.memory:
+                grid, may_shorten = shorter, False
+                continue
             fine = yield from self._run(Plan(grid.finer(), tolerance), length=1)
             errors = _STEP_FACTOR * (coarse.states - fine.states)
             self._keep(Solution(coarse, errors, None))
@@ -150,7 +156,7 @@ class FoldedSteering(Steering):
             return advice is not Next.MORE_REPLICAS
 
         self._to_go = proposal.seconds
-        last = yield from self._run(proposal.plan, is_enough=is_enough)
+        last = yield from self._run(proposal.plan, is_enough=is_enough, expected=proposal.replicas)
         return last, advice
 
     def _count_samples(self, solution: Solution, samples: int) -> Stages[None]:
@@ -167,6 +173,7 @@ class FoldedSteering(Steering):
         plan: Plan,
         length: int | None = None,
         is_enough: Callable[[Assessment], bool] = lambda _: False,
+        expected: int | None = None,
     ) -> Stages[Assessment]:
         """A checkpoint's tallies are found by name, so a resumed run takes the same decisions."""
         name = f"{len(self._names)}-{plan.digest}"
@@ -183,7 +190,10 @@ class FoldedSteering(Steering):
             return bool(judged)
 
         # There is no result without one replica.
-        yield Stage(name, judge, length, plan, indispensable=int(self._solution is None))
+        is_first = self._solution is None
+        yield Stage(
+            name, judge, length, plan, indispensable=int(is_first), expected=length or expected or 0
+        )
         if judged or tally.replicas == length:
             return judged[0] if judged else Assessment(self._problem, plan, tally)
         raise _OutOfTime

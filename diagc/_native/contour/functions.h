@@ -8,6 +8,7 @@ constexpr uint64_t BITS_OF_ONE = 0x3ff0000000000000, MANTISSA = 0x000fffffffffff
 
 // Adding it leaves the nearest integer in the low bits of the mantissa.
 constexpr double ROUNDER = 0x1.8p52;
+constexpr double LN2 = 0.6931471805599453;
 
 DIAGC_INLINE reals nearest_integer(reals x) { return (x + ROUNDER) - ROUNDER; }
 
@@ -30,22 +31,26 @@ DIAGC_INLINE lanes phase(reals turns) {
     return squared(lanes(taylor<0, 2, 9>(x), half_angle * taylor<1, 2, 8>(x)));
 }
 
-// u^(1/n) for 0 < u <= 1.
-DIAGC_INLINE reals root(reals u, int n) {
-    if (n == 1) return u;
-    if (n == 2) return square_root(u);
-
+DIAGC_INLINE reals binary_logarithm(reals u) {
     // u = 2^exponent (1 + z) / (1 - z), with |z| < 0.172
     words biased = (bits_of(u * 1.4142135623730951) >> 52);
     reals exponent = from_bits(biased | bits_of(spread(ROUNDER))) - (ROUNDER + 1023);
     reals mantissa = from_bits(bits_of(u) + BITS_OF_ONE - (biased << 52));
     reals z = (mantissa - 1) / (mantissa + 1), zz = z * z;
     reals atanh = z * (1 + zz * (1. / 3 + zz * (1. / 5 + zz * (1. / 7 + zz * (1. / 9 + zz / 11)))));
+    return exponent + (2 / LN2) * atanh;
+}
 
-    constexpr double LN2 = 0.6931471805599453;
-    reals power = (exponent + (2 / LN2) * atanh) * (1. / n);
+DIAGC_INLINE reals two_to_the(reals power) {
     reals rest = taylor<0, 1, 10>(LN2 * (power - nearest_integer(power)));
-    return smaller(from_bits(bits_of(rest) + (bits_of(power + ROUNDER) << 52)), spread(1));
+    return from_bits(bits_of(rest) + (bits_of(power + ROUNDER) << 52));
+}
+
+// u^(1/n) for 0 < u <= 1.
+DIAGC_INLINE reals root(reals u, int n) {
+    if (n == 1) return u;
+    if (n == 2) return square_root(u);
+    return smaller(two_to_the(binary_logarithm(u) * (1. / n)), spread(1));
 }
 
 // Where each lane reads a table, counted in doubles.

@@ -48,12 +48,6 @@ struct Coordinate {
     }
 };
 
-DIAGC_INLINE reals exponential(reals x) {
-    constexpr double LN2 = 0.6931471805599453;
-    reals power = x * (1 / LN2), rest = taylor<0, 1, 10>(LN2 * (power - nearest_integer(power)));
-    return from_bits(bits_of(rest) + (bits_of(power + ROUNDER) << 52));
-}
-
 // C(lag) as a line in each bin. The bins are equal in the square root of the lag.
 struct Bins {
     Offsets offsets;

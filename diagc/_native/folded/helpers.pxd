@@ -21,7 +21,8 @@ cdef extern from "dense.h" nogil:
 
 cdef extern from "draws.h" nogil:
     uint64_t mixed(uint64_t key, uint64_t number)
-    reals exponential(reals x)
+    reals two_to_the(reals power)
+    reals binary_logarithm(reals x)
 
     cdef cppclass Coordinate:
         void start(const uint64_t* directions, uint64_t key, uint32_t first, uint32_t count)

@@ -6,6 +6,7 @@ cdef struct Order:
     int points
     Circuit circuit
     size_t layer_size
+    const double* biases  # [lag cell, power or shrink]: see place_points
 
 cdef struct Integrand:
     Kind kind
@@ -17,7 +18,6 @@ cdef struct Integrand:
     const double* lines  # of C, for each kind
     size_t lines_length
     double bin_scale
-    const double* crowding  # [lag cell]: how much the points gather at the two ends
     const uint64_t* sobol
     const int* cancelled
     double* term
@@ -148,7 +148,7 @@ cdef double sample(
         weight = place_points(
             coordinates + 1 + (nodes > 1),
             order.points,
-            f.crowding[inner + outer if f.kind == KICKED else inner],
+            order.biases + 2 * (inner + outer if f.kind == KICKED else inner),
             times,
         )
         weight = where_less(lane_numbers(), spread(left), weight, spread(0))
@@ -164,28 +164,35 @@ cdef double sample(
 
 
 cdef inline reals place_points(
-    Coordinate* coordinates, int points, double crowding, reals* times
+    Coordinate* coordinates, int points, const double* bias, reals* times
 ) noexcept nogil:
     """Ascending times from 0 to the given last one. Returns the inverse of their density.
 
-    A long diagram is mostly one long arc with short ones at its ends, so uniform times are drawn
-    towards the ends by tanh(crowding x).
+    Uniform gaps are raised to a power, which lets one of them take most of a long diagram. The odd
+    ones lie under at least two arcs in every linked pairing, so they also shrink by a factor.
     """
-    cdef reals length = times[points - 1], weight = spread(1), uniform = spread(1), bent
-    cdef double reach = tanh(crowding)
-    cdef int point
+    cdef reals[MOST_POINTS] gaps
+    cdef reals length = times[points - 1], weight = spread(1), left = spread(1), total = spread(0)
+    cdef reals share, gain
+    cdef double power = bias[0], shrink = bias[1]
+    cdef int gap
 
+    for gap in range(points - 2, -1, -1):
+        share = root(coordinates[points - 2 - gap].next(), gap) if gap else spread(0)
+        gaps[gap] = larger(left * (1 - share), spread(1e-12))
+        left *= share
+        gain = spread(shrink if gap % 2 else 1)
+        if power != 1:
+            gain *= two_to_the((power - 1) * binary_logarithm(gaps[gap]))
+        gaps[gap] *= gain
+        total += gaps[gap]
+        weight *= gain * (length * (power / gap)) if gap else gain
+    total = spread(1) / total
     times[0] = spread(0)
-    for point in range(points - 2, 0, -1):
-        uniform *= root(coordinates[points - 2 - point].next(), point)
-        weight *= length * (1.0 / point)
-        if crowding == 0:
-            times[point] = length * uniform
-            continue
-        bent = 1 - 2 / (exponential(crowding * (4 * uniform - 2)) + 1)
-        times[point] = length * (0.5 + bent * (0.5 / reach))
-        weight *= (1 - bent * bent) * (crowding / reach)
-    return weight
+    for gap in range(points - 2):
+        times[gap + 1] = times[gap] + length * total * gaps[gap]
+        weight *= total
+    return weight * total
 
 
 cdef inline void read_arcs(Integrand& f, int points, const reals* times) noexcept nogil:

@@ -5,7 +5,7 @@ and, where it is written, zero at first.
 """
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
-from libc.math cimport fabs, floor, tanh
+from libc.math cimport fabs, floor
 from libc.stdint cimport int64_t, uint64_t
 from libc.stdlib cimport free
 from libc.string cimport memmove, memset
@@ -18,16 +18,17 @@ from helpers cimport (
     add_product,
     add_product_by_node,
     add_product_with_one_node,
+    binary_logarithm,
     blend,
     dot,
-    exponential,
     factorise,
     mixed,
     set_product,
     solve,
+    two_to_the,
 )
 from kernel cimport Workspace, allocate_lanes, pair_index
-from lanes cimport LANES, lane, lanes, reals, spread, sum_lanes, where_less
+from lanes cimport LANES, lane, lanes, larger, reals, spread, sum_lanes, where_less
 from sweep cimport Circuit, Support, Sweep
 from vectors cimport lane_numbers, root
 
@@ -50,6 +51,7 @@ def search(setting, window, arrays, circuits, weights, rates, uint64_t key, befo
     for i, circuit in enumerate(circuits):
         orders[i].points, orders[i].layer_size = circuit.order, circuit.layer_size(supports)
         orders[i].circuit = <Circuit><size_t>circuit.address
+        orders[i].biases = doubles(tables.biases[i])
         layer_size = max(layer_size, orders[i].layer_size)
     s.system, s.circuits, s.orders = system_of(setting), orders, len(circuits) + 1
     s.weights, s.rates, s.key = doubles(weights), doubles(rates), key
@@ -80,7 +82,7 @@ def search(setting, window, arrays, circuits, weights, rates, uint64_t key, befo
         f.propagators, s.free_past = table_of(before_kick.table, True), doubles(before_kick.pasts)
     if circuits:
         f.lines, f.lines_length = doubles(tables.lines), 2 * tables.lines[0].size
-        f.bin_scale, f.crowding = tables.bin_scale, doubles(tables.crowding)
+        f.bin_scale = tables.bin_scale
         f.sobol = <uint64_t*>doubles(setting.sobol)
     f.term, f.spare = doubles(arrays.term), doubles(arrays.spare)
 
