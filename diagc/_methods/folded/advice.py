@@ -11,7 +11,7 @@ from diagc._methods.folded import allocation, costs, grids
 from diagc._methods.folded.allocation import PLANNED_REPLICAS, Proposal
 from diagc._methods.folded.assessment import Assessment
 from diagc._methods.folded.collocation import Reals
-from diagc._methods.folded.problem import FoldedProblem
+from diagc._methods.folded.problem import circuit
 from diagc._methods.folded.resummation import Scheme, schemes
 from diagc._methods.interface import FEWEST_IN_A_HURRY
 from diagc.errors import KernelError
@@ -167,7 +167,7 @@ class Advisor:
         problem, options = last.problem, last.problem.options
         if scheme.order > options.max_order:
             return "max_order"
-        if not _is_built(problem, scheme.order):
+        if not _is_built(scheme.order):
             highest = folded_catalogue.MAX_ORDER // 2
             return "kernels" if scheme.terms <= highest and self._may_converge(highest) else "slow"
         if costs.circuit_bytes(problem, scheme.order) > grids.MOST_BYTES:
@@ -197,9 +197,9 @@ class Advisor:
         return allocation.pilot(last, last.plan.grid, min(self._failures.values())[1])
 
 
-def _is_built(problem: FoldedProblem, order: int) -> bool:
+def _is_built(order: int) -> bool:
     try:
-        return order <= folded_catalogue.MAX_ORDER and bool(problem.circuit(order))
+        return order <= folded_catalogue.MAX_ORDER and bool(circuit(order))
     except KernelError:
         if order <= folded_catalogue.BUILT_IN_ORDER:
             raise

@@ -8,7 +8,7 @@ import numpy as np
 
 from diagc._methods.folded.collocation import NODES, Reals
 from diagc._methods.folded.plan import CUTS, Grid, Plan
-from diagc._methods.folded.problem import FoldedProblem
+from diagc._methods.folded.problem import FoldedProblem, circuit
 from diagc._methods.folded.windows import widest_window
 
 _SECONDS_PER_OPERATION = 0.15e-9  # a real multiply-add
@@ -24,7 +24,7 @@ def sample_operations(problem: FoldedProblem, order: int) -> float:
     supports = problem.liouville.supports
     baths, width = len(supports.counts), supports.width
     turned, size = (sum(counts) / baths for counts in supports.counts.T[:2].tolist())
-    census = problem.circuit(order).census
+    census = circuit(order).census
     columns = min(width, 2 * size)
     per_row = sum(
         baths**labels * ((closing * turned + opening * width) * columns + edges * baths * 2 * size)
@@ -84,11 +84,8 @@ def kernel_bytes(problem: FoldedProblem, grid: Grid, terms: int) -> int:
 
 def circuit_bytes(problem: FoldedProblem, order: int) -> int:
     """On the widest vectors."""
-    circuit, supports = (
-        problem.circuit(order),
-        problem.liouville.supports,
-    )
-    return 128 * (3 * circuit.layer_size(supports) + (order + NODES**2) * supports.width**2)
+    supports = problem.liouville.supports
+    return 128 * (3 * circuit(order).layer_size(supports) + (order + NODES**2) * supports.width**2)
 
 
 def strata(problem: FoldedProblem, grid: Grid) -> float:

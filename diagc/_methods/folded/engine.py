@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._kernels import folded_sum
 from diagc._methods.folded.collocation import NODES, Reals, collocation
+from diagc._methods.folded.liouville import solver_module
 from diagc._methods.folded.plan import Plan
-from diagc._methods.folded.problem import FoldedProblem
+from diagc._methods.folded.problem import FoldedProblem, circuit
 from diagc._methods.folded.windows import STATIC, Stretch, Window
 from diagc._methods.sobol import sobol_table
 
@@ -42,9 +42,9 @@ class Engine:
     def __init__(self, problem: FoldedProblem, plan: Plan, cancelled: np.ndarray) -> None:
         liouville, step = problem.liouville, plan.grid.step
         self._problem, self._plan, self._lags = problem, plan, plan.grid.lags
-        self._size, self._module = liouville.size, folded_sum.solver_module()
+        self._size, self._module = liouville.size, solver_module()
         orders = range(4, plan.scheme.order + 1, 2)
-        self._circuits = [problem.circuit(order) for order in orders]
+        self._circuits = [circuit(order) for order in orders]
         self._strengths: Callable[[float, int], Reals] = lru_cache(5 * _REMEMBERED_WINDOWS)(
             lambda start, count: problem.driving.strengths(step, start, count)
         )
@@ -98,7 +98,7 @@ class Engine:
             values=np.zeros((count, size, parts, NODES)),
             pasts=np.zeros((count, 2 * self._lags, NODES, size, parts, NODES)),
             force=np.zeros((size, parts, NODES)),
-            factors=np.zeros((NODES * size, NODES * size)),
+            factors=np.zeros((2, NODES * size, NODES * size)),
             pivots=np.zeros(NODES * size, np.int32),
         )
 

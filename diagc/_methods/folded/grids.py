@@ -12,7 +12,7 @@ _ANGLE, _ACTION = 2.4, 0.7
 _FEWEST_LAGS = 4
 _MOST_CELLS = 10**8
 # What one window's kernel may cost, unless a short memory costs that much already.
-_MOST_SECONDS, _SHORT_MEMORY = 10.0, 32
+_MOST_SECONDS, _SHORT_MEMORY = 4.0, 32
 MOST_BYTES = 2 * 10**9
 _TYPICAL_TERMS = 4
 
@@ -22,7 +22,8 @@ def first_grid(problem: FoldedProblem, tolerance: float) -> Grid:
     span, memory = problem.driving.period or problem.t_max, problem.memory
     looser = min(tolerance / 1e-3, 10) ** 0.2
     fastest = max(problem.liouville.frequency / (_ANGLE * looser), 2 / span)
-    length = memory.lag_with_tail(min(3 * tolerance, 0.1) * memory.strength)
+    harmless = 0 if problem.kicks_steady_state else tolerance / 10 / problem.t_max
+    length = memory.lag_with_tail(max(min(tolerance, 0.1) * memory.strength, harmless))
 
     def grid_of(step: float) -> Grid:
         if problem.t_max / step > _MOST_CELLS:

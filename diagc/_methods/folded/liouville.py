@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._kernels.folded_sum import Supports, solver_module
+from diagc._kernels import dispatch, folded_sum
+from diagc._kernels.folded_sum import Supports
 from diagc._methods.folded.collocation import Reals
 from diagc._methods.folded.frame import frame_energies
 from diagc._model.model import Matrix, Model
@@ -16,6 +17,9 @@ _ROUNDING = 1e-13
 
 # The baths on one coupling of norm 1, each with the factor of its C(t).
 Kind = tuple[tuple[Bath, float], ...]
+
+
+solver_module = dispatch.until_forgotten(folded_sum.solver_module)
 
 
 def product(a: Reals, b: Reals) -> Reals:

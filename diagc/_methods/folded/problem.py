@@ -1,10 +1,10 @@
 """Everything about a folded run that does not depend on its grid, order or samples."""
 
-from functools import cache
+from functools import cached_property
 
 import numpy as np
 
-from diagc._kernels import folded_sum
+from diagc._kernels import dispatch, folded_sum
 from diagc._methods.folded.bath_memory import BathMemory
 from diagc._methods.folded.collocation import Reals
 from diagc._methods.folded.driving import Driving
@@ -21,7 +21,8 @@ _CHECKS = np.append((np.arange(1, 25) / 24) ** np.sqrt(2), np.pi ** -np.arange(1
 _BETWEEN_OUTPUTS = 0.45
 
 
-def _circuit(order: int) -> folded_sum.Circuit:
+@dispatch.until_forgotten
+def circuit(order: int) -> folded_sum.Circuit:
     return folded_sum.circuit_of(folded_sum.module_for(order))
 
 
@@ -41,8 +42,6 @@ class FoldedProblem:
             self.memory = BathMemory.to_its_end(liouville, self.t_max, share)
         else:
             self.memory = BathMemory(liouville, self.t_max)
-
-        self.circuit = cache(_circuit)
 
         self.kicks = np.eye(liouville.size)[None]
         if (kick := model.kick) is not None:
@@ -85,6 +84,22 @@ class FoldedProblem:
 
     def quantities(self, states: Reals, rows: Rows) -> Reals:
         """What the tolerance bounds: the observables and, without a kick, the entries of rho."""
-        entries = self.matrices(states, rows).reshape(*states.shape[:-2], -1).view(np.float64)
+        if self._phases is None:
+            return product(states.reshape(*states.shape[:-2], -1), self._readout)
+        return self._of_matrices(self.matrices(states, rows))
+
+    @cached_property
+    def _readout(self) -> Reals:
+        units = np.eye(self.liouville.size * self.parts).reshape(
+            -1, self.liouville.size, self.parts
+        )
+        return self._of_matrices(self.matrices(units, None))
+
+    def _of_matrices(self, matrices: Matrix) -> Reals:
+        entries = matrices.reshape(*matrices.shape[:-2], -1).view(np.float64)
         observables = product(entries, self._observables)
-        return observables if self.parts > 1 else np.concatenate([observables, entries], axis=-1)
+        if self.parts > 1:
+            return observables
+        j, k = np.triu_indices(self.model.levels)
+        upper = matrices[..., j, k]
+        return np.concatenate([observables, upper.real, upper.imag[..., j != k]], axis=-1)

@@ -27,6 +27,9 @@ cdef void evolve(
     cdef int size = system.size, entries = size * track.columns, time = stretch.first_time
     cdef int kept = track.capacity // 2, cell, slot, outer
     cdef double[KNOTS] weights
+    cdef bint inverts = (
+        track.columns == 1 and not system.drives and stretch.end - stretch.first > NODES * size
+    )
 
     for cell in range(stretch.first, stretch.end):
         if system.cancelled[0]:
@@ -45,15 +48,20 @@ cdef void evolve(
                 + (cell - stretch.first) % stretch.strength_cells * system.drives * NODES * NODES,
                 factors, pivots,
             )
+            if inverts:
+                invert(NODES * size, factors, pivots)
         if cell < stretch.source_cells:
             copy(force, stretch.source + <size_t>cell * entries * NODES, entries * NODES)
         else:
             clear(force, entries * NODES)
         recall(kernel, outer, 0, min(lags, cell + 1), track, slot, force)
-        solve_cell(rule, size, track, factors, pivots, force)
+        if inverts:
+            solve_vector_cell(rule, size, track, factors, force)
+        else:
+            solve_cell(rule, size, track, factors, pivots, force)
         convolve(rule.same_cell, size, track, slot)
         while time < stretch.end_time and (stretch.times[time] <= cell + 1 or cell == stretch.end - 1):
-            lagrange(rule.on_knots, KNOTS, stretch.times[time] - cell, weights)
+            knot_polynomials(rule.on_knots, stretch.times[time] - cell, weights)
             interpolate_track(size, track, weights, out + <size_t>time * entries)
             time += 1
 

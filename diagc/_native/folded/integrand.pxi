@@ -21,7 +21,7 @@ cdef struct Integrand:
     const uint64_t* sobol
     const int* cancelled
     double* term
-    double* spare  # KNOTS entries for each outer node, or two
+    double* spare  # room for KNOTS matrices
     reals* sums
 
 
@@ -31,42 +31,39 @@ cdef void look_up(
     double start,
     int lag_cell,
     double lag,
-    double* spare,
     double* out,
     size_t stride,
 ) noexcept nogil:
     """The propagator from `start` over `lag`, into every `stride`th double of `out`."""
     cdef double[KNOTS] along
     cdef double[NODES] across
-    cdef size_t cell_length = KNOTS * table.entries
-    cdef const double* values = table.values + lag_cell * cell_length
-    cdef int cell, node, knot, entry
+    cdef double[NODES * KNOTS] both
+    cdef size_t track_length = <size_t>table.lags * KNOTS * table.entries
+    cdef const double* values = table.values + <size_t>lag_cell * KNOTS * table.entries
+    cdef int cell, node, knot
 
-    lagrange(rule.on_knots, KNOTS, lag - lag_cell, along)
+    knot_polynomials(rule.on_knots, lag - lag_cell, along)
     if table.nodes == 1:
-        blend(table.entries, along, values, out, stride)
+        blend_knots(table.entries, along, values, 0, out, stride)
         return
     if not table.periodic:
         start = min(max(start, 0.0), table.cells - 1e-9)
     cell = <int>floor(start)
-    lagrange(rule.on_nodes, NODES, start - cell, across)
-    values += (cell % table.cells + table.cells) % table.cells * NODES * table.lags * cell_length
-    clear(spare, table.entries)
+    node_polynomials(rule.on_nodes, start - cell, across)
+    while cell < 0:
+        cell += table.cells
+    values += min(cell, table.cells - 1) * NODES * track_length
     for node in range(NODES):
         for knot in range(KNOTS):
-            add_multiple(
-                table.entries, across[node] * along[knot], values + knot * table.entries, spare
-            )
-        values += table.lags * cell_length
-    for entry in range(table.entries):
-        out[entry * stride] = spare[entry]
+            both[node * KNOTS + knot] = across[node] * along[knot]
+    blend_nodes_and_knots(table.entries, both, values, track_length, out, stride)
 
 
 cdef void second_order(Integrand& f, int outer, int inner) noexcept nogil:
     """A Φ (Re C A + Im C S), with C integrated against the polynomials of Φ and of the masses."""
     cdef int entries = f.propagators.entries, nodes = 1 if f.kind == STATIC else NODES
     cdef int moment_length = f.sweep.kinds * NODES * KNOTS * 2, node, knot, bath
-    cdef double* on_knots = f.spare + entries
+    cdef double* on_knots = f.spare
     cdef const double* moments
     cdef double time, lag
 
@@ -76,11 +73,9 @@ cdef void second_order(Integrand& f, int outer, int inner) noexcept nogil:
         for knot in range(KNOTS):
             lag = inner + (f.rule.nodes[knot - 1] if knot else 0)
             if f.kind == KICKED:
-                look_up(f.rule, f.across_kick, lag, outer, time, f.spare, on_knots + knot * entries, 1)
+                look_up(f.rule, f.across_kick, lag, outer, time, on_knots + knot * entries, 1)
             else:
-                look_up(
-                    f.rule, f.propagators, time - lag, inner, lag, f.spare, on_knots + knot * entries, 1
-                )
+                look_up(f.rule, f.propagators, time - lag, inner, lag, on_knots + knot * entries, 1)
         if f.kind == KICKED:
             moments = f.moments + ((outer + inner) * NODES + node) * moment_length
         else:
@@ -227,15 +222,11 @@ cdef inline void read_gaps(
             early, late, kick = lane(times[point - 1], i), lane(times[point], i), lane(inner_time, i)
             if f.kind == KICKED and early <= kick < late:
                 late -= kick
-                look_up(
-                    f.rule, f.across_kick, kick - early, min(<int>late, outer), late, f.spare, out + i, LANES
-                )
+                look_up(f.rule, f.across_kick, kick - early, min(<int>late, outer), late, out + i, LANES)
             else:
                 start = lane(outer_time, i) - lane(inner_time, i) + early
                 late -= early
-                look_up(
-                    f.rule, f.propagators, start, min(<int>late, last_cell), late, f.spare, out + i, LANES
-                )
+                look_up(f.rule, f.propagators, start, min(<int>late, last_cell), late, out + i, LANES)
 
 
 cdef inline reals deposit(

@@ -251,11 +251,9 @@ cdef void shift_kernel(Search& s, int lag) noexcept nogil:
                 clear(shifted, NODES * size * NODES)
                 for half in range(2):
                     source = (cell + half) % cells if s.table.periodic else min(cell + half, cells - 1)
-                    add_product(
+                    add_times_four_by_four(
                         NODES * size,
-                        NODES,
-                        NODES,
-                        Matrix(masses_at(s.total, source, lag) + row * row_length(s.total), NODES),
-                        Matrix(s.shifts + (2 * node + half) * NODES * NODES, NODES),
-                        Matrix(shifted, NODES),
+                        masses_at(s.total, source, lag) + row * row_length(s.total),
+                        s.shifts + (2 * node + half) * NODES * NODES,
+                        shifted,
                     )

@@ -69,16 +69,6 @@ cdef inline double* masses_at(const Memory& memory, int outer, int inner) noexce
     )
 
 
-cdef inline void lagrange(const double* powers, int count, double x, double* out) noexcept nogil:
-    cdef int k, power
-
-    for k in range(count):
-        out[k] = powers[(count - 1) * count + k]
-    for power in range(count - 2, -1, -1):
-        for k in range(count):
-            out[k] = out[k] * (2 * x - 1) + powers[power * count + k]
-
-
 cdef inline void clear(double* numbers, size_t count) noexcept nogil:
     memset(numbers, 0, count * sizeof(double))
 

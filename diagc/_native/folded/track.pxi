@@ -16,13 +16,8 @@ cdef void convolve(
     cdef double* past = past_of(size, track, slot)
 
     for j in range(NODES):
-        add_product(
-            entries,
-            NODES,
-            NODES,
-            Matrix(track.values, NODES),
-            Matrix(overlaps + j * NODES * NODES, NODES),
-            Matrix(past + <size_t>j * entries * NODES, NODES),
+        add_times_four_by_four(
+            entries, track.values, overlaps + j * NODES * NODES, past + <size_t>j * entries * NODES
         )
 
 
@@ -30,7 +25,7 @@ cdef void enter_cell(const Collocation& rule, int size, const Track& track, int 
     """Move on from a finished cell."""
     cdef double[KNOTS] at_end
 
-    lagrange(rule.on_knots, KNOTS, 1, at_end)
+    knot_polynomials(rule.on_knots, 1, at_end)
     interpolate_track(size, track, at_end, track.start)
     clear(past_of(size, track, slot), slot_length(size, track))
     convolve(rule.next_cell, size, track, slot)
@@ -104,10 +99,7 @@ cdef void factorise_cell(
             clear(changes, NODES * NODES)
             for k in range(NODES):
                 slopes[k * NODES + k] += system.generator[row * size + column]
-                for i in range(NODES):
-                    add_multiple(
-                        NODES, slopes[k * NODES + i], rule.integral + i * NODES, changes + k * NODES
-                    )
+            add_times_four_by_four(NODES, slopes, rule.integral, changes)
             block = factors + <size_t>row * NODES * unknowns + column * NODES
             for i in range(NODES):
                 for k in range(NODES):
@@ -126,7 +118,8 @@ cdef void solve_cell(
     """The values, from the part of x' that does not depend on them. It overwrites `force`."""
     cdef int columns = track.columns, row, column, i, entry
 
-    set_product(size * columns, NODES, NODES, force, rule.integral, track.values)
+    clear(track.values, size * columns * NODES)
+    add_times_four_by_four(size * columns, force, rule.integral, track.values)
     for row in range(size):
         for column in range(columns):
             entry = row * columns + column
@@ -140,3 +133,31 @@ cdef void solve_cell(
             entry = row * columns + column
             for i in range(NODES):
                 track.values[entry * NODES + i] = force[(row * NODES + i) * columns + column]
+
+
+cdef void invert(int unknowns, double* factors, const int* pivots) noexcept nogil:
+    """Replace the factors by the transposed inverse. They must have room for a second matrix."""
+    cdef double* inverse = factors + <size_t>unknowns * unknowns
+    cdef size_t row, column
+
+    clear(inverse, <size_t>unknowns * unknowns)
+    for row in range(<size_t>unknowns):
+        inverse[row * unknowns + row] = 1
+    solve(unknowns, unknowns, factors, pivots, inverse)
+    for row in range(<size_t>unknowns):
+        for column in range(<size_t>unknowns):
+            factors[column * unknowns + row] = inverse[row * unknowns + column]
+
+
+cdef void solve_vector_cell(
+    const Collocation& rule, int size, const Track& track, const double* inverse, double* force
+) noexcept nogil:
+    """`solve_cell` for one column, where a product takes far less time than substitution."""
+    cdef int row, i
+
+    for row in range(size):
+        for i in range(NODES):
+            track.values[row * NODES + i] = track.start[row]
+    add_times_four_by_four(size, force, rule.integral, track.values)
+    set_product(1, NODES * size, NODES * size, track.values, inverse, force)
+    copy(track.values, force, NODES * size)
