@@ -64,6 +64,7 @@ class BathMemory:
             while (
                 memory.tail_beyond_horizon > share * memory.strength
                 and memory.horizon < 200 * horizon
+                and not memory.is_discrete
             ):
                 memory = cls(liouville, 4 * memory.horizon)
         return memory

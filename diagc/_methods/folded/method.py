@@ -6,10 +6,10 @@ import time
 import numpy as np
 
 from diagc._estimates.tally import Tally
+from diagc._methods.folded.control.steering import FoldedSteering
 from diagc._methods.folded.plan import CUTS
 from diagc._methods.folded.problem import FoldedProblem
 from diagc._methods.folded.replicas import Replicas
-from diagc._methods.folded.steering import FoldedSteering
 from diagc._methods.interface import Footprint, Job, Method, Replica, Steering
 from diagc._model.model import Model
 from diagc._model.options import Options

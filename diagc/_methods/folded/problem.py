@@ -13,6 +13,7 @@ from diagc._model.model import Matrix, Model
 from diagc._model.options import DEFAULT_TOLERANCE, Options
 from diagc._record.record import columns
 from diagc.baths._piecewise import union
+from diagc.errors import InputError
 
 Rows = slice | np.ndarray
 
@@ -40,6 +41,11 @@ class FoldedProblem:
         if self.kicks_steady_state:
             share = (options.tolerance or DEFAULT_TOLERANCE) / 100
             self.memory = BathMemory.to_its_end(liouville, self.t_max, share)
+            if self.memory.is_discrete:
+                raise InputError(
+                    "discrete modes never forget, so there is no steady state; give the state to "
+                    "start from, as rho0 or initial_state"
+                )
         else:
             self.memory = BathMemory(liouville, self.t_max)
 

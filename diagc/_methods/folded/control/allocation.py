@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._methods.folded import costs
-from diagc._methods.folded.assessment import Assessment
 from diagc._methods.folded.collocation import Reals
+from diagc._methods.folded.control import costs
+from diagc._methods.folded.control.assessment import Assessment
 from diagc._methods.folded.plan import Grid, Plan
 from diagc._methods.folded.resummation import Scheme
 
@@ -52,12 +52,16 @@ def pilot(last: Assessment, grid: Grid, scheme: Scheme) -> Proposal:
     """The orders keep their samples, and a new one gets a share of the time."""
     counts = last.plan.rates[1 : scheme.terms].sum(axis=1) * grid.lags / last.plan.grid.lags
     for order in range(last.plan.scheme.order + 2, scheme.order + 1, 2):
-        counts = np.append(counts, max(_pilot_count(last, grid, order), _FEWEST_SAMPLES))
+        # As many as the order before, unless they would take longer than all the others.
+        affordable = costs.replica_seconds(last.problem, last.plan) / costs.sample_seconds(
+            last.problem, grid, order
+        )
+        counts = np.append(counts, max(min(counts[-1] / 2, affordable / 2), _FEWEST_SAMPLES))
     return _proposal(last, grid, scheme, counts)
 
 
 def _pilot_count(last: Assessment, grid: Grid, order: int) -> float:
-    seconds = max(0.3 * costs.replica_seconds(last.problem, last.plan), _PILOT_SECONDS)
+    seconds = max(0.15 * costs.replica_seconds(last.problem, last.plan), _PILOT_SECONDS)
     price = costs.sample_seconds(last.problem, grid, order)
     # Where every cell of time has samples of its own, few in each are enough.
     return min(
@@ -95,8 +99,9 @@ def for_goal(last: Assessment, scheme: Scheme, importance: Reals, goal: float) -
     return Proposal(_plan(last, grid, scheme, counts[row]), replicas, total)
 
 
-def scaled(last: Assessment, scheme: Scheme, factor: float) -> Proposal:
-    counts = factor * last.plan.rates[1 : scheme.terms].sum(axis=1)
+def scaled(last: Assessment, scheme: Scheme, factor: float, only_last: bool = False) -> Proposal:
+    counts = last.plan.rates[1 : scheme.terms].sum(axis=1)
+    counts[-1 if only_last else 0 :] *= factor
     return _proposal(last, last.plan.grid, scheme, counts)
 
 

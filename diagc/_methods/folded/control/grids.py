@@ -2,7 +2,7 @@
 
 import math
 
-from diagc._methods.folded import costs
+from diagc._methods.folded.control import costs
 from diagc._methods.folded.plan import Grid
 from diagc._methods.folded.problem import FoldedProblem
 from diagc.errors import InputError
@@ -65,7 +65,7 @@ def longer(problem: FoldedProblem, grid: Grid, length: float) -> Grid | None:
 
 def finer(problem: FoldedProblem, grid: Grid, excess: float) -> Grid | None:
     """For a step error so many times too large. None if no finer grid can be had."""
-    factor = min(max(1.1 * excess**0.25, 1.25), 3)
+    factor = min(max(1.1 * excess**0.25, 1.25), 2 if problem.driving.count else 3)
     while factor >= 1.2:
         wanted = with_memory(problem, grid._replace(cells=_even(factor * grid.cells)), grid.memory)
         if is_affordable(problem, wanted) and wanted.cells_until(problem.t_max) <= _MOST_CELLS:

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from diagc._estimates.tally import Tally
-from diagc._methods.folded.assessment import Assessment
 from diagc._methods.folded.collocation import NODES, Reals, collocation
+from diagc._methods.folded.control.assessment import Assessment
 from diagc._methods.folded.plan import CUTS
 from diagc._model.model import Matrix
 from diagc._record.record import Findings, KernelSizes, Stats, SteadyState, columns
@@ -25,6 +25,7 @@ class Solution:
     assessment: Assessment
     step_errors: Reals
     order_limit: str | None  # why no further order was tried
+    forgone_seconds: float = 0.0  # nominal, if the noise put the tolerance out of reach
 
     @cached_property
     def truncation_errors(self) -> Reals:

@@ -4,19 +4,20 @@ import math
 import warnings
 from collections.abc import Callable, Generator, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
 
 from diagc._estimates.progress import Progress
 from diagc._estimates.tally import Tally
-from diagc._methods.folded import allocation, costs, grids
-from diagc._methods.folded.advice import MEMORY_SHARE, STEP_SHARE, Advisor, Next
-from diagc._methods.folded.allocation import Proposal
-from diagc._methods.folded.assessment import Assessment
 from diagc._methods.folded.collocation import Reals
-from diagc._methods.folded.doubts import diverged, doubts
-from diagc._methods.folded.findings import Solution, findings
+from diagc._methods.folded.control import allocation, costs, grids
+from diagc._methods.folded.control.advice import MEMORY_SHARE, STEP_SHARE, Advisor, Next
+from diagc._methods.folded.control.allocation import Proposal
+from diagc._methods.folded.control.assessment import Assessment
+from diagc._methods.folded.control.doubts import diverged, doubts
+from diagc._methods.folded.control.findings import Solution, findings
 from diagc._methods.folded.plan import Layout, Plan
 from diagc._methods.folded.problem import FoldedProblem
 from diagc._methods.interface import Replica, Stage, Steering
@@ -106,7 +107,7 @@ class FoldedSteering(Steering):
             last, advice = yield from self._sample(advice, advisor, step_errors)
         if advice is Next.DIVERGED:
             raise diverged(last)
-        self._solution = Solution(last, step_errors, advisor.order_limit)
+        self._solution = Solution(last, step_errors, advisor.order_limit, advisor.forgone_seconds)
         return self._solution
 
     def _find_grid(self, tolerance: float) -> Stages[tuple[Assessment, Reals]]:
@@ -152,7 +153,7 @@ class FoldedSteering(Steering):
             nonlocal advice
             self._keep(Solution(last, step_errors, advisor.order_limit))
             advice = advisor.advise(last, proposal.replicas)
-            self._to_go = advisor.remaining_seconds
+            self._to_go = max(advisor.remaining_seconds, 4 * self._replica_seconds)
             return advice is not Next.MORE_REPLICAS
 
         self._to_go = proposal.seconds
@@ -166,7 +167,7 @@ class FoldedSteering(Steering):
             plan = allocation.scaled(last, last.plan.scheme, factor).plan
             self._to_go = _COUNTED_REPLICAS * costs.replica_seconds(self._problem, plan)
             last = yield from self._run(plan, length=_COUNTED_REPLICAS)
-            self._solution = Solution(last, solution.step_errors, solution.order_limit)
+            self._solution = replace(solution, assessment=last)
 
     def _run(
         self,

@@ -1,16 +1,17 @@
 """Decides from an assessment what to run next: a longer memory, another order or more samples."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass, field
 from enum import Enum
 
 import numpy as np
 
 from diagc._kernels import folded_catalogue
-from diagc._methods.folded import allocation, costs, grids
-from diagc._methods.folded.allocation import PLANNED_REPLICAS, Proposal
-from diagc._methods.folded.assessment import Assessment
 from diagc._methods.folded.collocation import Reals
+from diagc._methods.folded.control import allocation, costs, grids
+from diagc._methods.folded.control.allocation import PLANNED_REPLICAS, Proposal
+from diagc._methods.folded.control.assessment import Assessment
 from diagc._methods.folded.problem import circuit
 from diagc._methods.folded.resummation import Scheme, schemes
 from diagc._methods.interface import FEWEST_IN_A_HURRY
@@ -20,7 +21,8 @@ from diagc.errors import KernelError
 STEP_SHARE, MEMORY_SHARE, TRUNCATION_SHARE, SAMPLING_SHARE = 0.3, 0.3, 0.7, 0.65
 # In nominal seconds: a further order that is tried in any case, and one that never is unasked.
 _CHEAP_PILOT, _DEAR_PILOT = 2.0, 600.0
-_MOST_RESCUES = 3
+# A series is noisy if so many seconds leave this error, and the tolerance takes so many times more.
+_QUICK_SECONDS, _NOISY, _PATIENCE = 10.0, 3e-3, 20
 # The responses are linear, and hold only for a change of weights that moves the state this little.
 _LINEAR = 0.05
 
@@ -39,9 +41,11 @@ class Advisor:
     step_errors: Reals  # [row, quantity]
     order_limit: str | None = None  # why no further order is tried
     remaining_seconds: float = 0.0
+    forgone_seconds: float = 0.0  # what the tolerance would have taken, if that was too long
     _failures: dict[int, tuple[float, Scheme]] = field(default_factory=dict)  # by their terms
     _schemes_tried: set[Scheme] = field(default_factory=set)
-    _rescues: int = 0
+    _rescues: Counter[int] = field(default_factory=Counter)
+    _floor: float = 0.0  # of the goal, once the noise has proved too costly
 
     def advise(self, last: Assessment, expected: int | None) -> Proposal | Next:
         """`expected` is the number of replicas that the last proposal should need."""
@@ -73,7 +77,9 @@ class Advisor:
 
     def _goal(self, truncation: float, memory: float) -> float:
         """The tolerance, unless one of these errors is beyond its share."""
-        return max(self.tolerance, truncation / TRUNCATION_SHARE, 2 * memory, 2 * self._step)
+        return max(
+            self.tolerance, self._floor, truncation / TRUNCATION_SHARE, 2 * memory, 2 * self._step
+        )
 
     @property
     def _step(self) -> float:
@@ -133,10 +139,13 @@ class Advisor:
             ]
             total = np.hypot.reduce([last.sampling_errors, self.step_errors, *others])[:-1].max()
             if total <= goal:
-                is_reliable = last.replicas >= _fewest_replicas(last.sampling, total, goal)
-                return Next.FINISHED if is_reliable else Next.MORE_REPLICAS
+                lacking = _fewest_replicas(last.sampling, total, goal) - last.replicas
+                self.remaining_seconds = lacking * costs.replica_seconds(problem, plan)
+                return Next.MORE_REPLICAS if lacking > 0 else Next.FINISHED
 
         proposal = allocation.for_goal(last, best, _importance(best, truncation.factors), wanted)
+        if instead := self._give_up_on_noise(last, proposal, goal):
+            return instead
         if best != plan.scheme and own.likely > TRUNCATION_SHARE * goal:
             return proposal
         noise = math.hypot(last.sampling, own.noise, memory.noise)
@@ -187,14 +196,39 @@ class Advisor:
 
     def _rescue(self, last: Assessment) -> Proposal | Next:
         """The state grew without bound: from noise, or from orders with too much weight."""
-        self._rescues += 1
-        if self._rescues <= _MOST_RESCUES:
-            terms = last.plan.scheme.terms if self._failures else 2
-            return allocation.scaled(last, Scheme(terms, terms - 1, 2.0 ** (self._rescues - 1)), 4)
+        scheme, grid = last.plan.scheme, last.plan.grid
+        if scheme.terms > max(self._failures, default=1) + 1:
+            return allocation.pilot(last, grid, Scheme(max(self._failures, default=1) + 1, 1))
+        self._rescues[scheme.terms] += 1
+        if self._rescues[scheme.terms] == 1:
+            return allocation.scaled(last, scheme, 16, only_last=True)
+        if self._rescues[scheme.terms] == 2 and not self.order_limit:
+            damping = 2 * scheme.damping if scheme.rounds else 1.0
+            return allocation.scaled(last, Scheme(scheme.terms, scheme.terms - 1, damping), 4, True)
         if self.order_limit or not self._failures:
             return Next.DIVERGED
         self.order_limit = "slow"
-        return allocation.pilot(last, last.plan.grid, min(self._failures.values())[1])
+        return allocation.pilot(last, grid, min(self._failures.values())[1])
+
+    def _give_up_on_noise(
+        self, last: Assessment, proposal: Proposal, goal: float
+    ) -> Proposal | None:
+        """Unless max_seconds says that it is meant, a noisy series gets a rough answer at once."""
+        march = costs.march_seconds(last.problem, last.plan.grid, last.plan.scheme.terms)
+        quick = max(_QUICK_SECONDS, 4 * PLANNED_REPLICAS * march)
+        reachable = goal * math.sqrt(proposal.seconds / quick)
+        is_noisy = (
+            proposal.seconds > _PATIENCE * quick
+            and reachable > _NOISY * last.problem.observable_norm
+        )
+        if not is_noisy or self._floor or last.problem.options.max_seconds is not None:
+            return None
+        self._floor, self.order_limit, self.forgone_seconds = reachable, "noise", proposal.seconds
+        size, earlier = min(self._failures.values(), default=(math.inf, last.plan.scheme))
+        if size < reachable:
+            self._floor = size
+            return allocation.pilot(last, last.plan.grid, earlier)
+        return allocation.scaled(last, proposal.plan.scheme, 2)
 
 
 def _is_built(order: int) -> bool:

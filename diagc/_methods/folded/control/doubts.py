@@ -1,0 +1,133 @@
+"""Says what failed, and what to use instead, when a run does not reach its tolerance."""
+
+import math
+from collections.abc import Iterator
+
+from diagc._kernels import folded_catalogue
+from diagc._methods.folded.control.advice import MEMORY_SHARE, STEP_SHARE, TRUNCATION_SHARE
+from diagc._methods.folded.control.assessment import Assessment
+from diagc._methods.folded.control.findings import Solution
+from diagc._methods.folded.problem import FoldedProblem
+from diagc.errors import (
+    AccuracyWarning,
+    ConvergenceError,
+    MemoryCutWarning,
+    StepSizeWarning,
+    ToleranceWarning,
+    TruncationWarning,
+)
+
+# Entries of rho are at most 1, so such an error leaves nothing to read.
+_USELESS_ERROR = 0.3
+
+
+def diverged(last: Assessment) -> ConvergenceError:
+    order = last.plan.scheme.order
+    return ConvergenceError(
+        f"the folded series diverges at order {order}: {_instead(last.problem)}"
+    )
+
+
+def doubts(solution: Solution, stopped_by: str) -> Iterator[AccuracyWarning]:
+    last = solution.assessment
+    options = last.problem.options
+    has_goal = options.samples or options.target_error
+    if stopped_by == "max_seconds" and (has_goal or math.isnan(solution.total)):
+        yield _about_time(solution)
+        return
+    if not last.is_bounded:
+        raise diverged(last)
+
+    sizes = {kind: float(errors.max()) for kind, errors in solution.errors.items()}
+    tolerance = options.target_error or max(last.plan.tolerance, sizes["sampling"])
+    is_over = not solution.total <= tolerance and stopped_by != "max_seconds"
+
+    def is_at_fault(size: float, share: float) -> bool:
+        return size > tolerance or (is_over and not size <= share * tolerance)
+
+    def adds(size: float) -> str:
+        amount = f"may add {min(size, 1):.2g}" if math.isfinite(size) else "add an unknown error"
+        return f"{amount}, with a tolerance of {tolerance:.2g}"
+
+    truncation = max(sizes["truncation"], last.negativity / 2 - solution.total)
+    if (
+        truncation > _USELESS_ERROR * last.problem.observable_norm
+        and solution.order_limit != "max_order"
+    ):
+        raise diverged(last)
+    if is_at_fault(truncation, TRUNCATION_SHARE):
+        order = last.plan.scheme.order
+        yield TruncationWarning(
+            f"orders above {order} {adds(truncation)}; {_no_higher_order(solution)}"
+        )
+    elif is_over and solution.order_limit == "noise":
+        yield ToleranceWarning(f"the noise {adds(sizes['sampling'])}; {_no_higher_order(solution)}")
+
+    grid = last.plan.grid
+    memory = max(sizes["memory"], last.unseen_revival)
+    if is_at_fault(memory, MEMORY_SHARE) and memory > truncation / 2:
+        yield MemoryCutWarning(
+            f"cutting the memory at {grid.memory:.3g} {adds(memory)}; {_no_longer_memory(last)}"
+        )
+
+    missed = last.problem.driving.resolution(grid.step, last.problem.liouville.frequency).missed
+    if is_at_fault(step := max(sizes["step"], missed), STEP_SHARE):
+        remedy = (
+            "smooth the drive or remove its carrier"
+            if last.problem.driving.count
+            else "cap the memory"
+        )
+        yield StepSizeWarning(
+            f"the step of {grid.step:.3g} {adds(step)}; a finer one would cost too much over this "
+            f"memory, so {remedy}, shorten t_max or use HEOM"
+        )
+
+
+def _about_time(solution: Solution) -> ToleranceWarning:
+    error = f"the error is {solution.total:.2g}"
+    state = error if math.isfinite(solution.total) else "the errors are unknown"
+    return ToleranceWarning(
+        f"stopped by max_seconds at order {solution.assessment.plan.scheme.order}, where {state}"
+    )
+
+
+def _instead(problem: FoldedProblem) -> str:
+    if problem.memory.is_discrete:
+        return "discrete modes never forget; shorten t_max, or make the modes part of the system"
+    return (
+        "the coupling is too strong, or the bath too hot and slow; shorten t_max, or use inchworm "
+        "for short times, or HEOM, which suits such baths"
+    )
+
+
+def _no_higher_order(solution: Solution) -> str:
+    instead = _instead(solution.assessment.problem)
+    match solution.order_limit:
+        case "max_order":
+            return "raise max_order"
+        case "kernels":
+            return f"`diagc generate --max-order {folded_catalogue.MAX_ORDER}` builds higher ones"
+        case "cost":
+            return (
+                "the next one costs too much with so many baths and levels; raise the tolerance, "
+                "set max_seconds to try it anyway, or use HEOM"
+            )
+        case "noise":
+            minutes = solution.forgone_seconds / 60
+            return (
+                f"the samples would take {minutes:,.0f} minutes or more on one "
+                f"core, which max_seconds would allow; {instead}"
+            )
+    return f"the series converges too slowly, if at all: {instead}"
+
+
+def _no_longer_memory(last: Assessment) -> str:
+    problem, grid = last.problem, last.plan.grid
+    if problem.options.memory is not None and grid.memory + 2 * grid.step > problem.options.memory:
+        return "raise memory"
+    if problem.kicks_steady_state and grid.memory >= problem.memory.horizon:
+        return "the steady state needs C(t) until it has died; extend its table, or give rho0"
+    if problem.memory.is_discrete:
+        return _instead(problem)
+    cause = "revives later" if last.unseen_revival else "dies too slowly"
+    return f"C(t) {cause}; shorten t_max, or use HEOM with a fit of the bath"
