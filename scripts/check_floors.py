@@ -4,8 +4,8 @@
     python scripts/check_floors.py oldest --python python3.11 --cxx g++-9
 
 "oldest" has exactly the lowest versions that pyproject.toml allows, and GCC 9. "newest" has Clang
-and the newest Python that h5py is built for. Tools that are not given come from conda-forge if
-micromamba, mamba or conda is installed, and otherwise from the PATH.
+and the newest Python and packages. Tools that are not given come from conda-forge if micromamba,
+mamba or conda is installed, and otherwise from the PATH.
 """
 
 import argparse
@@ -33,10 +33,9 @@ TESTS = (
     "examples",
     "baths_formulas",
     "plot",
-    "results_hdf5",
-    "results_stored",
     "cli_run_progress",
 )
+HDF5_TESTS = ("results_hdf5", "results_stored")
 
 
 class Setting(NamedTuple):
@@ -57,9 +56,7 @@ SETTINGS = {
         PROJECT["project"]["optional-dependencies"]["test"],
         (*TESTS, "baths_qutip", "model_qutip", "mpi"),
     ),
-    "newest": Setting(
-        ["python", "h5py", "clangxx"], "clang++", "python3", "clang++", ["pytest"], TESTS
-    ),
+    "newest": Setting(["python", "clangxx"], "clang++", "python3", "clang++", ["pytest"], TESTS),
 }
 
 
@@ -94,11 +91,20 @@ def check(name: str, given: argparse.Namespace, scratch: Path) -> None:
     wanted += setting.extras
     if name == "oldest":
         wanted = [requirement.replace(">=", "==") for requirement in wanted]
-    run(programs / "pip", "install", "-q", *wanted)
+    (h5py,) = (requirement for requirement in wanted if requirement.startswith("h5py"))
+    run(programs / "pip", "install", "-q", *(each for each in wanted if each != h5py))
+    tests = setting.tests
+    try:
+        run(programs / "pip", "install", "-q", "--only-binary", "h5py", h5py)
+        tests += HDF5_TESTS
+    except subprocess.CalledProcessError:
+        if name == "oldest":
+            raise
+        print("h5py has no wheel for this Python yet, so HDF5 files go untested", flush=True)
     run(programs / "pip", "list", "--format=freeze")
     run(programs / "pip", "install", "-q", "--no-build-isolation", "--no-deps", source)
     run(programs / "diagc", "verify", "--max-order", "14", cwd=scratch)
-    run(programs / "pytest", "-q", *(f"tests/test_{each}.py" for each in setting.tests), cwd=source)
+    run(programs / "pytest", "-q", *(f"tests/test_{each}.py" for each in tests), cwd=source)
 
 
 def main() -> int:
