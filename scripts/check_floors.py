@@ -30,7 +30,7 @@ TESTS = (
     "verify_folded",
     "show",
     "generate_environment",
-    "examples",
+    "sampling",
     "baths_formulas",
     "plot",
     "cli_run_progress",
@@ -54,7 +54,7 @@ SETTINGS = {
         f"python{OLDEST_PYTHON}",
         "g++-9",
         PROJECT["project"]["optional-dependencies"]["test"],
-        (*TESTS, "baths_qutip", "model_qutip", "mpi"),
+        (*TESTS, "baths_qutip", "model_qutip", "examples", "mpi"),
     ),
     "newest": Setting(["python", "clangxx"], "clang++", "python3", "clang++", ["pytest"], TESTS),
 }
