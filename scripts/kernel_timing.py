@@ -12,7 +12,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from diagc._compiler.toolchain import find_compiler
+from diagc._compiler.compiler_choice import find_compiler
 from diagc._kernels.targets import INSTRUCTION_SETS
 
 # Many short rounds, so that each contestant gets one in which the machine is quiet.
