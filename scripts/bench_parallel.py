@@ -4,6 +4,7 @@ Needs mpi4py and mpiexec.
 """
 
 import argparse
+import json
 import pickle
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ import sys
 import tempfile
 import time
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,9 +20,24 @@ import diagc
 from diagc._io.runfile import read_run_file
 from diagc._methods.contour.methods import Inchworm
 
-CASE = Path(__file__).resolve().parent.parent / "examples" / "case1.toml"
+EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
+CASE1 = EXAMPLES / "case1.toml"
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
 MANY_RANKS = 1000
+LAYOUTS = ((1, 1), (1, 2), (2, 1))  # ranks, and the threads of each
+COMPARED = ("states", "states_error", "order_contributions", "order_samples")
+
+
+class Case(NamedTuple):
+    example: str
+    options: dict[str, Any]
+
+
+# Each takes about half a minute on one thread.
+CASES = {
+    "folded": Case("case1", {"tolerance": 7e-5}),
+    "inchworm": Case("case1", {"tolerance": 1.5e-4, "dt": 0.05}),
+}
 
 # Rank 1 answers at once with one real replica, so the time is that of rank 0 handling messages.
 FLOOD = """
@@ -43,37 +60,50 @@ if MPI.COMM_WORLD.rank == 0:
 """
 
 
-def timed_run(ranks: int, threads: int, tolerance: float) -> tuple[float, diagc.Result]:
-    """The whole process."""
+def timed_run(
+    case: Case, ranks: int, threads: int, cap: float
+) -> tuple[float, diagc.Result | None]:
+    """The whole process. There is no result if the cap ended it."""
+    options = case.options | {"threads": threads, "max_seconds": cap}
     with tempfile.TemporaryDirectory() as folder:
-        out = Path(folder, "result.h5")
-        command = [sys.executable, "-m", "diagc", "run", str(CASE), "--quiet", "--out", str(out)]
-        command += ["--set", f"solver.tolerance={tolerance}", "--set", f"solver.threads={threads}"]
-        command += ["--set", "solver.dt=0.05"]
+        run_file, out = EXAMPLES / f"{case.example}.toml", Path(folder, "result.h5")
+        command = [sys.executable, "-m", "diagc", "run", str(run_file), "--out", str(out)]
+        command += ["--quiet", *(f"--set=solver.{key}={value}" for key, value in options.items())]
         if ranks > 1:
             command = [MPIEXEC, "-n", str(ranks), *command, "--mpi"]
         start = time.perf_counter()
         subprocess.run(command, check=True)
-        return time.perf_counter() - start, diagc.load(out)
+        seconds, result = time.perf_counter() - start, diagc.load(out)
+    return seconds, None if result.stats["stopped_by"] == "max_seconds" else result
 
 
-def speed_ups(tolerance: float) -> None:
-    print("| Ranks | Threads each | Time | Speed-up | Same bits |\n|" + " --- |" * 5)
-    runs = {layout: timed_run(*layout, tolerance) for layout in ((1, 1), (1, 2), (2, 1))}
-    alone, reference = runs[1, 1]
-    for (ranks, threads), (seconds, result) in runs.items():
-        same = "yes" if np.array_equal(result.states, reference.states) else "NO"
-        print(f"| {ranks} | {threads} | {seconds:.1f} s | {alone / seconds:.2f} | {same} |")
+def speed_ups(case: Case, cap: float) -> list[dict[str, Any]]:
+    print(f"\n`{case.example}`, " + ", ".join(f"{k} = {v}" for k, v in case.options.items()))
+    print("\n| Ranks | Threads each | Time | Speed-up | Same bits |\n|" + " --- |" * 5)
+    rows: list[dict[str, Any]] = []
+    first = None
+    for ranks, threads in LAYOUTS:
+        seconds, result = timed_run(case, ranks, threads, cap)
+        if result is None:
+            print(f"| {ranks} | {threads} | over {cap:g} s | | |")
+            break
+        first = first or result
+        same = all(np.array_equal(getattr(result, name), getattr(first, name)) for name in COMPARED)
+        rows.append({"ranks": ranks, "threads": threads, "seconds": seconds, "same_bits": same})
+        cells = f"{seconds:.1f} s | {rows[0]['seconds'] / seconds:.2f} | {'yes' if same else 'NO'}"
+        print(f"| {ranks} | {threads} | {cells} |", flush=True)
+    return rows
 
 
-def limits() -> None:
-    run = read_run_file(CASE, [])
+def limits() -> dict[str, str]:
+    """Of inchworm on many ranks."""
+    run = read_run_file(CASE1, [])
     start = time.perf_counter()
     series = Inchworm(run.model, run.options).series
     set_up = time.perf_counter() - start
     replica = series.dynamics.run(10**6)
     size = len(pickle.dumps(replica, pickle.HIGHEST_PROTOCOL))
-    flood = [MPIEXEC, "-n", "2", sys.executable, "-c", FLOOD, str(CASE)]
+    flood = [MPIEXEC, "-n", "2", sys.executable, "-c", FLOOD, str(CASE1)]
     handling = float(subprocess.run(flood, check=True, capture_output=True).stdout)
     serial = handling / replica.seconds
     rows = {
@@ -90,13 +120,30 @@ def limits() -> None:
     print("\n| Case 1 | |\n| --- | --- |")
     for name, value in rows.items():
         print(f"| {name} | {value} |")
+    return rows
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tolerance", type=float, default=1.5e-4, help="sets the length of a run")
-    speed_ups(parser.parse_args().tolerance)
-    limits()
+    add = parser.add_argument
+    add("--only", nargs="+", choices=[*CASES, "limits"], default=["folded"], help="(folded)")
+    add("--example", metavar="NAME", help="another run file of examples/")
+    add("--tolerance", type=float, help="sets the length of a run")
+    add("--seconds", type=float, default=60, help="the cap on each run (60)")
+    add("--json", type=Path, metavar="PATH", help="also write the measurements")
+    arguments = parser.parse_args()
+    measured: dict[str, Any] = {}
+    for name in arguments.only:
+        if name == "limits":
+            measured[name] = limits()
+        else:
+            example, options = CASES[name]
+            tolerance = arguments.tolerance or options["tolerance"]
+            options = options | {"method": name, "tolerance": tolerance}
+            case = Case(arguments.example or example, options)
+            measured[name] = case._asdict() | {"runs": speed_ups(case, arguments.seconds)}
+        if arguments.json:
+            arguments.json.write_text(json.dumps(measured, indent=1) + "\n")
 
 
 if __name__ == "__main__":

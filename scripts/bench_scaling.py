@@ -1,122 +1,116 @@
-"""How the solvers' time and peak memory grow with 1/dt, t_max, levels and samples.
+"""How the folded solver's time and peak memory grow with t_max, levels, baths and 1 / tolerance.
 
-Each point is one `diagc run` process on one thread, at a fixed number of samples per step. The
-usual size is Case 1's: two levels, t_max = 2.5 and dt = 0.1.
+Each point is a fresh process on one thread. The time leaves out its imports, and the memory does
+not. A sweep ends at its first point that hits a cap.
 """
 
 import argparse
 import json
-import tempfile
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from statistics import median
+from typing import Any, NamedTuple
 
 import numpy as np
-from solver_peers import diagc_run
-from solver_peers.problems import CASE1, Problem, large_spin, ohmic
+from solver_peers.catalogue import example, large_spin, ring
+from solver_peers.measuring import measure
+from solver_peers.problem import Problem
 
-import diagc
-
-SAMPLES = 4000
-FACTORS = (1, 2, 4, 10)
-# Case 1 itself is lost in noise long before t = 25.
-WEAK = replace(CASE1, bath=ohmic(xi=0.01, omega_c=2.5, omega_max=4, temperature=0.2))
+TOLERANCE = 1e-3
 
 
-@dataclass(frozen=True)
-class Sweep:
+class Sweep(NamedTuple):
     title: str
     variable: str
-    # The variable's value, the problem, and the solver's options.
-    points: list[tuple[float, Problem, dict[str, float]]]
+    sizes: tuple[float, ...]
+    point: Callable[[Any], tuple[Problem, float]]  # a size's problem and tolerance
+
+
+def with_baths(count: int) -> Problem:
+    """Ten sites, of which so many have a bath."""
+    problem = ring(10)
+    return replace(problem, couplings=problem.couplings[:count])
 
 
 SWEEPS = {
-    "dt": Sweep(
-        "Case 1 with shorter steps",
-        "steps",
-        [(25 * factor, CASE1, {"dt": 0.1 / factor}) for factor in FACTORS],
-    ),
     "t_max": Sweep(
-        "Case 1 with xi = 0.01, to later times",
+        "`relaxation`, to later times",
         "t_max",
-        [(2.5 * factor, WEAK, {"t_max": 2.5 * factor}) for factor in FACTORS],
+        (100, 300, 1000, 10_000),
+        lambda t_max: (replace(example("relaxation"), t_max=t_max), TOLERANCE),
+    ),
+    "driven": Sweep(
+        "`driven_spin`, to later times",
+        "t_max",
+        (30, 90, 300),
+        lambda t_max: (replace(example("driven_spin"), t_max=t_max), TOLERANCE),
+    ),
+    "tolerance": Sweep(
+        "`relaxation`, more accurately",
+        "1 / tolerance",
+        (100, 1000, 10_000, 100_000),
+        lambda inverse: (example("relaxation"), 1 / inverse),
     ),
     "levels": Sweep(
-        "A large spin in Case 1's bath",
+        "A large spin in the bath of `relaxation`",
         "levels",
-        [(2 * factor, large_spin(2 * factor), {}) for factor in FACTORS],
+        (2, 4, 8, 12, 20),
+        lambda levels: (large_spin(levels), TOLERANCE),
     ),
-    "samples": Sweep(
-        "Case 1 with more samples",
-        "samples per step",
-        [(SAMPLES * factor, CASE1, {"samples": SAMPLES * factor}) for factor in FACTORS],
+    "baths": Sweep(
+        "A ring of ten sites, some with a bath",
+        "baths",
+        (1, 2, 5, 10),
+        lambda count: (with_baths(count), TOLERANCE),
     ),
+    "fmo": Sweep("`fmo`", "levels", (7,), lambda _: (example("fmo"), TOLERANCE)),
 }
 
 
-def measure(problem: Problem, method: str, options: dict[str, float]) -> dict[str, float]:
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        usage = diagc_run.run(
-            diagc_run.write_run_file(problem, folder),
-            folder / "result.h5",
-            **{"method": method, "samples": SAMPLES, "threads": 1, **options},
-        )
-        result = diagc.load(folder / "result.h5")
-    return {
-        "seconds": float(result.stats["seconds"]),
-        "process_seconds": usage.seconds,
-        "megabytes": usage.megabytes,
-        "samples": int(result.stats["samples"]),
-        "error": max(float(error.max()) for error in result.error.values()),
-    }
-
-
-def exponent(points: list[dict[str, float]], key: str) -> float:
-    sizes, values = np.log([[point["size"], point[key]] for point in points]).T
-    return float(np.polyfit(sizes, values, 1)[0])
-
-
-def report(sweep: Sweep, method: str) -> dict[str, Any]:
-    print(f"### {sweep.title} ({method})\n")
-    print(f"| {sweep.variable} | Solve (s) | Ratio | Process (s) | Peak MB | Samples | Error |")
-    print("| ---: " * 7 + "|")
-    points: list[dict[str, float]] = []
-    for size, problem, options in sweep.points:
-        point = {"size": size, **measure(problem, method, options)}
-        points.append(point)
+def report(sweep: Sweep, **caps: float) -> list[dict[str, Any]]:
+    print(f"\n### {sweep.title}\n")
+    print(f"| {sweep.variable} | Seconds | Exponent | Peak MB | Order | Estimated error |")
+    print("| ---: " * 6 + "|")
+    points: list[dict[str, Any]] = []
+    for size in sweep.sizes:
+        problem, tolerance = sweep.point(size)
+        found = measure("folded", problem, {"tolerance": tolerance}, repeats=3, **caps)
+        if found.failure:
+            print(f"| {size:,} | {found.failure} | | | | |", flush=True)
+            return [*points, {"size": size, "failure": found.failure}]
+        exponent = ""
+        if points:
+            growth = np.log(found.seconds / points[-1]["seconds"])
+            exponent = f"{growth / np.log(size / points[-1]['size']):.1f}"
+        order = max(run["order"] for run in found.details)
+        estimate = median(run["estimate"] for run in found.details)
         print(
-            f"| {size:g} | {point['seconds']:.2f} | {point['seconds'] / points[0]['seconds']:.1f} "
-            f"| {point['process_seconds']:.2f} | {point['megabytes']:.0f} "
-            f"| {point['samples']:.1e} | {point['error']:.1e} |",
+            f"| {size:,} | {found.seconds:.3g} | {exponent} | {found.megabytes:.0f} "
+            f"| {order} | {estimate:.1e} |",
             flush=True,
         )
-    exponents = {
-        "time_exponent": exponent(points, "seconds"),
-        "last_time_exponent": exponent(points[-2:], "seconds"),
-        "memory_exponent": exponent(points, "megabytes"),
-        "last_memory_exponent": exponent(points[-2:], "megabytes"),
-    }
-    print(
-        "\nFitted exponents: time {time_exponent:.2f}, memory {memory_exponent:.2f}. Between the "
-        "last two rows: {last_time_exponent:.2f} and {last_memory_exponent:.2f}.\n".format(
-            **exponents
-        )
-    )
-    return {"method": method, "variable": sweep.variable, "points": points, **exponents}
+        usage = {"seconds": found.seconds, "megabytes": found.megabytes}
+        points.append({"size": size, **usage, "runs": found.details})
+    return points
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=SWEEPS, default=list(SWEEPS), metavar="NAME")
-    parser.add_argument("--method", choices=("inchworm", "dyson"), default="inchworm")
-    parser.add_argument("--json", type=Path, metavar="PATH", help="also write the measurements")
+    add = parser.add_argument
+    add("--only", nargs="+", choices=SWEEPS, default=list(SWEEPS), help="these sweeps")
+    add("--seconds", type=float, default=20, help="the cap on each point (20)")
+    add("--gigabytes", type=float, default=8, help="the cap on its memory, on Linux (8)")
+    add("--json", type=Path, metavar="PATH", help="also write the measurements")
     arguments = parser.parse_args()
-    print(f"{SAMPLES} samples per step unless varied. Error is the largest standard error.\n")
-    measured = {name: report(SWEEPS[name], arguments.method) for name in arguments.only}
-    if arguments.json:
-        arguments.json.write_text(json.dumps(measured, indent=1) + "\n")
+    print(f"The tolerance is {TOLERANCE:g} unless it varies.")
+    print("The exponent is that of the time, from the row above.")
+    measured = {}
+    for name in arguments.only:
+        caps = {"seconds": arguments.seconds, "gigabytes": arguments.gigabytes}
+        measured[name] = report(SWEEPS[name], **caps)
+        if arguments.json:
+            arguments.json.write_text(json.dumps(measured, indent=1) + "\n")
 
 
 if __name__ == "__main__":

@@ -1,162 +1,117 @@
-"""diagc's inchworm solver against QuTiP's HEOM and OQuPy's TEMPO, at an error of about 1e-3.
+"""diagc against QuTiP's HEOM, OQuPy's TEMPO and ACE, at an error of about 1e-3.
 
-diagc's time is a whole `diagc run` process on two threads. A peer's is its calls alone on one
-thread, without start-up and imports; the part spent on the bath (HEOM's fit, TEMPO's integrals
-over J) is also shown apart. The error is the largest over all observables and times.
+Each entry is a fresh process on one thread. After a warm-up on a small problem, it is timed from
+building the bath to the observables. Short runs are repeated, diagc's with other seeds, and the
+medians count. OQuPy and ACE are handed the integrals of C(t), and are not charged for them.
+
+The error is the largest over all observables and times, against the example's table. A problem
+with no table shows the distance from the folded solver's answer instead, and HEOM climbs through
+ever finer settings until it hits a cap.
 """
 
 import argparse
 import json
 import subprocess
 import sys
-import tempfile
 from pathlib import Path
+from statistics import median
 from typing import Any
 
-import numpy as np
-from solver_peers import diagc_run
-from solver_peers.problems import PROBLEMS
-from solver_peers.processes import measure
-from solver_peers.settings import SETTINGS
+from solver_peers import plot
+from solver_peers.catalogue import PROBLEMS, TABULATED, tabulated
+from solver_peers.measuring import SOLVERS, Measurement, Settings, measure
+from solver_peers.problem import Array
+from solver_peers.settings import CHOSEN, CURVES, LADDERS
 
-import diagc
-
-EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
-CASES = ("case1", "case2")
-TITLES = {"diagc": "diagc", "heom": "QuTiP HEOM", "tempo": "OQuPy TEMPO"}
-# A solver's `times`, `expect` and timings, or just the cap that it hit.
-Answer = dict[str, Any]
+Row = dict[str, Any]
 
 
-def run_diagc(name: str, **changes: float) -> Answer:
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        if name in CASES:
-            run_file = EXAMPLES / f"{name}.toml"
-        else:
-            run_file = diagc_run.write_run_file(PROBLEMS[name], folder)
-        options = SETTINGS[name].diagc | changes
-        usage = diagc_run.run(run_file, folder / "result.h5", threads=2, **options)
-        result = diagc.load(folder / "result.h5")
-    return {
-        "times": result.times,
-        "expect": [result.expect[observable] for observable in PROBLEMS[name].observables],
-        "seconds": usage.seconds,
-        "megabytes": usage.megabytes,
-        "converged": bool(result.stats["converged"]),
-        "standard_error": max(float(error.max()) for error in result.error.values()),
-        "warnings": [line for line in usage.messages.splitlines() if "warning" in line],
-    }
+def row_of(found: Measurement, reference: Array | None) -> Row:
+    if found.failure:
+        return {"failure": found.failure}
+    row = {"seconds": found.seconds, "megabytes": found.megabytes, "runs": found.details}
+    if reference is not None:
+        errors = found.errors(reference)
+        row |= {"error": median(errors), "worst_error": max(errors)}
+    return row
 
 
-def run_peer(python: str, peer: str, name: str, settings: dict[str, Any], **caps: int) -> Answer:
-    with tempfile.TemporaryDirectory() as scratch:
-        out = Path(scratch) / "answer.json"
-        job = [peer, name, json.dumps(settings), str(out)]
-        usage = measure([python, "-m", "solver_peers.worker", *job], **caps)
-        if usage.capped:
-            return {"capped": usage.capped}
-        answer: Answer = json.loads(out.read_text())
-    total = answer["seconds"] + answer["bath_seconds"]
-    return answer | {
-        "seconds": total,
-        "solve_seconds": answer["seconds"],
-        "megabytes": usage.megabytes,
-    }
+def notes(row: Row) -> str:
+    first, parts = row["runs"][0], []
+    if len(row["runs"]) > 1 and row.get("worst_error") != row.get("error"):
+        parts.append(f"worst of {len(row['runs'])} seeds {row['worst_error']:.1e}")
+    if "estimate" in first:
+        parts.append(f"estimates {first['estimate']:.1e}")
+        parts += [f"order {first['order']}"] * bool(first["order"])
+        parts += sorted({text for run in row["runs"] for text in run["warnings"]})
+    if "matrices" in first:
+        parts.append(f"{first['matrices']:,} matrices")
+    if "change" in row:
+        parts.append(f"{row['change']:.1e} from the row above")
+    return ", ".join(parts)
 
 
-def converged(name: str, with_qutip: bool) -> tuple[Answer, str]:
-    """The right answer for the continuous J, and where it comes from."""
-    if not with_qutip:
-        answer = run_diagc(name, dt=0.05, tolerance=2e-4, max_seconds=60, seed=2)
-        return answer, f"a longer diagc run (standard error {answer['standard_error']:.0e})"
-    fine, coarse = (
-        run_peer(
-            sys.executable, "heom", name, {"exponents": n, "depth": d, "dt": 0.05, "rtol": 1e-8}
-        )
-        for n, d in SETTINGS[name].reference
-    )
-    return fine, f"converged HEOM ({difference(fine, coarse):.0e} from a coarser hierarchy)"
+def print_row(row: Row) -> None:
+    settings = ", ".join(f"{key} {value}" for key, value in row["settings"].items())
+    cells = [row.get("failure"), "", "", ""]
+    if "failure" not in row:
+        error = f"{row['error']:.1e}" if "error" in row else ""
+        cells = [f"{row['seconds']:.3g}", error, f"{row['megabytes']:.0f}", notes(row)]
+    print("| " + " | ".join([SOLVERS[row["solver"]].title, settings, *cells]) + " |", flush=True)
 
 
-def tabulated(name: str) -> Answer:
-    times, *expect = np.loadtxt(EXAMPLES / f"{name}.csv", delimiter=",", skiprows=2).T
-    return {"times": times, "expect": expect}
+def compare(
+    name: str, entries: dict[str, list[Settings]], pythons: dict[str, str], **caps: float
+) -> list[Row]:
+    """Each solver's settings go from coarse to fine, so its first failure is its last."""
+    problem, has_table = PROBLEMS[name](), name in TABULATED
+    reference = tabulated(name, problem) if has_table else None
+    error = "Error" if has_table else "From folded"
+    print(f"\n### {name}\n\n| Solver | Settings | Seconds | {error} | Peak MB | Notes |")
+    print("| --- | --- | ---: | ---: | ---: | --- |")
+    rows = []
+    for solver, python in pythons.items():
+        coarser = None
+        for settings in entries.get(solver, []):
+            if solver == "folded" and not has_table:
+                # Its answer is needed even if it falls short of the tolerance.
+                settings = settings | {"max_seconds": 0.8 * caps["seconds"]}
+            found = measure(solver, problem, settings, python=python, **caps)
+            row = {"solver": solver, "settings": settings} | row_of(found, reference)
+            if coarser is not None and found.values and not has_table:
+                row["change"] = found.errors(coarser)[0]
+            rows.append(row)
+            print_row(row)
+            if found.failure:
+                break
+            coarser = found.values[0]
+            if reference is None and solver == "folded":
+                reference = coarser
+    return rows
 
 
-def difference(first: Answer, second: Answer) -> float:
-    """The largest, at the times that both have."""
-    times = [np.array(answer["times"]).round(9) for answer in (first, second)]
-    common, i, j = np.intersect1d(times[0], times[1], return_indices=True)
-    if common[-1] != max(times[0][-1], times[1][-1]):
-        raise RuntimeError(f"two answers end at t = {times[0][-1]} and t = {times[1][-1]}")
-    return float(np.abs(np.array(first["expect"])[:, i] - np.array(second["expect"])[:, j]).max())
+def print_summary(problems: dict[str, list[Row]], solvers: list[str]) -> None:
+    def cell(row: Row | None, folded: Row) -> str:
+        if row is None or "failure" in row:
+            return row["failure"] if row else ""
+        text = f"{row['seconds']:.2g} s, {row['error']:.1e}"
+        if row is not folded and "seconds" in folded:
+            text += f" ({folded['seconds'] / row['seconds']:.2g})"
+        return text
 
-
-def compare(name: str, pythons: dict[str, str], caps: dict[str, int]) -> dict[str, Any]:
-    answers = {"diagc": run_diagc(name, max_seconds=caps["seconds"])}
-    for peer, python in pythons.items():
-        answers[peer] = run_peer(python, peer, name, getattr(SETTINGS[name], peer), **caps)
-    if name in CASES:
-        reference, source = tabulated(name), f"examples/{name}.csv"
-    else:
-        reference, source = converged(name, "heom" in pythons)
-    if not answers["diagc"].pop("converged"):
-        answers["diagc"]["capped"] = f"over {caps['seconds']} s"
-    notes = [f"Errors are against {source}.", *answers["diagc"]["warnings"]]
-    if name in CASES and "heom" in pythons and "expect" in answers.get("tempo", {}):
-        continuum = converged(name, with_qutip=True)[0]
-        notes.append(
-            "TEMPO solves the continuous J, whose exact answer is "
-            f"{difference(continuum, reference):.1e} from that of the 400 modes; against its own "
-            f"exact answer its error is {difference(answers['tempo'], continuum):.1e}."
-        )
-    rows = {}
-    for solver, answer in answers.items():
-        row = {key: value for key, value in answer.items() if key not in ("times", "expect")}
-        if "capped" not in answer:
-            row["error"] = difference(answer, reference)
-            row["ratio"] = answer["seconds"] / answers["diagc"]["seconds"]
-            row["ratio_is_upper_bound"] = "capped" in answers["diagc"]
-        rows[solver] = row | {"settings": getattr(SETTINGS[name], solver)}
-    return {"title": PROBLEMS[name].title, "solvers": rows, "notes": notes}
-
-
-def ratio_text(row: dict[str, Any]) -> str:
-    return "under " * row["ratio_is_upper_bound"] + f"{row['ratio']:.2g}"
-
-
-def print_comparison(comparison: dict[str, Any]) -> None:
-    print(f"### {comparison['title']}\n")
-    print("| Solver | Settings | Time (s) | Solve + bath (s) | Time / diagc's | Error | Peak MB |")
-    print("| --- | --- " + "| ---: " * 5 + "|")
-    for solver, row in comparison["solvers"].items():
-        settings = ", ".join(f"{key} = {value}" for key, value in row["settings"].items())
-        cells = [row.get("capped"), "", "", "", ""]
-        if "capped" not in row:
-            parts = "{solve_seconds:.3f} + {bath_seconds:.3f}" if solver != "diagc" else ""
-            formats = ["{seconds:.3g}", parts, ratio_text(row), "{error:.1e}", "{megabytes:.0f}"]
-            cells = [text.format(**row) for text in formats]
-        print("| " + " | ".join([TITLES[solver], settings, *cells]) + " |")
-    print("\n" + " ".join(comparison["notes"]) + "\n", flush=True)
-
-
-def print_summary(comparisons: list[dict[str, Any]]) -> None:
-    solvers = list(comparisons[0]["solvers"])
-    print("### Summary: seconds, and in brackets the ratio to diagc's\n")
-    print("| Problem | " + " | ".join(TITLES[solver] for solver in solvers) + " |")
+    print("\n### Time and error, and in brackets the folded solver's time over that time\n")
+    print("| Problem | " + " | ".join(SOLVERS[solver].title for solver in solvers) + " |")
     print("| --- " + "| ---: " * len(solvers) + "|")
-    for comparison in comparisons:
-        cells = [
-            row.get("capped")
-            or f"{row['seconds']:.3g}" + f" ({ratio_text(row)})" * (solver != "diagc")
-            for solver, row in comparison["solvers"].items()
-        ]
-        print("| " + " | ".join([comparison["title"], *cells]) + " |")
+    for name in filter(TABULATED.__contains__, problems):
+        rows = {row["solver"]: row for row in problems[name]}
+        cells = [cell(rows.get(solver), rows.get("folded", {})) for solver in solvers]
+        print("| " + " | ".join([f"`{name}`", *cells]) + " |")
 
 
 def version(python: str, package: str) -> str | None:
-    code = f"import {package}; print({package}.__version__)"
+    code = f"from importlib.metadata import version; print(version({package!r}))"
+    if package == "diagc":  # which may be run from its source
+        code = "import diagc; print(diagc.__version__)"
     try:
         found = subprocess.run([python, "-c", code], capture_output=True, text=True, check=True)
     except (OSError, subprocess.CalledProcessError):
@@ -164,34 +119,56 @@ def version(python: str, package: str) -> str | None:
     return found.stdout.strip()
 
 
-def main() -> None:
+def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--only", nargs="+", choices=PROBLEMS, default=list(PROBLEMS), help="these problems")
-    add("--oqupy-python", default=sys.executable, metavar="PATH", help="a Python with OQuPy")
-    add("--seconds", type=int, default=60, help="the cap on each solver's time (60)")
-    add("--gigabytes", type=int, default=8, help="the cap on each peer's memory, on Linux (8)")
+    add("--only", nargs="+", choices=PROBLEMS, help="these problems (those with a table)")
+    add("--solvers", nargs="+", choices=SOLVERS, default=list(SOLVERS), help="these solvers")
+    add("--oqupy-python", default=sys.executable, metavar="PATH", help="a Python with oqupy")
+    add("--ace-python", default=sys.executable, metavar="PATH", help="a Python with ace-oqs")
+    add("--seconds", type=float, default=20, help="the cap on each run (20)")
+    add("--gigabytes", type=float, default=8, help="the cap on its memory, on Linux (8)")
+    add("--repeats", type=int, default=5, help="the most runs of a short entry (5)")
     add("--json", type=Path, metavar="PATH", help="also write the measurements")
+    add("--plot", type=Path, metavar="PATH", help="measure time against error instead, and draw it")
+    add("--redraw", type=Path, metavar="JSON", help="draw --plot from these measurements")
     arguments = parser.parse_args()
+    if arguments.redraw and not arguments.plot:
+        parser.error("--redraw needs --plot")
+    if arguments.plot and not set(arguments.only or ()) <= set(CURVES):
+        parser.error(f"--plot has settings only for {', '.join(CURVES)}")
+    return arguments
 
-    pythons, versions = {}, {"diagc": diagc.__version__}
-    peers = [("heom", "qutip", sys.executable), ("tempo", "oqupy", arguments.oqupy_python)]
-    for peer, package, python in peers:
+
+def main() -> None:
+    arguments = parse_arguments()
+    if arguments.redraw:
+        plot.draw(json.loads(arguments.redraw.read_text())["problems"], arguments.plot)
+        return
+
+    pythons, versions = {}, {}
+    elsewhere = {"tempo": arguments.oqupy_python, "ace": arguments.ace_python}
+    for solver in filter(arguments.solvers.__contains__, SOLVERS):
+        python, package = elsewhere.get(solver, sys.executable), SOLVERS[solver].package
         if found := version(python, package):
-            pythons[peer], versions[package] = python, found
+            pythons[solver], versions[package] = python, found
         else:
-            print(f"{TITLES[peer]} is skipped: {python} cannot import {package}.\n")
-    print(", ".join(f"{package} {found}" for package, found in versions.items()) + "\n")
+            print(f"{SOLVERS[solver].title} is skipped: {python} does not have {package}.\n")
+    print(", ".join(f"{package} {found}" for package, found in versions.items()))
 
-    caps = {"seconds": arguments.seconds, "gigabytes": arguments.gigabytes}
-    comparisons = {}
-    for name in arguments.only:
-        comparisons[name] = compare(name, pythons, caps)
-        print_comparison(comparisons[name])
+    chosen = {name: {key: [one] for key, one in row.items()} for name, row in CHOSEN.items()}
+    entries = CURVES if arguments.plot else chosen | LADDERS
+    caps = {name: getattr(arguments, name) for name in ("seconds", "gigabytes", "repeats")}
+    problems = {}
+    for name in arguments.only or (CURVES if arguments.plot else CHOSEN):
+        problems[name] = compare(name, entries[name], pythons, **caps)
         if arguments.json:
-            measured = {"versions": versions, "problems": comparisons}
+            measured = {"versions": versions, "problems": problems}
             arguments.json.write_text(json.dumps(measured, indent=1) + "\n")
-    print_summary(list(comparisons.values()))
+    if arguments.plot:
+        plot.draw(problems, arguments.plot)
+    elif set(problems) & set(TABULATED):
+        print_summary(problems, list(pythons))
 
 
 if __name__ == "__main__":

@@ -1,19 +1,46 @@
-"""Solves one problem with one peer: python -m solver_peers.worker PEER PROBLEM SETTINGS OUT."""
+"""Times one pickled job in this process: python -m solver_peers.worker JOB OUT."""
 
 import importlib
 import json
+import pickle
+import signal
 import sys
 from pathlib import Path
+from time import perf_counter
+from typing import Any, NamedTuple
 
-from solver_peers.problems import PROBLEMS
+from solver_peers.problem import Problem
+
+# A run is repeated while all of them together stay below this.
+REPEATED_SECONDS = 2.5
 
 
-def main(peer: str, name: str, settings: str, out: str) -> None:
-    problem = PROBLEMS[name]
-    solve = importlib.import_module(f"solver_peers.{peer}").solve
-    times, states, timings = solve(problem, **json.loads(settings))
-    answer = {"times": list(times), "expect": problem.expect(states).tolist(), **timings}
-    Path(out).write_text(json.dumps(answer))
+class Job(NamedTuple):
+    module: str
+    warm_up: tuple[Problem, dict[str, Any]]
+    problem: Problem
+    runs: list[dict[str, Any]]  # the settings of each repeat
+    seconds: float  # the cap on each
+
+
+def main(job_file: str, out: str) -> None:
+    job = Job(*pickle.loads(Path(job_file).read_bytes()))
+    solve = importlib.import_module(f"solver_peers.{job.module}").solve
+    solve(job.warm_up[0], **job.warm_up[1])
+    runs, spent = [], 0.0
+    for settings in job.runs:
+        # With no handler, the alarm ends the process even inside compiled code.
+        signal.setitimer(signal.ITIMER_REAL, job.seconds)
+        start = perf_counter()
+        values, details = solve(job.problem, **settings)
+        seconds = perf_counter() - start
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        parts = [values.real.tolist(), values.imag.tolist()]
+        runs.append({"seconds": seconds, "values": parts, "details": details})
+        spent += seconds
+        if spent + seconds > REPEATED_SECONDS:
+            break
+    Path(out).write_text(json.dumps(runs))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,126 @@
+"""The benchmarks' problems: the examples, and larger ones that have no table of answers."""
+
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import diagc
+from diagc._io.runfile import read_run_file
+from solver_peers.problem import Array, Problem, Recipe
+
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+_UNITS = diagc.Units(energy="cm-1", time="fs", temperature="K")
+WAVENUMBER = _UNITS.angular_frequency
+KELVIN = _UNITS.boltzmann * WAVENUMBER
+
+
+def example(name: str) -> Problem:
+    def recipe(built: Any) -> Recipe:
+        return Recipe(type(built).__name__, built._arguments())
+
+    run = read_run_file(EXAMPLES / f"{name}.toml")
+    model = run.model
+    (bath,) = set(model.baths)
+    return Problem(
+        model.hamiltonian,
+        [recipe(bath)],
+        list(model.couplings),
+        model.initial_state,
+        model.observables or populations(model.levels),
+        run.options.t_max,
+        run.options.dt,
+        list(model.jumps),
+        [(drive.operator, recipe(drive.shape)) for drive in model.drives],
+        model.kick,
+    )
+
+
+def tabulated(name: str, problem: Problem) -> Array:
+    """The example's right answer, in the shape of `Answer.values`."""
+    table = np.genfromtxt(EXAMPLES / f"{name}.csv", delimiter=",", skip_header=1, names=True)
+    table = table[np.isfinite(table["t"])]  # without the steady state
+    np.testing.assert_allclose(table["t"], problem.times)
+    if problem.kick is not None:
+        return (table["re"] + 1j * table["im"])[None]
+    return np.array([table[observable] for observable in problem.observables])
+
+
+def populations(levels: int) -> dict[str, Array]:
+    return {f"p{level}": np.diag(row) for level, row in enumerate(np.eye(levels))}
+
+
+def drude(lam: float, gamma: float, kelvin: float) -> Recipe:
+    """From cm-1."""
+    arguments = {"lam": lam * WAVENUMBER, "gamma": gamma * WAVENUMBER}
+    return Recipe("Drude", arguments | {"beta": 1 / (kelvin * KELVIN)})
+
+
+def large_spin(levels: int) -> Problem:
+    """`relaxation` for a spin (levels - 1) / 2, whose magnetisation couples to the bath.
+
+    The operators have norm 1, so that the frequencies and the coupling stay those of two levels.
+    """
+    size = (levels - 1) / 2
+    m = size - np.arange(levels)
+    raising = np.diag(np.sqrt(size * (size + 1) - m[1:] * (m[1:] + 1)), 1) / size
+    x, y, z = (raising + raising.T) / 2, (raising - raising.T) / 2j, np.diag(m / size)
+    return replace(
+        example("relaxation"),
+        hamiltonian=z + x,
+        couplings=[z],
+        initial_state=populations(levels)["p0"],
+        observables={"mx": x, "my": y, "mz": z},
+        t_max=10,
+    )
+
+
+def fmo_with_peaks() -> Problem:
+    """FMO to 500 fs, with twenty made-up vibrations from 70 to 550 cm-1 on every site.
+
+    They are 20 cm-1 wide, and their Huang-Rhys factors add up to 0.05. With a Drude background of
+    15 cm-1, the reorganisation energy is about 30 cm-1.
+    """
+    k = np.arange(20)
+    centres = WAVENUMBER * (70 + 25 * k + 5 * np.sin(2 * k))
+    factors = 0.0025 * (1 + 0.6 * np.cos(3 * k))
+    shared = {"gamma": 20 * WAVENUMBER, "beta": 1 / (77 * KELVIN)}
+    peaks = [
+        Recipe("Underdamped", {"lam": np.sqrt(2 * factor * centre**3), "omega_0": centre, **shared})
+        for centre, factor in zip(centres, factors, strict=True)
+    ]
+    background = drude(lam=15, gamma=106.18, kelvin=77)
+    return replace(example("fmo"), baths=[background, *peaks], t_max=500)
+
+
+def ring(sites: int) -> Problem:
+    """An exciton that starts on one site of a disordered ring at 77 K, to 500 fs.
+
+    Neighbours couple by 100 cm-1, and each site has a Drude bath of 20 cm-1 that relaxes in 25 fs.
+    """
+    hopping = np.roll(np.eye(sites), 1, axis=0)
+    energies = 100 * (hopping + hopping.T) + np.diag(50 * np.cos(2 * np.arange(sites)))
+    observables = populations(sites)
+    projectors = list(observables.values())
+    bath = drude(lam=20, gamma=212, kelvin=77)
+    return Problem(WAVENUMBER * energies, [bath], projectors, projectors[0], observables, 500, 10)
+
+
+TABULATED = (
+    "relaxation",
+    "pumped_spin",
+    "dimer_absorption",
+    "case1",
+    "case2",
+    "zero_temperature",
+    "driven_spin",
+    "quantum_dot",
+    "fmo",
+)
+PROBLEMS = {name: partial(example, name) for name in TABULATED} | {
+    "fmo_peaks": fmo_with_peaks,
+    "ring12": partial(ring, 12),
+    "ring16": partial(ring, 16),
+}
