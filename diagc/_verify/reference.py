@@ -27,7 +27,9 @@ def reference_sum(name: str, B: NDArray[Any], prime: int | None = None) -> Any:
     for first in reversed(range(order - 3)):
         linked = dict(_sweep(moves, first, B.dtype, prime, keep_closed=False))
         for last, value in linked.items():
-            moves[first].append(((2 << last) - (2 << first), prime - value if prime else -value))
+            # Before NumPy 2, a Python integer minus a uint64 is a float.
+            negated = np.uint64(prime) - value if prime else -value
+            moves[first].append(((2 << last) - (2 << first), negated))
     return linked[order - 1]
 
 
