@@ -9,7 +9,10 @@ from diagc.baths import Drude, Ohmic
 from diagc.errors import InputError
 
 # Matplotlib only warns of a collapsed layout or an empty logarithmic axis.
-pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+# Matplotlib 3.7 calls pyparsing by old names, which newer versions answer with a UserWarning.
+pytestmark = pytest.mark.filterwarnings(
+    "error::UserWarning", "error::RuntimeWarning", "ignore:.* deprecated.* use :UserWarning"
+)
 
 
 def labels(axes):
