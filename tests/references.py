@@ -19,6 +19,7 @@ DIAGC = [sys.executable, "-m", "diagc"]
 
 SX = np.array([[0, 1], [1, 0]], complex)
 SY = np.array([[0, -1j], [1j, 0]])
+SM = np.array([[0, 0], [1, 0]], complex)
 SZ = np.diag([1, -1]).astype(complex)
 PAULI = {"sx": SX, "sy": SY, "sz": SZ}
 
@@ -60,11 +61,27 @@ def assert_matches_case(result, name):
         assert_agrees(result.expect[observable], result.error[observable], exact[observable])
 
 
+def assert_within_total_errors(result, name, exact, slack=1e-4):
+    """Of a folded run, whose errors are estimates too."""
+    deviations = np.abs(result.expect[name] - exact)
+    assert deviations.max() <= 3 * result._record.options.tolerance
+    assert (deviations <= 2 * np.abs(result.total_error[name]) + slack).mean() >= 0.75
+
+
+def dephasing_exponent(density, beta, times):
+    """g(t), the double integral of C(t), by quadrature over J."""
+    omega = np.geomspace(1e-7, 1e4, 200_001)
+    phases = np.multiply.outer(times, omega)
+    thermal = 2 * np.sin(phases / 2) ** 2 / np.tanh(beta * omega / 2)
+    integrand = density(omega) / omega * (thermal + 1j * (np.sin(phases) - phases))
+    return integrand.sum(axis=-1) * np.log(omega[1] / omega[0]) / np.pi
+
+
 def assert_same_bits(first, second):
     assert first.stats["replicas"] == second.stats["replicas"]
     for field in ("states", "states_error", "order_contributions", "order_samples"):
         np.testing.assert_array_equal(getattr(first, field), getattr(second, field))
-    for field in ("expect", "error", "step_error", "truncation_error"):
+    for field in ("expect", "error", "step_error", "truncation_error", "memory_error"):
         np.testing.assert_equal(getattr(first, field), getattr(second, field))
 
 

@@ -172,3 +172,12 @@ def test_a_large_result_is_broadcast_without_a_copy(tmp_path):
     command = [sys.executable, "-m", "mpi4py", "-c", textwrap.dedent(script)]
     status, _, err = finish(start(2, command, tmp_path))
     assert status == 0, err
+
+
+@pytest.mark.parametrize("name", ["driven_spin", "fluorescence"])
+def test_ranks_do_not_change_a_bit_of_a_folded_run(name, tmp_path):
+    command = [*DIAGC, "run", EXAMPLES / f"{name}.toml", "--quiet", *settings(tolerance=3e-3)]
+    status, shared, err = finish(start(3, [*command, "--mpi"], tmp_path))
+    assert status == 0, err
+    alone = subprocess.run(command, env=environment(), capture_output=True, text=True, check=True)
+    assert shared == alone.stdout and len(shared.splitlines()) > 100

@@ -1,5 +1,6 @@
 """Finds the grid at order 2, which needs no samples, and then the order and the samples."""
 
+import copy
 import math
 import warnings
 from collections.abc import Callable, Generator, Iterator
@@ -104,7 +105,7 @@ class FoldedSteering(Steering):
         advisor = Advisor(tolerance, problem.quantities(step_errors, slice(None)))
         advice: Proposal | Next = allocation.first_pilot(last)
         while isinstance(advice, Proposal):
-            last, advice = yield from self._sample(advice, advisor, step_errors)
+            last, advice, advisor = yield from self._sample(advice, advisor, step_errors)
         if advice is Next.DIVERGED:
             raise diverged(last)
         self._solution = Solution(last, step_errors, advisor.order_limit, advisor.forgone_seconds)
@@ -146,19 +147,22 @@ class FoldedSteering(Steering):
 
     def _sample(
         self, proposal: Proposal, advisor: Advisor, step_errors: Reals
-    ) -> Stages[tuple[Assessment, Proposal | Next]]:
+    ) -> Stages[tuple[Assessment, Proposal | Next, Advisor]]:
         advice: Proposal | Next = Next.MORE_REPLICAS
+        updated = advisor
 
         def is_enough(last: Assessment) -> bool:
-            nonlocal advice
+            nonlocal advice, updated
             self._keep(Solution(last, step_errors, advisor.order_limit))
-            advice = advisor.advise(last, proposal.replicas)
-            self._to_go = max(advisor.remaining_seconds, 4 * self._replica_seconds)
+            # Only the judgement that ends a stage leaves a trace: a resumed run skips the rest.
+            updated = copy.deepcopy(advisor)
+            advice = updated.advise(last, proposal.replicas)
+            self._to_go = max(updated.remaining_seconds, 4 * self._replica_seconds)
             return advice is not Next.MORE_REPLICAS
 
         self._to_go = proposal.seconds
         last = yield from self._run(proposal.plan, is_enough=is_enough, expected=proposal.replicas)
-        return last, advice
+        return last, advice, updated
 
     def _count_samples(self, solution: Solution, samples: int) -> Stages[None]:
         last = solution.assessment

@@ -1,0 +1,103 @@
+"""Where the folded series fails, the answer is right within its errors or a message says why."""
+
+import numpy as np
+import pytest
+from references import PAULI, SX, SZ, assert_within_total_errors, dephasing_exponent, solve_case
+
+import diagc
+from diagc import errors
+from diagc.baths import Correlation, Drude, Modes, Ohmic
+
+QUICK = {"observables": PAULI, "tolerance": 1e-3, "seed": 1}
+
+
+@pytest.mark.parametrize(
+    "bath", [Drude(1, 0.3, temperature=3), Ohmic(1.5, 5, temperature=0)], ids=["hot", "localising"]
+)
+def test_a_divergent_series_says_what_to_use_instead(bath):
+    with pytest.raises((errors.ConvergenceError, errors.TruncationWarning), match="HEOM"):
+        diagc.folded(SX / 2, (bath, SZ), [1, 0], 12, 1, **QUICK)
+
+
+def test_a_noisy_series_is_not_left_to_run_for_hours(monkeypatch):
+    monkeypatch.setattr("diagc._methods.folded.control.advice._QUICK_SECONDS", 0.1)
+    with pytest.warns(errors.AccuracyWarning, match="max_seconds would allow"):
+        result = diagc.folded(SX, (Drude(0.25, 0.5, temperature=1), SZ), [1, 0], 20, 1, **QUICK)
+    assert not result.stats["converged"] and result.total_error["sz"].max() > 1e-3
+
+
+def test_a_cap_on_the_order_warns_with_the_size_of_what_is_missing():
+    with pytest.warns(errors.TruncationWarning, match="orders above 6 .* raise max_order"):
+        capped = solve_case("case1", method="folded", max_order=6, tolerance=1e-3)
+    missing = np.abs(capped.expect["sz"] - solve_case("case1", method="folded").expect["sz"]).max()
+    assert missing / 3 < capped.truncation_error["sz"].max() < 5 * missing
+
+
+def test_order_2_alone_has_an_unknown_error():
+    with pytest.warns(errors.TruncationWarning, match="unknown error"):
+        result = solve_case("relaxation", max_order=2)
+    assert np.isnan(result.truncation_error["sz"][1:]).all()
+
+
+def test_a_cap_on_the_memory_warns_with_the_size_of_what_is_missing():
+    with pytest.warns(errors.MemoryCutWarning, match="raise memory"):
+        capped = solve_case("pumped_spin", memory=5)
+    missing = np.abs(capped.expect["sx"] - solve_case("pumped_spin").expect["sx"]).max()
+    assert capped.stats["memory"] <= 5
+    assert missing / 3 < capped.memory_error["sx"].max() < 30 * missing
+
+
+def comb():
+    """Its C(t) is quiet from t = 3 until it returns in full at t = 8 pi."""
+    frequencies = np.arange(1, 41) / 4
+    return Modes(frequencies, 0.03 * frequencies * np.exp(-((frequencies / 3) ** 2)), beta=0.5)
+
+
+def test_a_revival_after_a_quiet_stretch_is_kept():
+    bath = comb()
+    result = diagc.folded(0 * SZ, (bath, SZ), [0.6, 0.8], 28, 0.5, **QUICK | {"tolerance": 3e-3})
+    w, t = bath.frequencies, result.times[:, None]
+    exponent = (2 * bath.strengths**2 / w**3 / np.tanh(w / 4) * (1 - np.cos(w * t))).sum(axis=1)
+    assert_within_total_errors(result, "sx", 0.96 * np.exp(-exponent), slack=3e-4)
+    assert result.expect["sx"][50] > 0.95 > 0.9 > result.expect["sx"][25]
+
+
+def test_a_revival_beyond_a_cap_on_the_memory_warns():
+    echo = Correlation(lambda t: 0.02 * (np.exp(-4 * t**2) + np.exp(-4 * (t - 15) ** 2) / 2))
+    with pytest.warns(errors.MemoryCutWarning):
+        diagc.folded(0 * SZ, (echo, SZ), [0.6, 0.8], 25, 1, memory=8, **QUICK)
+
+
+def test_a_power_law_tail_is_followed_as_far_as_it_matters():
+    bath = Ohmic(0.02, 2, temperature=0)
+    result = diagc.folded(0 * SZ, (bath, SZ), [0.6, 0.8], 100, 10, **QUICK)
+    exponent = dephasing_exponent(bath.spectral_density, np.inf, result.times).real
+    assert_within_total_errors(result, "sx", 0.96 * np.exp(-4 * exponent))
+
+
+def test_a_dark_state_has_no_steady_state():
+    # The antisymmetric state of the last two levels meets neither H, the bath nor the decay.
+    bright = np.array([0, 1, 1]) / np.sqrt(2)
+    coupling = np.outer([1, 0, 0], bright) + np.outer(bright, [1, 0, 0])
+    baths, jumps = (Drude(0.05, 2, beta=1), coupling), [0.3 * np.outer([1, 0, 0], bright)]
+    result = diagc.folded(np.diag([0, 1, 1]), baths, [0, 1, 0], 30, 10, jumps=jumps, seed=1)
+    assert result.steady_state is None and "dark" in result.stats["steady_state"]
+    dark = np.array([0, 1, -1]) / np.sqrt(2)
+    assert np.abs(dark @ result.states @ dark - 0.5).max() < 1e-10
+
+
+def test_a_steady_state_needs_a_bath_that_has_forgotten():
+    result = diagc.folded(SX, (Drude(0.01, 0.1, beta=1), SZ), [1, 0], 1, 0.5, seed=1)
+    assert result.steady_state is None and "still remember" in result.stats["steady_state"]
+
+
+def test_too_many_levels_or_steps_are_refused():
+    with pytest.raises(errors.InputError, match="up to 24 levels"):
+        diagc.folded(np.eye(25), (Drude(1, 1, beta=1), np.eye(25)), np.eye(25)[0], 1, 1)
+    with pytest.raises(errors.InputError, match="check the units"):
+        diagc.folded(1e12 * SX, (Drude(1, 1, beta=1), SZ), [1, 0], 1, 1)
+
+
+def test_inchworm_points_here_from_its_sign_problem():
+    with pytest.raises(errors.SignProblemError, match="folded"):
+        solve_case("zero_temperature", method="inchworm", dt=1)
