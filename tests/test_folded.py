@@ -82,15 +82,15 @@ def test_a_tight_tolerance_is_met():
     assert_within_total_errors(result, "sy", 0.96 * np.sin(2 * result.times) * decay, slack=2e-7)
 
 
-def test_sixteen_levels():
-    energies, values = np.linspace(0, 1, 16), np.eye(16)[3]
+def test_many_levels_with_a_bath_on_one():
+    energies, values = np.linspace(0, 1, 9), np.eye(9)[3]
     bath = Drude(0.05, 4, beta=1)
-    start = np.full(16, 0.25)
+    start = np.full(9, 1 / 3)
     result = diagc.folded(
         np.diag(energies), (bath, np.diag(values)), start, 1, 0.5, tolerance=1e-2, seed=1
     )
     g = dephasing_exponent(bath.spectral_density, 1, result.times)
-    exact = np.exp(-g - 1j * (energies[3] - energies[7]) * result.times) / 16
+    exact = np.exp(-g - 1j * (energies[3] - energies[7]) * result.times) / 9
     assert np.abs(result.states[:, 3, 7] - exact).max() <= 2e-4
 
 

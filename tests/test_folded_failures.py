@@ -16,7 +16,7 @@ QUICK = {"observables": PAULI, "tolerance": 1e-3, "seed": 1}
 )
 def test_a_divergent_series_says_what_to_use_instead(bath):
     with pytest.raises((errors.ConvergenceError, errors.TruncationWarning), match="HEOM"):
-        diagc.folded(SX / 2, (bath, SZ), [1, 0], 12, 1, **QUICK)
+        diagc.folded(SX, (bath, SZ), [1, 0], 20, 1, **QUICK)
 
 
 def test_a_noisy_series_is_not_left_to_run_for_hours(monkeypatch):

@@ -22,10 +22,17 @@ class Grid(NamedTuple):
     span: float  # t_max, or the period of the drives
     cells: int  # in the span
     lags: int  # in the memory
+    # A drive acts on the state directly and on the kernel only weakly, so the state may cut each
+    # cell into several.
+    substeps: int = 1
 
     @property
     def step(self) -> float:
         return self.span / self.cells
+
+    @property
+    def substep(self) -> float:
+        return self.step / self.substeps
 
     @property
     def memory(self) -> float:
@@ -41,7 +48,7 @@ class Grid(NamedTuple):
         return max(math.ceil(time / self.step - 1e-9), 1)
 
     def finer(self) -> "Grid":
-        return Grid(self.span, self.cells * 3 // 2, self.lags * 3 // 2)
+        return self._replace(cells=self.cells * 3 // 2, lags=self.lags * 3 // 2)
 
 
 class Plan(NamedTuple):

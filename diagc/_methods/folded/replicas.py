@@ -3,10 +3,11 @@
 import numpy as np
 
 from diagc._methods.folded.collocation import NODES, Reals
-from diagc._methods.folded.engine import Engine, Kernel, Variants
+from diagc._methods.folded.kernel_finder import Kernel, KernelFinder
 from diagc._methods.folded.liouville import product
 from diagc._methods.folded.plan import CUTS, SKETCHED_COLUMNS, Layout, Means, Plan
 from diagc._methods.folded.problem import FoldedProblem
+from diagc._methods.folded.stepper import Stepper, Variants
 from diagc._methods.folded.windows import STATIC, Window, stretches
 from diagc._methods.interface import Estimate
 
@@ -21,15 +22,13 @@ class Replicas:
 
     def __init__(self, problem: FoldedProblem, plan: Plan, cancelled: np.ndarray) -> None:
         self._problem, self._plan, self._layout = problem, plan, Layout(problem, plan)
-        self._engine, self._rates = Engine(problem, plan, cancelled), plan.rates
+        self._finder, self._rates = KernelFinder(problem, plan, cancelled), plan.rates
         self._stretches = list(stretches(problem, plan.grid, plan.tolerance))
         weights, lags = plan.scheme.weights(), plan.grid.lags
         orders = len(weights)
         nudges = np.vstack([np.zeros(orders), _NUDGE * np.eye(orders), np.zeros((CUTS, orders))])
         self._variants = Variants(weights + nudges, [lags] * (1 + orders) + plan.grid.cuts)
-        self._unfollowed = None
-        if problem.driving.count:
-            self._unfollowed = problem.driving.unfollowed(plan.grid.step, problem.times)
+        self._stepper = Stepper(problem, plan.grid, self._variants, cancelled)
         size = problem.liouville.size
         signs = np.random.default_rng(0).choice([-0.5, 0.5], (size, SKETCHED_COLUMNS))
         self._probes = np.eye(size) if size == SKETCHED_COLUMNS else signs
@@ -49,7 +48,7 @@ class Replicas:
 
 class _Run:
     def __init__(self, shared: Replicas, seeds: np.random.SeedSequence) -> None:
-        self._shared, self._problem, self._engine = shared, shared._problem, shared._engine
+        self._shared, self._problem, self._finder = shared, shared._problem, shared._finder
         self._keys = np.random.PCG64(seeds)
         self._static: Kernel | None = None
         self.squares = np.zeros_like(shared._rates)
@@ -59,11 +58,11 @@ class _Run:
 
     def states(self) -> Reals:
         """[variant, row, coordinate, part]"""
-        problem, engine, variants = self._problem, self._engine, self._shared._variants
+        problem, stepper, variants = self._problem, self._shared._stepper, self._shared._variants
         liouville, count = problem.liouville, len(variants.lags)
         steady = np.zeros((count, liouville.size))
         if not problem.driving.count:
-            steady = engine.steady_states(self._kernel(STATIC), variants)
+            steady = stepper.steady_states(self._kernel(STATIC).terms)
             self.uniqueness[0] = steady.any(axis=1).all()
         if problem.kicks_steady_state:
             starts, source = problem.kicked(steady), self._source(steady)
@@ -72,17 +71,12 @@ class _Run:
             starts, source = np.array([start] * count), None
 
         out = np.zeros((count, len(problem.times) + 1, *starts.shape[1:]))
-        tracks = engine.tracks(starts)
+        tracks = stepper.tracks(starts)
         for stretch in self._shared._stretches:
-            if not engine.cancelled[0]:
-                engine.step(tracks, self._kernel(stretch.window), variants, stretch, source, out)
+            if not stepper.cancelled[0]:
+                stepper.step(tracks, self._kernel(stretch.window).terms, stretch, source, out)
         out[:, -1] = np.einsum("va,b,vbp->vap", steady, liouville.trace, starts)
-        if self._shared._unfollowed is not None:
-            states = out[:, :-1].swapaxes(2, 3)
-            for angles, drive in zip(
-                self._shared._unfollowed.T, liouville.drive_generators, strict=True
-            ):
-                states += angles[:, None, None] * product(states, drive.T)
+        stepper.add_unfollowed(out)
         return out
 
     def _kernel(self, window: Window) -> Kernel:
@@ -91,7 +85,7 @@ class _Run:
         rates = self._shared._rates
         if window == STATIC and self._problem.driving.count:
             rates = rates * 2 ** (rates.shape[1] - 1).bit_length()  # it stands for many cells
-        kernel = self._engine.kernel(window, rates, self._keys.random_raw())
+        kernel = self._finder.kernel(window, rates, self._keys.random_raw())
         self._count(kernel, rates * max(window.cells, 1))
         if window == STATIC:
             self._static = kernel
@@ -109,7 +103,7 @@ class _Run:
         within = np.add.outer(cells, cells) < np.array(lags)[:, None, None]
         parts = []
         for kick in self._problem.kicks:
-            kernel = self._engine.kernel_across(
+            kernel = self._finder.kernel_across(
                 kick, static, shared._rates, self._keys.random_raw()
             )
             self._count(kernel, shared._rates)

@@ -116,7 +116,8 @@ cdef double sample(
 ) noexcept nogil:
     """Estimate one order from `rate` samples on average. Returns their mean square.
 
-    Successive outer cells continue one sequence, and where the rate is low they take turns.
+    If that is 0 there is no term. Successive outer cells continue one sequence, and where the
+    rate is low they take turns.
     """
     cdef int entries = f.propagators.entries, nodes = 1 if f.kind == STATIC else NODES
     cdef int touched = f.sweep.turned_width * f.sweep.width, dimensions = order.points - (nodes == 1)
@@ -128,9 +129,9 @@ cdef double sample(
     cdef reals x, y = spread(0), weight, squares = spread(0)
     cdef int i, entry
 
-    clear(f.term, nodes * NODES * entries)
     if left == 0:
         return 0
+    clear(f.term, nodes * NODES * entries)
     memset(f.sums, 0, nodes * NODES * touched * sizeof(reals))
     for i in range(dimensions):
         coordinates[i].start(f.sobol + i * SOBOL_BITS, mixed(key, i), first, left)

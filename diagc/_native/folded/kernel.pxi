@@ -123,6 +123,8 @@ cdef void settle(Search& s, int cell, double accuracy) noexcept nogil:
 
     for _ in range(MOST_ITERATIONS):
         for number in range(living_tracks(s, cell)):
+            if s.system.cancelled[0]:
+                return
             advance(s, number, cell)
         change = 0
         for partner in range(first_partner(s, cell), end_of_partners(s, cell)):
@@ -131,7 +133,7 @@ cdef void settle(Search& s, int cell, double accuracy) noexcept nogil:
             change = max(change, store_term(s, 0, outer, inner))
         shift_kernel(s, cell)
         s.scale = max(s.scale, change)
-        if not change > accuracy * s.scale or s.system.cancelled[0]:
+        if not change > accuracy * s.scale:
             return
 
 
@@ -139,13 +141,14 @@ cdef void sample_cell(Search& s, int cell) noexcept nogil:
     cdef bint kicked = s.integrand.kind == KICKED
     cdef int order, partner, outer, inner, lag
     cdef size_t at
+    cdef double square
 
     for order in range(1, s.orders):
         for partner in range(first_partner(s, cell), end_of_partners(s, cell)):
             outer, inner = (cell, partner) if kicked else (partner, cell)
             lag = cell + partner if kicked else cell
             at = order * s.lags + lag
-            s.squares[at] += sample(
+            square = sample(
                 s.integrand,
                 s.circuits[order - 1],
                 outer,
@@ -153,7 +156,9 @@ cdef void sample_cell(Search& s, int cell) noexcept nogil:
                 s.rates[at] / (lag + 1 if kicked else 1),
                 mixed(mixed(s.key, order), lag),
             )
-            store_term(s, order, outer, inner)
+            if square != 0:
+                s.squares[at] += square
+                store_term(s, order, outer, inner)
     shift_kernel(s, cell)
 
 

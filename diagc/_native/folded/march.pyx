@@ -1,7 +1,7 @@
 """The folded solver's sampling and march. They run without the GIL.
 
-diagc._methods.folded.engine prepares the arguments: every array is C-contiguous, of the right type
-and, where it is written, zero at first.
+diagc._methods.folded prepares the arguments: every array is C-contiguous, of the right type and,
+where it is written, zero at first.
 """
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer
@@ -113,6 +113,7 @@ def step_states(setting, terms, variants, tracks, stretch, source, out):
     cdef const double* weights
     cdef const double* first_term = kernel.masses
     cdef int orders = len(terms)
+    cdef double[MOST_POINTS] held
 
     s.first, s.end, s.kernel_origin = stretch.first, stretch.end, stretch.kernel_origin
     s.strengths, s.strength_cells = doubles(stretch.strengths), len(stretch.strengths)
@@ -120,6 +121,7 @@ def step_states(setting, terms, variants, tracks, stretch, source, out):
     s.source_cells = 0 if source is None else source.shape[1]
     track.columns, track.capacity = tracks.starts.shape[2], tracks.pasts.shape[1]
     kernel.masses = doubles(tracks.kernel)
+    clear(held, MOST_POINTS)
     for i in range(len(out)):
         track.start, track.values = doubles(tracks.starts[i]), doubles(tracks.values[i])
         track.past, states = doubles(tracks.pasts[i]), doubles(out[i])
@@ -127,7 +129,7 @@ def step_states(setting, terms, variants, tracks, stretch, source, out):
         if source is not None:
             s.source = doubles(source[i])
         with nogil:
-            combine(kernel, first_term, orders, weights)
+            reweigh(kernel, first_term, orders, weights, held)
             evolve(rule, system, kernel, lags, track, s, force, factors, pivots, states)
 
 
@@ -136,10 +138,12 @@ def steady_states(setting, terms, variants, trace, scratch, pivots, out):
     cdef System system = system_of(setting)
     cdef Memory kernel = memory_of(terms[0])
     cdef const double* first_term = kernel.masses
+    cdef double[MOST_POINTS] held
 
     kernel.masses = doubles(scratch)
+    clear(held, MOST_POINTS)
     for i in range(len(out)):
-        combine(kernel, first_term, len(terms), doubles(variants.weights[i]))
+        reweigh(kernel, first_term, len(terms), doubles(variants.weights[i]), held)
         find_steady_state(
             system,
             kernel,
@@ -188,15 +192,17 @@ def sum_each(circuit, supports, gaps, arcs, sums):
     free(memory)
 
 
-cdef void combine(
-    const Memory& kernel, const double* terms, int orders, const double* weights
+cdef void reweigh(
+    const Memory& kernel, const double* terms, int orders, const double* weights, double* held
 ) noexcept nogil:
+    """From the weights that the kernel holds. Most variants differ in one at most."""
     cdef size_t length = total_length(kernel)
     cdef int order
 
-    clear(kernel.masses, length)
     for order in range(orders):
-        add_multiple(length, weights[order], terms + order * length, kernel.masses)
+        if weights[order] != held[order]:
+            add_multiple(length, weights[order] - held[order], terms + order * length, kernel.masses)
+            held[order] = weights[order]
 
 
 cdef lanes* set_up(Sweep& sweep, supports, int order, size_t layer_size, size_t spare) except NULL:

@@ -14,9 +14,8 @@ PLANNED_REPLICAS = 12
 # With Sobol points the variance of orders 4, 6, ... falls like these powers of their number.
 _POWERS = np.array([1.6, 1.25, 1.1, 1.05, 1, 1, 1, 1])
 _FEWEST_SAMPLES, _WORTHWHILE_PILOT = 16, 48
-_FIRST_PILOT_ORDER = 10
 # In nominal seconds.
-_LONGEST_REPLICA, _PILOT_SECONDS = 1.0, 4e-4
+_LONGEST_REPLICA, _QUICK_REPLICA, _PILOT_SECONDS = 1.0, 0.02, 4e-4
 # A plan that rests on few samples is not trusted with more than so many times their effort.
 _MOST_GROWTH = 48
 # Noise enters nonlinearly, so the bias grows with the number of replicas that share the samples.
@@ -34,7 +33,8 @@ class Proposal(NamedTuple):
 def first_pilot(last: Assessment) -> Proposal:
     """With all the orders that cost little beside the march, since each pilot repeats that."""
     problem, grid = last.problem, last.plan.grid
-    highest = min(problem.options.max_order, _FIRST_PILOT_ORDER)
+    is_quick = costs.replica_seconds(problem, last.plan) < _QUICK_REPLICA
+    highest = min(problem.options.max_order, 10 if is_quick else 6)
     counts = [max(_pilot_count(last, grid, 4), _FEWEST_SAMPLES)]
     for order in range(6, highest + 1, 2):
         if (count := _pilot_count(last, grid, order)) < _WORTHWHILE_PILOT:

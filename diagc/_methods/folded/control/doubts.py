@@ -7,6 +7,7 @@ from diagc._kernels import folded_catalogue
 from diagc._methods.folded.control.advice import MEMORY_SHARE, STEP_SHARE, TRUNCATION_SHARE
 from diagc._methods.folded.control.assessment import Assessment
 from diagc._methods.folded.control.findings import Solution
+from diagc._methods.folded.control.grids import missed_of_drives
 from diagc._methods.folded.problem import FoldedProblem
 from diagc.errors import (
     AccuracyWarning,
@@ -70,7 +71,7 @@ def doubts(solution: Solution, stopped_by: str) -> Iterator[AccuracyWarning]:
             f"cutting the memory at {grid.memory:.3g} {adds(memory)}; {_no_longer_memory(last)}"
         )
 
-    missed = last.problem.driving.resolution(grid.step, last.problem.liouville.frequency).missed
+    missed = missed_of_drives(last.problem, grid)
     if is_at_fault(step := max(sizes["step"], missed), STEP_SHARE):
         remedy = (
             "smooth the drive or remove its carrier"

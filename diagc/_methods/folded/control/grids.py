@@ -9,6 +9,11 @@ from diagc.errors import InputError
 
 # The most by which the system, and one arc, may turn the state in a cell, at a tolerance of 1e-3.
 _ANGLE, _ACTION = 2.4, 0.7
+# With a drive, the same for a cell of the kernel and for a substep of the state.
+_DRIVEN_ANGLE, _STATE_ANGLE = 3.2, 1.5
+_SUBSTEPS = (2, 3, 4)
+# Of the arcs within the memory, about so many span any one cell and feel what it misses.
+_KERNEL_SHARE = 0.02
 _FEWEST_LAGS = 4
 _MOST_CELLS = 10**8
 # What one window's kernel may cost, unless a short memory costs that much already.
@@ -21,7 +26,8 @@ def first_grid(problem: FoldedProblem, tolerance: float) -> Grid:
     """Fine enough that a comparison with a finer one shows its error."""
     span, memory = problem.driving.period or problem.t_max, problem.memory
     looser = min(tolerance / 1e-3, 10) ** 0.2
-    fastest = max(problem.liouville.frequency / (_ANGLE * looser), 2 / span)
+    angle = _DRIVEN_ANGLE if problem.driving.count else _ANGLE
+    fastest = max(problem.liouville.frequency / (angle * looser), 2 / span)
     harmless = 0 if problem.kicks_steady_state else tolerance / 10 / problem.t_max
     length = memory.lag_with_tail(max(min(tolerance, 0.1) * memory.strength, harmless))
 
@@ -37,15 +43,38 @@ def first_grid(problem: FoldedProblem, tolerance: float) -> Grid:
     while memory.action(step) > _ACTION * looser or _misses_slip(problem, step, tolerance):
         step = grid_of(step / 1.2).step
     grid = grid_of(step)
-    while True:
-        angle, missed = problem.driving.resolution(grid.step, problem.liouville.frequency)
-        excess = (angle + grid.step * problem.liouville.frequency) / (_ANGLE * looser)
-        if excess <= 1.05 and missed <= tolerance / 4:
-            return shortened(problem, grid)
-        finer = grid_of(grid.step / min(max(excess, 1.25), 4))
+    while problem.driving.count:
+        grid = _with_substeps(problem, grid, _STATE_ANGLE * looser, tolerance)
+        excess = _angle(problem, grid.step) / (_DRIVEN_ANGLE * looser)
+        if excess <= 1.05 and missed_of_drives(problem, grid) <= tolerance / 4:
+            break
+        finer = grid_of(grid.step / min(max(excess, 1.25), 4))._replace(substeps=grid.substeps)
         if not is_affordable(problem, finer):
-            return shortened(problem, grid)
+            break
         grid = finer
+    return shortened(problem, grid)
+
+
+def missed_of_drives(problem: FoldedProblem, grid: Grid) -> float:
+    """A bound on the effect of what the cells cannot follow, in the state and in the kernel."""
+    in_state, in_kernel = (
+        problem.driving.resolution(step, problem.liouville.frequency).missed
+        for step in (grid.substep, grid.step)
+    )
+    return in_state + in_kernel * min(problem.memory.action(grid.memory) * _KERNEL_SHARE, 1)
+
+
+def _angle(problem: FoldedProblem, step: float) -> float:
+    return problem.driving.resolution(step, 0).angle + step * problem.liouville.frequency
+
+
+def _with_substeps(problem: FoldedProblem, grid: Grid, angle: float, tolerance: float) -> Grid:
+    for substeps in _SUBSTEPS:
+        step = grid.step / substeps
+        turned, missed = problem.driving.resolution(step, problem.liouville.frequency)
+        if turned + step * problem.liouville.frequency <= angle and missed <= tolerance / 16:
+            break
+    return grid._replace(substeps=substeps)
 
 
 def with_memory(problem: FoldedProblem, grid: Grid, length: float) -> Grid:

@@ -1,4 +1,4 @@
-"""Calls the compiled march, with the arrays that it works in. See _native/folded/march.pyx."""
+"""Finds kernels by the compiled march, with the arrays that it works in."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -11,20 +11,13 @@ from diagc._methods.folded.collocation import NODES, Reals, collocation
 from diagc._methods.folded.liouville import solver_module
 from diagc._methods.folded.plan import Plan
 from diagc._methods.folded.problem import FoldedProblem, circuit
-from diagc._methods.folded.windows import STATIC, Stretch, Window
+from diagc._methods.folded.windows import STATIC, Window
 from diagc._methods.sobol import sobol_table
 
 _KNOTS = NODES + 1
 # Order 2 is iterated until it changes by this share of the tolerance.
 _ACCURACY = 0.03
 _REMEMBERED_WINDOWS = 16
-
-
-class Variants(NamedTuple):
-    """Kernels made of the same terms."""
-
-    weights: Reals  # (variants, orders)
-    lags: list[int]
 
 
 class Kernel(NamedTuple):
@@ -36,12 +29,15 @@ class Kernel(NamedTuple):
     squares: Reals
 
 
-class Engine:
-    """One plan in units of its cell. Any number of threads may use it at once."""
+class KernelFinder:
+    """One plan in units of its cell. Any number of threads may use it at once.
+
+    Its public attributes are the `setting` of `search` in _native/folded/march.pyx.
+    """
 
     def __init__(self, problem: FoldedProblem, plan: Plan, cancelled: np.ndarray) -> None:
         liouville, step = problem.liouville, plan.grid.step
-        self._problem, self._plan, self._lags = problem, plan, plan.grid.lags
+        self._plan, self._lags = plan, plan.grid.lags
         self._size, self._module = liouville.size, solver_module()
         orders = range(4, plan.scheme.order + 1, 2)
         self._circuits = [circuit(order) for order in orders]
@@ -58,7 +54,6 @@ class Engine:
             step, self._lags, problem.kicks_steady_state, bool(orders)
         )
         self.sobol = sobol_table().directions if orders else None
-        self.times = problem.times / step
         self.accuracy = _ACCURACY * plan.tolerance
 
     def kernel(self, window: Window, rates: Reals, key: int) -> Kernel:
@@ -81,50 +76,6 @@ class Engine:
         )
         arrays.felt = static.total
         return self._search(arrays, np.zeros(1), False, rates, key, static)
-
-    def steady_states(self, static: Kernel, variants: Variants) -> Reals:
-        """Zero for a variant that has several."""
-        states = np.zeros((len(variants.lags), self._size))
-        scratch = np.zeros(static.total.size + self._size**2)
-        pivots, trace = np.zeros(self._size, np.int32), self._problem.liouville.trace
-        self._module.steady_states(self, static.terms, variants, trace, scratch, pivots, states)
-        return states
-
-    def tracks(self, starts: Reals) -> SimpleNamespace:
-        """For stepping the states [variant, coordinate, part]."""
-        count, size, parts = starts.shape
-        return SimpleNamespace(
-            starts=starts.copy(),
-            values=np.zeros((count, size, parts, NODES)),
-            pasts=np.zeros((count, 2 * self._lags, NODES, size, parts, NODES)),
-            force=np.zeros((size, parts, NODES)),
-            factors=np.zeros((2, NODES * size, NODES * size)),
-            pivots=np.zeros(NODES * size, np.int32),
-        )
-
-    def step(
-        self,
-        tracks: SimpleNamespace,
-        kernel: Kernel,
-        variants: Variants,
-        stretch: Stretch,
-        source: Reals | None,
-        out: Reals,
-    ) -> None:
-        """Take each variant's state through a stretch, and write its rows of `out`."""
-        first, end, window = stretch
-        is_last = end == self._plan.grid.cells_until(self._problem.t_max)
-        repeats = window != STATIC and window.periodic
-        cells = SimpleNamespace(
-            first=first,
-            end=end,
-            kernel_origin=window.first,
-            strengths=self._strengths(first, window.cells if repeats else end - first),
-            first_time=self.times.searchsorted(first, "right") if first else 0,
-            end_time=len(self.times) if is_last else self.times.searchsorted(end, "right"),
-        )
-        tracks.kernel = np.empty_like(kernel.total)
-        self._module.step_states(self, kernel.terms, variants, tracks, cells, source, out)
 
     def _arrays(self, cells: int, nodes: int, equations: int) -> SimpleNamespace:
         size, lags, entries = self._size, self._lags, self.supports.width**2
