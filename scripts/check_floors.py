@@ -27,6 +27,7 @@ TESTS = (
     "sums",
     "sums_input",
     "folded_sum",
+    "folded_correlations",
     "verify_folded",
     "show",
     "generate_environment",

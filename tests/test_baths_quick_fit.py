@@ -45,7 +45,7 @@ def test_random_bath_in_any_unit(seed):
         Modes([0.1, 7], [1, 0.01], beta=1),
         SpectralDensity(lambda w: w * np.exp(-(w**2)), beta=1),
     ],
-    ids=repr,
+    ids=lambda bath: type(bath).__name__,
 )
 def test_special_cases(bath):
     assert distance(bath, 60) < 2e-7

@@ -1,11 +1,14 @@
 """The folded solver as a method."""
 
+import sys
 import threading
 import time
 
 import numpy as np
 
+from diagc._cpus import usable_memory
 from diagc._estimates.tally import Tally
+from diagc._methods.folded.control.costs import kernel_bytes
 from diagc._methods.folded.control.steering import FoldedSteering
 from diagc._methods.folded.plan import CUTS
 from diagc._methods.folded.problem import FoldedProblem
@@ -19,6 +22,7 @@ from diagc.errors import InputError
 MOST_LEVELS = 24
 _TYPICAL_VARIANTS, _TYPICAL_GROUPS = 5 + CUTS, 32
 _BYTES_PER_SUPEROPERATOR_ENTRY = 8 * 800
+_HARMLESS_BYTES = 10**7
 
 
 class Folded(Method):
@@ -27,7 +31,7 @@ class Folded(Method):
     def __init__(self, model: Model, options: Options) -> None:
         super().__init__(model, options)
         self._problem = FoldedProblem(model, options)
-        self._series: dict[str, Replicas] = {}
+        self._series: dict[str, tuple[Replicas, threading.Semaphore]] = {}
         self._cancelled: dict[str, np.ndarray] = {}
         self._setting_up = threading.Lock()
 
@@ -44,20 +48,27 @@ class Folded(Method):
         return Footprint(6 * _TYPICAL_GROUPS * history, kernel + 4 * _TYPICAL_VARIANTS * history)
 
     def run(self, job: Job) -> Replica:
-        start, cancelled = time.perf_counter(), self._flag(job.series)
         with self._setting_up:
-            replicas = self._series.get(job.series) or Replicas(
-                self._problem, job.recipe, cancelled
-            )
-            self._series = {job.series: replicas}
+            replicas, room = self._series.get(job.series) or self._set_up(job)
+            self._series = {job.series: (replicas, room)}
         seeds = np.random.SeedSequence(self.seed, spawn_key=(*job.series.encode(), job.replica))
-        return Replica(replicas.run(seeds), 1.0, time.perf_counter() - start)
+        with room:
+            start = time.perf_counter()
+            return Replica(replicas.run(seeds), 1.0, time.perf_counter() - start)
 
     def cancel(self, series: str) -> None:
         self._flag(series)[0] = 1
 
     def steer(self, tallies: dict[str, Tally], threads: int) -> Steering:
         return FoldedSteering(self._problem, tallies, threads)
+
+    def _set_up(self, job: Job) -> tuple[Replicas, threading.Semaphore]:
+        """The replicas, and how many of them fit in memory at once."""
+        plan = job.recipe
+        each = kernel_bytes(self._problem, plan.grid, plan.scheme.terms)
+        fitting = usable_memory() // 2 // each if each > _HARMLESS_BYTES else sys.maxsize
+        replicas = Replicas(self._problem, plan, self._flag(job.series))
+        return replicas, threading.Semaphore(max(fitting, 1))
 
     def _flag(self, series: str) -> np.ndarray:
         return self._cancelled.setdefault(series, np.zeros(1, np.int32))

@@ -88,8 +88,7 @@ class Advisor:
     def _choose_scheme(self, last: Assessment, allowed: float, is_settled: bool) -> Scheme:
         """The lowest order that will do, else the best weights of the highest."""
         own = last.plan.scheme
-        own_error = last.truncation(own)
-        if is_settled and (own_error.certain <= allowed or self.order_limit):
+        if is_settled and (self.order_limit or last.truncation(own).certain <= allowed):
             return own
         best = self._best_weights(last, own.terms, allowed)
         if self.order_limit or is_settled:
@@ -132,13 +131,15 @@ class Advisor:
         room = math.sqrt(max(goal**2 - systematic**2, (0.3 * goal) ** 2))
         wanted = 0.9 * min(room, SAMPLING_SHARE * goal)
 
-        own = last.truncation(plan.scheme)
+        own = truncation if best == plan.scheme else last.truncation(plan.scheme)
+        noise = math.hypot(last.sampling, own.noise, memory.noise)
         if last.sampling <= SAMPLING_SHARE * goal:
             others = [
                 problem.quantities(last.signed(error), slice(None)) for error in (own, memory)
             ]
             total = np.hypot.reduce([last.sampling_errors, self.step_errors, *others])[:-1].max()
-            if total <= goal:
+            # Where the noise is negligible already, more samples cannot lower the total.
+            if total <= goal or (noise < goal / 30 and best == plan.scheme):
                 lacking = _fewest_replicas(last.sampling, total, goal) - last.replicas
                 self.remaining_seconds = lacking * costs.replica_seconds(problem, plan)
                 return Next.MORE_REPLICAS if lacking > 0 else Next.FINISHED
@@ -148,7 +149,6 @@ class Advisor:
             return instead
         if best != plan.scheme and own.likely > TRUNCATION_SHARE * goal:
             return proposal
-        noise = math.hypot(last.sampling, own.noise, memory.noise)
         needed = last.replicas * max(noise / wanted, 1) ** 2
         cost_to_go_on = max(needed - last.replicas, 4) * costs.replica_seconds(problem, plan)
         most = max(4 * PLANNED_REPLICAS, 2 * (expected or 0))

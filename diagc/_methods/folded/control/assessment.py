@@ -100,6 +100,11 @@ class Assessment:
         """As a state on every row."""
         return np.einsum("c,c...->...", error.factors, self.means.changes)
 
+    def on_all_rows(self, error: Error) -> Error:
+        """Its size may peak between the checks."""
+        sizes = np.abs(self.problem.quantities(self.signed(error), slice(None))[:-1])
+        return error._replace(size=float(sizes.max()))
+
     def truncations(self, schemes: list[Scheme]) -> list[Error]:
         """They may have fewer terms than the plan's, and other weights."""
         if new := [scheme for scheme in schemes if scheme not in self._truncations]:
@@ -112,7 +117,7 @@ class Assessment:
         return [self._truncations[scheme] for scheme in schemes]
 
     def truncation(self, scheme: Scheme) -> Error:
-        return self.truncations([scheme])[0]
+        return self.on_all_rows(self.truncations([scheme])[0])
 
     def difference(self, first: Scheme, second: Scheme) -> Error:
         return self._combined([self._padded(first.weights()) - self._padded(second.weights())])[0][
@@ -149,7 +154,7 @@ class Assessment:
             effect.times(_MEMORY_MARGIN * ratio * max(effect.likely / (effect.size or 1), 0.3))
             for effect, ratio in zip(self._cuts, ratios, strict=False)
         )
-        return max(candidates, key=lambda error: error.size)
+        return self.on_all_rows(max(candidates, key=lambda error: error.size))
 
     def memory_needed(self, allowed: float) -> float | None:
         """A longer memory, if the error of this one is certainly more than allowed."""

@@ -29,7 +29,18 @@ def diverged(last: Assessment) -> ConvergenceError:
     )
 
 
-def doubts(solution: Solution, stopped_by: str) -> Iterator[AccuracyWarning]:
+def doubts(solution: Solution, stopped_by: str) -> list[AccuracyWarning]:
+    found, tolerance = (
+        list(_causes(solution, stopped_by)),
+        solution.assessment.problem.options.target_error,
+    )
+    if not found and tolerance and solution.total > tolerance:
+        message = f"the errors add up to {solution.total:.2g}, with a tolerance of {tolerance:.2g}"
+        return [ToleranceWarning(f"{message}; ask for a slightly tighter one, or accept this")]
+    return found
+
+
+def _causes(solution: Solution, stopped_by: str) -> Iterator[AccuracyWarning]:
     last = solution.assessment
     options = last.problem.options
     has_goal = options.samples or options.target_error

@@ -19,7 +19,6 @@ _MOST_CELLS = 10**8
 # What one window's kernel may cost, unless a short memory costs that much already.
 _MOST_SECONDS, _SHORT_MEMORY = 4.0, 32
 MOST_BYTES = 2 * 10**9
-_TYPICAL_TERMS = 4
 
 
 def first_grid(problem: FoldedProblem, tolerance: float) -> Grid:
@@ -114,7 +113,7 @@ def is_affordable(problem: FoldedProblem, grid: Grid) -> bool:
     seconds = max(_MOST_SECONDS, costs.kernel_seconds(problem, short))
     return (
         costs.kernel_seconds(problem, grid) <= seconds
-        and costs.kernel_bytes(problem, grid, _TYPICAL_TERMS) <= MOST_BYTES
+        and costs.kernel_bytes(problem, grid.finer(), terms=1) <= MOST_BYTES
     )
 
 

@@ -88,9 +88,8 @@ class FoldedSteering(Steering):
 
     def conclude(self) -> tuple[Findings, list[AccuracyWarning]]:
         assert self._solution is not None
-        return findings(self._solution, self._stopped_by), list(
-            doubts(self._solution, self._stopped_by)
-        )
+        warned = doubts(self._solution, self._stopped_by)
+        return findings(self._solution, self._stopped_by), warned
 
     @property
     def _samples(self) -> int:
