@@ -14,6 +14,8 @@ def pytest_configure(config):
     cache = TemporaryDirectory(prefix="diagc-tests-")
     config.add_cleanup(cache.cleanup)
     os.environ.update(XDG_CACHE_HOME=cache.name, MPLBACKEND="Agg")
+    # The threads of a BLAS spin while they wait, which takes a core from the other tests.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for variable in ("DIAGC_KERNEL_DIR", "DIAGC_ISA"):
         os.environ.pop(variable, None)
 

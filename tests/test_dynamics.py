@@ -44,7 +44,9 @@ def test_example_matches_its_table(name, options):
 
 
 @pytest.mark.parametrize("name", ["case1", "case2"])
-@pytest.mark.parametrize("options", [{}, {"kernel": "inclusion-exclusion"}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{}, {"kernel": "inclusion-exclusion", "max_order": 18}], ids=str
+)
 def test_command_line_matches_the_papers_cases(name, options, tmp_path):
     command = [*DIAGC, "run", EXAMPLES / f"{name}.toml", "--out", "out.csv", *settings(**options)]
     run = subprocess.run(command, cwd=tmp_path, env=environment(), capture_output=True, text=True)

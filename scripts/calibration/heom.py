@@ -47,7 +47,9 @@ def _generator(problem: Problem, depth: int, terms: int) -> sparse.csr_matrix:
         baths.append(BosonicBath(coupling, real, rates, imaginary, rates))
         liouvillian += qutip.system_terminator(coupling, remainder)
         poles = _POLES_OF_J.get(bath.kind, len(rates))
-        is_thermal += [index >= poles for index in range(len(baths[-1].exponents))]
+        # A thermal term near a pole of J is large, and cancels against it in every tier.
+        fast = 2 * np.abs(rates[:poles]).max()
+        is_thermal += [abs(exponent.vk) > fast for exponent in baths[-1].exponents]
     solver = HEOMSolver(liouvillian.to("csr"), baths, max_depth=depth)
     # The fast thermal terms are weak, and deep tiers of them only make the equations stiff.
     thermal_quanta = np.array(solver.ados.labels) @ np.array(is_thermal, int)

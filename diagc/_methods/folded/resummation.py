@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 Reals = NDArray[np.float64]
 
-_DAMPINGS = (0.25, 0.5, 1.0, 2.0)
+_DAMPINGS = (0.25, 0.5, 0.75, 1.0, 2.0)
 
 
 class Scheme(NamedTuple):
@@ -38,6 +38,9 @@ class Scheme(NamedTuple):
 @cache
 def _weights(scheme: Scheme, fewer: int) -> Reals:
     terms, rounds, damping = scheme
+    if (terms, rounds) == (3, 2):
+        # Two rounds on fewer terms would reweigh order 2, so go back along Euler's own series.
+        rounds = max(rounds - fewer, 0)
     shares = [math.comb(rounds, back) * damping**back for back in range(rounds + 1)]
     kept = [sum(shares[: max(terms - fewer - term, 0)]) for term in range(terms)]
     return np.array(kept) / sum(shares)

@@ -34,13 +34,15 @@ struct Coordinate {
         uint64_t words[2] = {mixed(key, 0), mixed(key, 1)};
         memcpy(hash, words, sizeof hash);
         point = 0, index = first;
-        for (uint32_t gray = first ^ first >> 1; gray; gray &= gray - 1) point ^= directions[__builtin_ctz(gray)];
+        for (uint32_t gray = first ^ first >> 1; gray; gray &= gray - 1)
+            point ^= directions[__builtin_ctz(gray)];
     }
 
     // In (0, 1).
     DIAGC_METHOD reals next() {
         half_words x;
-        for (int i = 0; i < DIAGC_LANES; i++) x[i] = point, point ^= directions[__builtin_ctz(++index)];
+        for (int i = 0; i < DIAGC_LANES; i++)
+            x[i] = point, point ^= directions[__builtin_ctz(++index)];
         x = (x + hash[0]) * (hash[1] | 1);
         x ^= x * (hash[2] & ~1u);
         x ^= x * (hash[3] & ~1u);
@@ -58,7 +60,9 @@ struct Bins {
         reals position = square_root(larger(lag, reals{}) * scale), bin = cell_of(position);
         offsets = Offsets(4 * bin), fraction = position - bin;
     }
-    DIAGC_METHOD lanes read(const double* lines) const { return interpolate(lines, offsets, fraction); }
+    DIAGC_METHOD lanes read(const double* lines) const {
+        return interpolate(lines, offsets, fraction);
+    }
 };
 
 #endif

@@ -60,7 +60,9 @@ cdef void evolve(
         else:
             solve_cell(rule, size, track, factors, pivots, force)
         convolve(rule.same_cell, size, track, slot)
-        while time < stretch.end_time and (stretch.times[time] <= cell + 1 or cell == stretch.end - 1):
+        while time < stretch.end_time and (
+            stretch.times[time] <= cell + 1 or cell == stretch.end - 1
+        ):
             knot_polynomials(rule.on_knots, stretch.times[time] - cell, weights)
             interpolate_track(size, track, weights, out + <size_t>time * entries)
             time += 1

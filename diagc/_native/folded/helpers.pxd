@@ -1,4 +1,4 @@
-# Cython's view of dense.h and draws.h.
+# Cython's view of the headers beside it.
 
 from libc.stdint cimport uint32_t, uint64_t
 
@@ -15,15 +15,21 @@ cdef extern from "dense.h" nogil:
     void set_product(int rows, int inner, int columns, const double* a, const double* b, double* c)
     void add_multiple(size_t count, double factor, const double* x, double* y)
     double dot(int count, const double* x, const double* y)
+
+cdef extern from "nodes.h" nogil:
     void blend_knots(
-        int count, const double* weights, const double* rows, size_t spacing, double* out, size_t stride
+        int count, const double* weights, const double* rows, size_t spacing,
+        double* out, size_t stride
     )
     void blend_nodes_and_knots(
-        int count, const double* weights, const double* rows, size_t spacing, double* out, size_t stride
+        int count, const double* weights, const double* rows, size_t spacing,
+        double* out, size_t stride
     )
     void add_times_four_by_four(size_t count, const double* x, const double* m, double* y)
     void node_polynomials(const double* powers, double x, double* out)
     void knot_polynomials(const double* powers, double x, double* out)
+
+cdef extern from "lu.h" nogil:
     double factorise(int n, double* entries, int* pivots)
     void solve(int n, int columns, const double* factors, const int* pivots, double* x)
 

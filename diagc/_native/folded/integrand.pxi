@@ -120,7 +120,8 @@ cdef double sample(
     rate is low they take turns.
     """
     cdef int entries = f.propagators.entries, nodes = 1 if f.kind == STATIC else NODES
-    cdef int touched = f.sweep.turned_width * f.sweep.width, dimensions = order.points - (nodes == 1)
+    cdef int touched = f.sweep.turned_width * f.sweep.width
+    cdef int dimensions = order.points - (nodes == 1)
     cdef double offset = (mixed(key, MOST_POINTS) >> 11) * 2.0**-53
     cdef int64_t first = GRANULE * <int64_t>(outer * rate / GRANULE + offset)
     cdef int64_t left = GRANULE * <int64_t>((outer + 1) * rate / GRANULE + offset) - first
@@ -213,21 +214,24 @@ cdef inline void read_gaps(
     int inner,
     int outer,
 ) noexcept nogil:
-    cdef int last_cell = inner + outer if f.kind == KICKED else inner, point, i
+    cdef int last_cell = inner + outer if f.kind == KICKED else inner, cell, point, i
     cdef double* out
     cdef double early, late, kick, start
 
     for point in range(1, points):
         out = <double*>(f.sweep.gaps + <size_t>(point - 1) * f.propagators.entries)
         for i in range(LANES):
-            early, late, kick = lane(times[point - 1], i), lane(times[point], i), lane(inner_time, i)
+            early, late = lane(times[point - 1], i), lane(times[point], i)
+            kick = lane(inner_time, i)
             if f.kind == KICKED and early <= kick < late:
                 late -= kick
-                look_up(f.rule, f.across_kick, kick - early, min(<int>late, outer), late, out + i, LANES)
+                cell = min(<int>late, outer)
+                look_up(f.rule, f.across_kick, kick - early, cell, late, out + i, LANES)
             else:
                 start = lane(outer_time, i) - lane(inner_time, i) + early
                 late -= early
-                look_up(f.rule, f.propagators, start, min(<int>late, last_cell), late, out + i, LANES)
+                cell = min(<int>late, last_cell)
+                look_up(f.rule, f.propagators, start, cell, late, out + i, LANES)
 
 
 cdef inline reals deposit(

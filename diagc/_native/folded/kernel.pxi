@@ -255,7 +255,9 @@ cdef void shift_kernel(Search& s, int lag) noexcept nogil:
                 shifted = masses_at(s.felt, node * cells + cell, lag) + row * row_length(s.felt)
                 clear(shifted, NODES * size * NODES)
                 for half in range(2):
-                    source = (cell + half) % cells if s.table.periodic else min(cell + half, cells - 1)
+                    source = cell + half
+                    if source == cells:
+                        source = 0 if s.table.periodic else cell
                     add_times_four_by_four(
                         NODES * size,
                         masses_at(s.total, source, lag) + row * row_length(s.total),

@@ -44,7 +44,7 @@ include "evolve.pxi"
 
 
 def search(setting, window, arrays, circuits, weights, rates, uint64_t key, before_kick):
-    """Fill `arrays` with the kernel of a window. `before_kick` holds the static ones, or is None."""
+    """Fill `arrays` with the kernel of a window, or with that across a kick of a static one."""
     cdef Search s
     cdef Sweep sweep
     cdef Order[MOST_POINTS] orders
@@ -197,11 +197,13 @@ cdef void reweigh(
 ) noexcept nogil:
     """From the weights that the kernel holds. Most variants differ in one at most."""
     cdef size_t length = total_length(kernel)
+    cdef double change
     cdef int order
 
     for order in range(orders):
         if weights[order] != held[order]:
-            add_multiple(length, weights[order] - held[order], terms + order * length, kernel.masses)
+            change = weights[order] - held[order]
+            add_multiple(length, change, terms + order * length, kernel.masses)
             held[order] = weights[order]
 
 
@@ -217,7 +219,8 @@ cdef lanes* set_up(Sweep& sweep, supports, int order, size_t layer_size, size_t 
     sweep.order, sweep.layer_size, sweep.baths, sweep.width = order, layer_size, baths, width
     sweep.turned_width, sweep.kinds = supports.turned_width, supports.counts[:, 2].max() + 1
     cdef size_t arcs = order * order // 2 * sweep.kinds, matrices = (order * entries + 1) // 2
-    cdef lanes* memory = allocate_lanes(spare + 2 * baths + width + matrices + arcs + 3 * layer_size)
+    cdef size_t own = 2 * baths + width + matrices + arcs + 3 * layer_size
+    cdef lanes* memory = allocate_lanes(spare + own)
     if memory == NULL:
         raise MemoryError(f"not enough memory for the folded sum of order {order}")
 
@@ -225,7 +228,8 @@ cdef lanes* set_up(Sweep& sweep, supports, int order, size_t layer_size, size_t 
     cdef Support* each = <Support*>work.numbers(2 * baths)
     cdef int* every_direction = <int*>work.numbers(width)
     for i in range(baths):
-        each[i].turned, each[i].size, each[i].kind = counts[3 * i], counts[3 * i + 1], counts[3 * i + 2]
+        each[i].turned, each[i].size = counts[3 * i], counts[3 * i + 1]
+        each[i].kind = counts[3 * i + 2]
         each[i].direction = directions + i * width
         each[i].turn, each[i].gain = turns + i * width, gains + i * width
     for i in range(width):

@@ -43,7 +43,7 @@ cdef struct Track:
     int columns, capacity
     double* start  # [row, column]: at the start of the current cell
     double* values  # [row, column, node]
-    double* past  # [slot, j, row, column, node]: what mass j multiplies, for each cell, latest first
+    double* past  # [slot, j, row, column, node]: what mass j multiplies, latest cell first
 
 # Propagators [start cell, start node, lag cell, lag knot, direction, direction].
 cdef struct Table:

@@ -21,7 +21,9 @@ cdef void convolve(
         )
 
 
-cdef void enter_cell(const Collocation& rule, int size, const Track& track, int slot) noexcept nogil:
+cdef void enter_cell(
+    const Collocation& rule, int size, const Track& track, int slot
+) noexcept nogil:
     """Move on from a finished cell."""
     cdef double[KNOTS] at_end
 
@@ -43,7 +45,13 @@ cdef void interpolate_track(
 
 
 cdef void recall(
-    const Memory& kernel, int outer, int first, int count, const Track& track, int slot, double* force
+    const Memory& kernel,
+    int outer,
+    int first,
+    int count,
+    const Track& track,
+    int slot,
+    double* force,
 ) noexcept nogil:
     """Add what `count` cells of lag, from `first` on, contribute to the cell in `slot`."""
     cdef int size = kernel.size, inner = count * NODES * size, width = track.columns * NODES
@@ -87,7 +95,8 @@ cdef void factorise_cell(
                 for k in range(NODES):
                     for i in range(NODES):
                         slopes[k * NODES + i] += (
-                            masses[j * size * NODES + i] * rule.same_cell[(j * NODES + k) * NODES + i]
+                            masses[j * size * NODES + i]
+                            * rule.same_cell[(j * NODES + k) * NODES + i]
                         )
             for drive in range(system.drives):
                 add_multiple(

@@ -153,7 +153,8 @@ struct Sweep {
         const double *turn = supports->turn, *gain = supports->gain;
 #pragma GCC unroll 4
         for (int i = 0; i < 4; i++) {
-            lanes sum = FIRST ? scaled(z[i], c.im * gain[i]) : plus_scaled(y[i], z[i], c.im * gain[i]);
+            lanes sum =
+                FIRST ? scaled(z[i], c.im * gain[i]) : plus_scaled(y[i], z[i], c.im * gain[i]);
             y[i] = i < 2 ? plus_scaled(sum, z[i ^ 1], c.re * turn[i]) : sum;
         }
     }
@@ -165,7 +166,8 @@ struct Sweep {
         if (first) memset((void*)scratch(), 0, sizeof(lanes) * lower * higher * width);
         const lanes* z = rows.blocks;
         for (size_t high = 0; high < higher; high++)
-            for (int bath = to_last ? last_bath : 0; bath < (to_last ? last_bath + 1 : baths); bath++) {
+            for (int bath = to_last ? last_bath : 0; bath < (to_last ? last_bath + 1 : baths);
+                 bath++) {
                 const Support s = supports[bath];
                 const lanes c = arcs[pair_index(point, partner) * kinds + s.kind];
                 lanes* y = scratch() + high * lower * width;
@@ -183,7 +185,8 @@ struct Sweep {
             }
     }
 
-    template <int INNER, int COLUMNS> DIAGC_METHOD void spin_product(const lanes* y, const reals* phi) {
+    template <int INNER, int COLUMNS>
+    DIAGC_METHOD void spin_product(const lanes* y, const reals* phi) {
         lanes* z = unused;
         lanes row[INNER];
 #pragma GCC unroll 4
@@ -201,9 +204,11 @@ struct Sweep {
         const reals* phi = gaps + 16 * (point - 1);
         bool only_closed = readers == 1u << (point - 1);
         if (rows.extent <= CLOSED)
-            only_closed ? spin_product<2, 2>(rows.blocks, phi) : spin_product<2, 4>(rows.blocks, phi);
+            only_closed ? spin_product<2, 2>(rows.blocks, phi)
+                        : spin_product<2, 4>(rows.blocks, phi);
         else
-            only_closed ? spin_product<4, 2>(rows.blocks, phi) : spin_product<4, 4>(rows.blocks, phi);
+            only_closed ? spin_product<4, 2>(rows.blocks, phi)
+                        : spin_product<4, 4>(rows.blocks, phi);
         unused += 4;
     }
 
@@ -216,7 +221,8 @@ struct Sweep {
     };
 
     template <int COLUMNS>
-    DIAGC_METHOD void some_columns(const SparseRow& y, const reals* phi, const int* columns, lanes* z) {
+    DIAGC_METHOD void some_columns(const SparseRow& y, const reals* phi, const int* columns,
+                                   lanes* z) {
         lanes sums[COLUMNS];
         const reals* column[COLUMNS];
 #pragma GCC unroll 6
@@ -225,14 +231,16 @@ struct Sweep {
             size_t row = y.direction[i];
             const lanes factor = y.values[y.packed ? i : row];
 #pragma GCC unroll 6
-            for (int c = 0; c < COLUMNS; c++) sums[c] = plus_scaled(sums[c], factor, column[c][row * width]);
+            for (int c = 0; c < COLUMNS; c++)
+                sums[c] = plus_scaled(sums[c], factor, column[c][row * width]);
         }
 #pragma GCC unroll 6
         for (int c = 0; c < COLUMNS; c++) z[columns[c]] = sums[c];
     }
 
     // Four or five columns fill the registers.
-    DIAGC_CALLED void product(const SparseRow& y, const reals* phi, const int* columns, int left, lanes* z) {
+    DIAGC_CALLED void product(const SparseRow& y, const reals* phi, const int* columns, int left,
+                              lanes* z) {
         for (; left >= 5 && left % 4; left -= 5, columns += 5) some_columns<5>(y, phi, columns, z);
         for (; left >= 4; left -= 4, columns += 4) some_columns<4>(y, phi, columns, z);
         for (; left; left--, columns++) some_columns<1>(y, phi, columns, z);
@@ -271,6 +279,8 @@ struct Sweep {
 };
 
 DIAGC_METHOD Opening::operator Rows() const { return sweep.add<true>(*this); }
-DIAGC_INLINE Rows operator+(const Rows&, const Opening& next) { return next.sweep.add<false>(next); }
+DIAGC_INLINE Rows operator+(const Rows&, const Opening& next) {
+    return next.sweep.add<false>(next);
+}
 
 #endif

@@ -19,10 +19,13 @@ from diagc.errors import KernelError
 
 # Shares of the tolerance. Sampling stays well below it, so that no value strays beyond three.
 STEP_SHARE, MEMORY_SHARE, TRUNCATION_SHARE, SAMPLING_SHARE = 0.3, 0.3, 0.7, 0.65
+# Where a sample takes this many nominal seconds, a further order costs more than less noise does.
+_DEAR_SAMPLE, _SHARE_IF_DEAR = 2e-4, 0.85
 # In nominal seconds: a further order that is tried in any case, and one that never is unasked.
 _CHEAP_PILOT, _DEAR_PILOT = 2.0, 600.0
 # A series is noisy if so many seconds leave this error, and the tolerance takes so many times more.
 _QUICK_SECONDS, _NOISY, _PATIENCE = 10.0, 3e-3, 20
+_FEW_SAMPLES = 2000  # a large system gets the time for these in any case
 # The responses are linear, and hold only for a change of weights that moves the state this little.
 _LINEAR = 0.05
 
@@ -45,6 +48,7 @@ class Advisor:
     _failures: dict[int, tuple[float, Scheme]] = field(default_factory=dict)  # by their terms
     _schemes_tried: set[Scheme] = field(default_factory=set)
     _rescues: Counter[int] = field(default_factory=Counter)
+    _share: float = TRUNCATION_SHARE
     _floor: float = 0.0  # of the goal, once the noise has proved too costly
 
     def advise(self, last: Assessment, expected: int | None) -> Proposal | Next:
@@ -53,10 +57,11 @@ class Advisor:
         self._schemes_tried.add(scheme)
         if not last.is_bounded:
             return self._rescue(last)
+        is_dear = costs.circuit_seconds(problem, scheme.order) > _DEAR_SAMPLE
+        self._share = _SHARE_IF_DEAR if is_dear else TRUNCATION_SHARE
         allowed = self._goal(0, 0)
-        best = self._choose_scheme(
-            last, TRUNCATION_SHARE * allowed, is_settled=expected is not None
-        )
+        is_settled = expected is not None or last.sampling < SAMPLING_SHARE * allowed / 2
+        best = self._choose_scheme(last, self._share * allowed, is_settled)
         truncation = last.truncation(best)
         certain = truncation.certain
         if best == scheme:  # a state that is not positive is wrong, whatever the last orders say
@@ -64,7 +69,7 @@ class Advisor:
             certain = max(certain, last.negativity / 2 - others)
         elif last.difference(best, scheme).certain > max(_LINEAR, 3 * truncation.size):
             return allocation.pilot(last, grid, best)
-        if certain > TRUNCATION_SHARE * allowed:
+        if certain > self._share * allowed:
             self._failures[best.terms] = max(truncation.size, certain), best
             if other := self._other_order(last, best):
                 return other
@@ -78,7 +83,7 @@ class Advisor:
     def _goal(self, truncation: float, memory: float) -> float:
         """The tolerance, unless one of these errors is beyond its share."""
         return max(
-            self.tolerance, self._floor, truncation / TRUNCATION_SHARE, 2 * memory, 2 * self._step
+            self.tolerance, self._floor, truncation / self._share, 2 * memory, 2 * self._step
         )
 
     @property
@@ -147,7 +152,7 @@ class Advisor:
         proposal = allocation.for_goal(last, best, _importance(best, truncation.factors), wanted)
         if instead := self._give_up_on_noise(last, proposal, goal):
             return instead
-        if best != plan.scheme and own.likely > TRUNCATION_SHARE * goal:
+        if best != plan.scheme and own.likely > self._share * goal:
             return proposal
         needed = last.replicas * max(noise / wanted, 1) ** 2
         cost_to_go_on = max(needed - last.replicas, 4) * costs.replica_seconds(problem, plan)
@@ -215,7 +220,8 @@ class Advisor:
     ) -> Proposal | None:
         """Unless max_seconds says that it is meant, a noisy series gets a rough answer at once."""
         march = costs.march_seconds(last.problem, last.plan.grid, last.plan.scheme.terms)
-        quick = max(_QUICK_SECONDS, 4 * PLANNED_REPLICAS * march)
+        samples = _FEW_SAMPLES * costs.circuit_seconds(last.problem, last.plan.scheme.order)
+        quick = max(_QUICK_SECONDS, 4 * PLANNED_REPLICAS * march, samples)
         reachable = goal * math.sqrt(proposal.seconds / quick)
         is_noisy = (
             proposal.seconds > _PATIENCE * quick

@@ -19,8 +19,8 @@ _SECONDS_PER_REPLICA = 4e-4
 _ITERATIONS = 9
 
 
-def sample_operations(problem: FoldedProblem, order: int) -> float:
-    """The multiply-adds of one circuit, for all rows and labels."""
+def circuit_seconds(problem: FoldedProblem, order: int) -> float:
+    """Of one sample's circuit, for all rows and labels."""
     supports = problem.liouville.supports
     baths, width = len(supports.counts), supports.width
     turned, size = (sum(counts) / baths for counts in supports.counts.T[:2].tolist())
@@ -30,7 +30,7 @@ def sample_operations(problem: FoldedProblem, order: int) -> float:
         baths**labels * ((closing * turned + opening * width) * columns + edges * baths * 2 * size)
         for labels, (_, closing, opening, edges) in enumerate(census)
     )
-    return float(baths * turned * per_row)
+    return float(_SECONDS_PER_OPERATION * baths * turned * per_row)
 
 
 def sample_seconds(problem: FoldedProblem, grid: Grid, order: int) -> float:
@@ -38,10 +38,8 @@ def sample_seconds(problem: FoldedProblem, grid: Grid, order: int) -> float:
     look_ups = (
         (order - 1) * problem.liouville.supports.width**2 * (30 if problem.driving.count else 8)
     )
-    operations = sample_operations(problem, order) + look_ups
-    return (_SECONDS_PER_POINT * order + _SECONDS_PER_OPERATION * operations) * strata(
-        problem, grid
-    )
+    seconds = circuit_seconds(problem, order) + _SECONDS_PER_OPERATION * look_ups
+    return (seconds + _SECONDS_PER_POINT * order) * strata(problem, grid)
 
 
 def kernel_seconds(problem: FoldedProblem, grid: Grid) -> float:
