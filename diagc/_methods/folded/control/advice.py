@@ -63,6 +63,8 @@ class Advisor:
         is_settled = expected is not None or last.sampling < SAMPLING_SHARE * allowed / 2
         best = self._choose_scheme(last, self._share * allowed, is_settled)
         truncation = last.truncation(best)
+        if is_dear:  # a step up on the word of noise would multiply the cost
+            truncation = truncation._replace(noise=2 * truncation.noise)
         certain = truncation.certain
         if best == scheme:  # a state that is not positive is wrong, whatever the last orders say
             others = 3 * last.sampling + last.memory.size + self._step
@@ -132,7 +134,9 @@ class Advisor:
         problem, plan = last.problem, last.plan
         truncation, memory = last.truncation(best), last.memory
         # The noise of the systematic errors' estimates counts towards the total too.
-        systematic = math.hypot(self._step, memory.certain, truncation.likely)
+        # A noisy truncation error is hoped to be within its share; if it is not, the order rises.
+        hoped = max(min(truncation.likely, TRUNCATION_SHARE * goal), truncation.certain)
+        systematic = math.hypot(self._step, memory.certain, hoped)
         room = math.sqrt(max(goal**2 - systematic**2, (0.3 * goal) ** 2))
         wanted = 0.9 * min(room, SAMPLING_SHARE * goal)
 
@@ -255,4 +259,4 @@ def _fewest_replicas(sampling: float, total: float, goal: float) -> int:
     """An error bar that matters needs enough of them to be reliable itself."""
     if sampling < min(total / 3, goal / 6):
         return 4
-    return FEWEST_IN_A_HURRY if sampling < goal / 2.5 else PLANNED_REPLICAS
+    return FEWEST_IN_A_HURRY if sampling < goal / 2 else PLANNED_REPLICAS

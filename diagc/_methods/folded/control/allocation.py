@@ -87,7 +87,7 @@ def for_goal(last: Assessment, scheme: Scheme, importance: Reals, goal: float) -
     most = max(PLANNED_REPLICAS, _MOST_REPLICAS_BY_TOLERANCE / last.plan.tolerance)
     is_long = seconds > max(_LONGEST_REPLICA, 4 * march)
     # Samples that cost less than the march are nearly free.
-    is_enough = (needed <= np.where(is_long, most, 0.8 * PLANNED_REPLICAS)) & (seconds > march / 4)
+    is_enough = (needed <= np.where(is_long, most, PLANNED_REPLICAS)) & (seconds > march / 4)
     row = int(is_enough.argmax()) if is_enough.any() else len(seconds) - 1
     replicas = max(int(np.ceil(needed[row])), PLANNED_REPLICAS)
     total = replicas * (seconds[row] + march)
