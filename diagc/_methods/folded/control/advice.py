@@ -46,7 +46,7 @@ class Advisor:
     remaining_seconds: float = 0.0
     forgone_seconds: float = 0.0  # what the tolerance would have taken, if that was too long
     _failures: dict[int, tuple[float, Scheme]] = field(default_factory=dict)  # by their terms
-    _schemes_tried: set[Scheme] = field(default_factory=set)
+    _trials: Counter[Scheme] = field(default_factory=Counter)
     _rescues: Counter[int] = field(default_factory=Counter)
     _share: float = TRUNCATION_SHARE
     _floor: float = 0.0  # of the goal, once the noise has proved too costly
@@ -54,7 +54,7 @@ class Advisor:
     def advise(self, last: Assessment, expected: int | None) -> Proposal | Next:
         """`expected` is the number of replicas that the last proposal should need."""
         problem, grid, scheme = last.problem, last.plan.grid, last.plan.scheme
-        self._schemes_tried.add(scheme)
+        self._trials[scheme] += 1
         if not last.is_bounded:
             return self._rescue(last)
         is_dear = costs.circuit_seconds(problem, scheme.order) > _DEAR_SAMPLE
@@ -112,9 +112,9 @@ class Advisor:
     def _best_weights(self, last: Assessment, terms: int, allowed: float) -> Scheme:
         """The least noisy of those whose error is small enough, or nearly the smallest."""
         own = last.plan.scheme
-        candidates = [s for s in schemes(terms) if s == own or s not in self._schemes_tried] or [
-            Scheme(terms)
-        ]
+        # Weights that noise spoke against get a second chance, but no third, so that this ends.
+        fresh = [each for each in schemes(terms) if each == own or self._trials[each] < 2]
+        candidates = fresh or [Scheme(terms)]
         errors = dict(zip(candidates, last.truncations(candidates), strict=True))
         limit = max(0.7 * allowed, 1.2 * min(error.likely for error in errors.values()))
         rates = last.plan.rates[1:terms].sum(axis=1)
