@@ -89,7 +89,7 @@ def main() -> None:
     add, default = parser.add_argument, "default: %(default)s"
     add("--out", type=Path, default=Path("docs/images/convergence.png"), help=default)
     add("--points", type=int, choices=range(2, 10), default=5, help=f"on each axis; {default}")
-    add("--max-seconds", type=float, default=4, help=f"of each run; {default}")
+    add("--max-seconds", type=float, default=2, help=f"of each run; {default}")
     add("--threads", type=int, default=1, help=default)
     arguments = parser.parse_args()
     arguments.out.parent.mkdir(parents=True, exist_ok=True)

@@ -168,3 +168,10 @@ def test_two_baths_on_one_coupling_are_their_sum():
         return diagc.folded(SX, baths, [1, 0], 5, 1, **QUICK).states
 
     assert np.abs(solve((0.04, 1), (0.015, 2)) - solve((0.1, 1))).max() <= 1e-3
+
+
+def test_fmo_at_room_temperature_needs_eulers_weights():
+    result = solve_case("fmo_300K")
+    table = np.loadtxt(EXAMPLES / "fmo_300K.csv", delimiter=",", skiprows=2)
+    assert result.stats["euler_rounds"] > 0
+    assert np.abs(result.states.diagonal(axis1=1, axis2=2) - table[:, 1:]).max() <= 2 * 3e-3

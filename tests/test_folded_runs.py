@@ -1,12 +1,22 @@
 """Threads, checkpoints, progress and the ways to stop, for the folded solver."""
 
+import shutil
 import signal
 import subprocess
 import time
 
 import numpy as np
 import pytest
-from references import DIAGC, EXAMPLES, assert_same_bits, environment, settings, solve_case
+from references import (
+    DIAGC,
+    EXAMPLES,
+    ROOT,
+    assert_same_bits,
+    environment,
+    reference,
+    settings,
+    solve_case,
+)
 
 from diagc import errors
 from diagc._run.scheduler import Scheduler
@@ -94,3 +104,11 @@ def test_max_seconds_alone_is_a_budget():
     result = solve("relaxation", tolerance="", max_seconds=1, t_max=5)
     assert result.stats["stopped_by"] == "max_seconds"
     assert result.total_error["sz"].max() <= 1e-2
+
+
+def test_a_stored_checkpoint_of_version_2_still_resumes(tmp_path):
+    path = shutil.copy(ROOT / "tests" / "stored" / "checkpoint_version_2.h5", tmp_path)
+    result = solve_case("relaxation", checkpoint=path, t_max=2, dt=1, tolerance=1e-2, seed="")
+    assert result.stats["seed"] == 7
+    exact = reference("relaxation", result.times)["sz"]
+    assert np.abs(result.expect["sz"] - exact).max() <= 1e-2
