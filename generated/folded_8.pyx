@@ -15,13 +15,13 @@ on j, and A on k. The products run from left to right, so from the last point to
   s.gap(x, j, readers)      x Φ(j); `readers` only says which columns will be read
 """
 
-from sweep cimport Rows, Sweep
+from sweep cimport ForBlocks, ForSpin, Primitives, Rows, Sweep
 
 cdef enum:
     ORDER = 8
 
 
-cdef void folded_circuit(Sweep& s) noexcept nogil:
+cdef inline void folded_circuit(Primitives& s) noexcept nogil:
     # Each value sums all that lies from its point on, for one set of points claimed by earlier arcs.
     # From point 7, with {7} claimed
     cdef Rows x7_0 = s.gap(s.last(), 7, 0b1000000)
@@ -127,7 +127,19 @@ cdef void folded_circuit(Sweep& s) noexcept nogil:
 
 # ---- Entry points ----
 
-_CIRCUIT = <size_t>folded_circuit
+cdef void run(Sweep& sweep) noexcept nogil:
+    cdef ForSpin spin
+    cdef ForBlocks blocks
+
+    if sweep.is_spin:
+        spin.start(sweep)
+        folded_circuit(spin)
+    else:
+        blocks.start(sweep)
+        folded_circuit(blocks)
+
+
+_CIRCUIT = <size_t>run
 
 # By the number of claimed points besides the last: the most steps on one point, the closing and
 # the opening steps, and the edges of those.

@@ -121,7 +121,7 @@ def test_a_changed_number_fails(read, texts, file, order, start):
         (6, "s.finish(", "s.gap(s.closes(x4_0, 3), 3, 0)\n    s.finish(", "overwritten"),
         (6, "s.finish(", "s.run(", "cannot read `s.run`"),
         (6, "propagators, C, A, S, ORDER", "propagators, C, S, A, ORDER", "cannot read `def"),
-        (6, "_CIRCUIT = <size_t>folded_circuit", "", "lacks"),
+        (6, "_CIRCUIT = <size_t>run", "", "lacks"),
         (10, "WIDEST = 41", "WIDEST = 40", "."),
         (10, "Rows[2 * WIDEST]", "Rows[WIDEST]", "beyond an array of 41"),
         (10, "edge = 0, row", "edge, row", "'edge' is not defined"),

@@ -3,6 +3,11 @@
 from libc.stdint cimport uint32_t, uint64_t
 
 from lanes cimport lanes, reals
+from sweep cimport Circuit, Sweep
+
+cdef extern from "blocks.h" nogil:
+    void choose_layout(Sweep& sweep)
+    void run_circuit(Sweep& sweep, Circuit circuit)
 
 cdef extern from "dense.h" nogil:
     cdef cppclass Matrix:

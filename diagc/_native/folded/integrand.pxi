@@ -151,7 +151,7 @@ cdef double sample(
         weight = where_less(lane_numbers(), spread(left), weight, spread(0))
         read_arcs(f, order.points, times)
         read_gaps(f, order.points, times, x + inner, y + outer, inner, outer)
-        f.sweep.run(order.circuit)
+        run_circuit(f.sweep[0], order.circuit)
         squares += deposit(f, nodes, touched, x, y, weight)
         left -= LANES
     for i in range(nodes * NODES):
@@ -215,23 +215,24 @@ cdef inline void read_gaps(
     int outer,
 ) noexcept nogil:
     cdef int last_cell = inner + outer if f.kind == KICKED else inner, cell, point, i
+    cdef size_t stride = f.sweep.gap_stride()
     cdef double* out
     cdef double early, late, kick, start
 
     for point in range(1, points):
-        out = <double*>(f.sweep.gaps + <size_t>(point - 1) * f.propagators.entries)
         for i in range(LANES):
+            out = f.sweep.gap_of(point, i)
             early, late = lane(times[point - 1], i), lane(times[point], i)
             kick = lane(inner_time, i)
             if f.kind == KICKED and early <= kick < late:
                 late -= kick
                 cell = min(<int>late, outer)
-                look_up(f.rule, f.across_kick, kick - early, cell, late, out + i, LANES)
+                look_up(f.rule, f.across_kick, kick - early, cell, late, out, stride)
             else:
                 start = lane(outer_time, i) - lane(inner_time, i) + early
                 late -= early
                 cell = min(<int>late, last_cell)
-                look_up(f.rule, f.propagators, start, cell, late, out + i, LANES)
+                look_up(f.rule, f.propagators, start, cell, late, out, stride)
 
 
 cdef inline reals deposit(

@@ -22,11 +22,13 @@ from helpers cimport (
     binary_logarithm,
     blend_knots,
     blend_nodes_and_knots,
+    choose_layout,
     dot,
     factorise,
     knot_polynomials,
     mixed,
     node_polynomials,
+    run_circuit,
     set_product,
     solve,
     two_to_the,
@@ -169,22 +171,29 @@ def sum_each(circuit, supports, gaps, arcs, sums):
     """A circuit on given gaps [sample, point, entry] and arcs [sample, pair, kind]."""
     cdef Sweep sweep
     cdef Circuit function = <Circuit><size_t>circuit.address
-    cdef size_t count = len(gaps), gap_length = gaps[0].size, arc_length = 2 * arcs[0].size
+    cdef size_t count = len(gaps), arc_length = 2 * arcs[0].size
     cdef size_t entries = sums[0].size, first = 0, sample, i, entry
     cdef const double* all_gaps = doubles(gaps)
     cdef const double* all_arcs = doubles(arcs)
     cdef double* out = doubles(sums)
     cdef lanes* memory = set_up(sweep, supports, circuit.order, circuit.layer_size(supports), 0)
+    cdef size_t stride = sweep.gap_stride()
+    cdef const double* given
+    cdef double* gap
+    cdef int point
 
     with nogil:
         while first < count:
             for i in range(LANES):
                 sample = min(first + i, count - 1)
-                for entry in range(gap_length):
-                    (<double*>sweep.gaps)[entry * LANES + i] = all_gaps[sample * gap_length + entry]
+                for point in range(1, sweep.order):
+                    given = all_gaps + (sample * (sweep.order - 1) + point - 1) * entries
+                    gap = sweep.gap_of(point, i)
+                    for entry in range(entries):
+                        gap[entry * stride] = given[entry]
                 for entry in range(arc_length):
                     (<double*>sweep.arcs)[entry * LANES + i] = all_arcs[sample * arc_length + entry]
-            sweep.run(function)
+            run_circuit(sweep, function)
             for i in range(min(<size_t>LANES, count - first)):
                 for entry in range(<size_t>sweep.turned_width * sweep.width):
                     out[(first + i) * entries + entry] = lane(sweep.result[entry], i)
@@ -219,7 +228,7 @@ cdef lanes* set_up(Sweep& sweep, supports, int order, size_t layer_size, size_t 
     sweep.order, sweep.layer_size, sweep.baths, sweep.width = order, layer_size, baths, width
     sweep.turned_width, sweep.kinds = supports.turned_width, supports.counts[:, 2].max() + 1
     cdef size_t arcs = order * order // 2 * sweep.kinds, matrices = (order * entries + 1) // 2
-    cdef size_t own = 2 * baths + width + matrices + arcs + 3 * layer_size
+    cdef size_t own = 2 * baths + width + matrices + arcs + 3 * layer_size + 2 * width
     cdef lanes* memory = allocate_lanes(spare + own)
     if memory == NULL:
         raise MemoryError(f"not enough memory for the folded sum of order {order}")
@@ -236,9 +245,10 @@ cdef lanes* set_up(Sweep& sweep, supports, int order, size_t layer_size, size_t 
         every_direction[i] = i
     sweep.supports, sweep.every_direction = each, every_direction
     sweep.result = <reals*>work.numbers(matrices)
-    sweep.gaps = sweep.result + entries
+    sweep.gaps = <double*>(sweep.result + entries)
     sweep.arcs = work.numbers(arcs)
-    sweep.memory = work.numbers(3 * layer_size)
+    sweep.memory = work.numbers(3 * layer_size + 2 * width)
+    choose_layout(sweep)
     return memory
 
 

@@ -1,4 +1,4 @@
-# Cython's view of sweep.h.
+# Cython's view of the headers beside it.
 
 from lanes cimport lanes, reals
 
@@ -13,20 +13,38 @@ cdef extern from "sweep.h" nogil:
         Rows operator+(Rows)
 
     cdef cppclass Sweep:
-        int order, baths, kinds, width, turned_width
+        int order, baths, kinds, width, turned_width, row_vectors
+        bint is_spin
         const Support* supports
         const int* every_direction
-        const reals* gaps
+        double* gaps
         const lanes* arcs
         reals* result
         lanes* memory
         size_t layer_size
 
-        void run(void (*circuit)(Sweep&) noexcept nogil)
+        double* gap_of(int point, int sample)
+        size_t gap_stride()
+
+cdef extern from "primitives.h" nogil:
+    cdef cppclass ForSpin:
+        void start(Sweep& sweep)
         Rows last()
         Rows closes(Rows rows, int point)
         Rows opens(Rows rows, int point, int partner)
         Rows gap(Rows rows, int point, unsigned readers)
         void finish(Rows rows)
+
+    cdef cppclass ForBlocks:
+        void start(Sweep& sweep)
+        Rows last()
+        Rows closes(Rows rows, int point)
+        Rows opens(Rows rows, int point, int partner)
+        Rows gap(Rows rows, int point, unsigned readers)
+        void finish(Rows rows)
+
+ctypedef fused Primitives:
+    ForSpin
+    ForBlocks
 
 ctypedef void (*Circuit)(Sweep& sweep) noexcept nogil

@@ -11,12 +11,17 @@ from diagc._verify.fault import Fault
 from diagc._verify.folded.sweep import Opening, Step, Sweep
 from diagc._verify.reader import read_constant, read_tables, read_text
 
-_CIRCUIT = "cdef void folded_circuit(Sweep& s) noexcept nogil:"
+_CIRCUIT = "cdef inline void folded_circuit(Primitives& s) noexcept nogil:"
 
 # Statements without arithmetic, which lead from the entry points to the circuit.
 _FRAME = {
-    ("from sweep cimport Rows, Sweep",),
-    ("_CIRCUIT = <size_t>folded_circuit",),
+    ("from sweep cimport ForBlocks, ForSpin, Primitives, Rows, Sweep",),
+    (
+        *("cdef void run(Sweep& sweep) noexcept nogil:", "cdef ForSpin spin"),
+        *("cdef ForBlocks blocks", "if sweep.is_spin:", "spin.start(sweep)"),
+        *("folded_circuit(spin)", "else:", "blocks.start(sweep)", "folded_circuit(blocks)"),
+    ),
+    ("_CIRCUIT = <size_t>run",),
     ("_evaluate = None",),
     ("def folded(propagators, C, A, S):", "return _evaluate(propagators, C, A, S, ORDER)"),
 }
