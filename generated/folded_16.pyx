@@ -17,7 +17,7 @@ on j, and A on k. The products run from left to right, so from the last point to
   s.gap(x, j, readers)      x Φ(j); `readers` only says which columns will be read
 """
 
-from sweep cimport Rows, Sweep
+from sweep cimport ForBlocks, ForSpin, Primitives, Rows, Sweep
 
 cdef enum:
     ORDER = 16
@@ -29,7 +29,7 @@ cdef extern from "tables/folded_16.h":
     const short EDGES[34556]  # partner, and step of the next point
 
 
-cdef void folded_circuit(Sweep& s) noexcept nogil:
+cdef inline void folded_circuit(Primitives& s) noexcept nogil:
     # A step sums all that lies from its point on, for one set of points claimed by earlier arcs.
     cdef Rows[2 * WIDEST] steps
     cdef Rows* later
@@ -56,7 +56,19 @@ cdef void folded_circuit(Sweep& s) noexcept nogil:
 
 # ---- Entry points ----
 
-_CIRCUIT = <size_t>folded_circuit
+cdef void run(Sweep& sweep) noexcept nogil:
+    cdef ForSpin spin
+    cdef ForBlocks blocks
+
+    if sweep.is_spin:
+        spin.start(sweep)
+        folded_circuit(spin)
+    else:
+        blocks.start(sweep)
+        folded_circuit(blocks)
+
+
+_CIRCUIT = <size_t>run
 
 # By the number of claimed points besides the last: the most steps on one point, the closing and
 # the opening steps, and the edges of those.

@@ -1,7 +1,7 @@
 """The folded kernel's share of this core's peak, for a spin and for FMO's seven baths.
 
-The operations are those that _native/sweep/sweep.h executes: a multiply-add counts as two, and a
-lone product or sum as one. `sum_each` also packs the samples into lanes, which the solver does
+The operations are those that the primitives need: a multiply-add counts as two, and a lone product
+or sum as one. `sum_each` also packs the samples into lanes, which the solver does
 not, so the time of the same call on an empty circuit is taken off.
 """
 

@@ -1,4 +1,4 @@
-"""Runs a compiled circuit on each path through sweep.h, against the independent algorithm."""
+"""Runs a compiled circuit on each path through the primitives, against an independent algorithm."""
 
 from functools import cache
 from pathlib import Path
@@ -35,6 +35,11 @@ _TRIALS = {
     "two baths": _Trial((_Bath((2, 3), (8,), 1), _Bath((0, 1, 4, 5), (6,), 0)), 18),
     "three baths that share directions and arcs": _Trial(
         (_Bath((0, 1), (12,), 0), _Bath((0, 1, 4, 5), (2, 7), 1), _Bath((2, 3), (), 0)), 10
+    ),
+    # These put rows in the lanes, of two and of three vectors, and leave the last lanes empty.
+    "fourteen rows": _Trial((_Bath(tuple(range(14)), (15, 14, 16), 0),), 10),
+    "two baths of 22 rows": _Trial(
+        (_Bath(tuple(range(22)), (26,), 0), _Bath(tuple(range(4, 26)), (27, 0), 1)), 8
     ),
 }
 

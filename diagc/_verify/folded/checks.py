@@ -48,7 +48,7 @@ def check_folded(subjects: list[Subject], progress: Callable[[], object]) -> App
     rows, failures, count = [["order", "folded source", "folded compiled"]], [], 0
     for subject in subjects:
         source = _check_source(subject)
-        # A circuit that breaks the rules of sweep.h could crash.
+        # A circuit that breaks the rules of primitives.h could crash.
         builds = [b for b in subject.builds if (b.binary or b.trouble) and not source.fault]
         binaries = {build.target.name: _check_build(subject, build) for build in builds}
         compiled = compiled_cell(list(binaries.values()), len(subject.builds))

@@ -1,4 +1,4 @@
-"""Runs the circuit in a source on the model of sweep.h. What it does not recognise is a fault."""
+"""Runs a source's circuit on the model of primitives.h. What it does not recognise is a fault."""
 
 import ast
 import re

@@ -1,4 +1,4 @@
-"""A model of sweep.h that records a circuit's steps, and refuses any use that it does not allow."""
+"""A model of primitives.h that records a circuit's steps, and refuses any use against its rules."""
 
 from collections import Counter
 from dataclasses import dataclass, field
