@@ -39,6 +39,8 @@ def test_heom_baths_bring_their_own_coupling():
 def test_what_has_a_meaning_is_accepted():
     constant = model(hamiltonian=qutip.QobjEvo(SX), baths=(BATH, qutip.QobjEvo(SZ)))
     assert np.array_equal(constant.hamiltonian, SX.full()) and not constant.drives
+    scaled = model(hamiltonian=qutip.QobjEvo([SX, [SZ, 2.0]]))
+    assert np.array_equal(scaled.hamiltonian, (SX + 2 * SZ).full()) and not scaled.drives
     assert np.array_equal(model(hamiltonian=[SX, SZ]).hamiltonian, (SX + SZ).full())
     assert np.array_equal(model(hamiltonian=SX.data).hamiltonian, SX.full())
     assert np.array_equal(model(jumps=qutip.sigmam()).jumps, [[[0, 0], [1, 0]]])
@@ -73,7 +75,7 @@ def test_what_has_a_meaning_is_accepted():
         ({"baths": (pade(SX), SZ)}, "differs from the Q"),
         ({"baths": [SX, SZ]}, "Lindblad operators go in jumps"),
         ({"baths": heom.LorentzianBath(qutip.sigmam(), 1, 1, 0, 1, 1)}, "fermionic"),
-        ({"baths": qutip.DrudeLorentzEnvironment(1, 1, 1)}, r"\(bath, coupling\) pair"),
+        ({"baths": qutip.DrudeLorentzEnvironment(1, 1, 1)}, "carries no coupling"),
     ],
 )
 def test_what_disagrees_or_has_no_meaning_is_named(changes, cause):

@@ -70,6 +70,8 @@ def _own_couplings(bath: Any) -> list[Any]:
 def _pair(entry: Any, space: Space, name: str) -> tuple[Any, Matrix]:
     if own := _own_couplings(entry):
         entry = entry, own[0]
+    if hasattr(entry, "correlation_function"):
+        raise InputError(f"{type(entry).__name__} carries no coupling, so {_NOT_PAIRS}")
     if not isinstance(entry, _SEQUENCE) or len(entry) != 2:
         raise InputError(_NOT_PAIRS)
     bath, given = entry

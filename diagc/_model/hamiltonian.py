@@ -19,7 +19,7 @@ from diagc._model.matrices import (
     read_only,
 )
 from diagc._model.options import Options
-from diagc._model.qutip_objects import is_qutip, tensor_dims
+from diagc._model.qutip_objects import comes_from_qutip, is_qutip, tensor_dims
 from diagc._model.reduction import Reduction
 from diagc._model.samplers import MatrixSampler, Term, TermSampler
 from diagc._model.units import Units
@@ -97,6 +97,8 @@ class _Parts:
     def _add_term(self, operator: Matrix, coefficient: Any, name: str) -> None:
         if isinstance(coefficient, str) and "qutip" in sys.modules:
             coefficient = _from_qutip_text(coefficient, name)
+        if comes_from_qutip(coefficient) and type(coefficient).__name__ == "ConstantCoefficient":
+            coefficient = coefficient(0)
         if isinstance(coefficient, BuiltinShape) and type(coefficient) in KINDS.values():
             if (constant := coefficient._constant()) is None:
                 self.shapes.setdefault(coefficient, []).append(Term(operator, coefficient, name))
