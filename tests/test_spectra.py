@@ -201,3 +201,14 @@ def test_the_table_of_a_correlation(tmp_path):
     assert table[-1].tolist() == (np.inf, 0, 0, 0.5, 0)
     exact = states_of(LINES, constant=0.5j)(c.times)[:, 0, 0]
     np.testing.assert_allclose((table["re"] + 1j * table["im"])[:-1], exact, atol=1e-15)
+
+
+def test_the_grid_shows_a_low_sideband_beside_a_sharp_line():
+    def states(t):
+        return (
+            states_of([(1, 0, 0.01)])(t)
+            + states_of([(0.04, 3, 0)])(t) * np.exp(-(t**2) / 8)[:, None, None]
+        )
+
+    omega = synthetic_correlation([states] * 2, 800, 0.2).frequencies()
+    assert omega.min() < -0.1 and 3.8 < omega.max() < 6

@@ -20,6 +20,8 @@ _DEGREE, _CHECK_DEGREE = 5, 3
 _LEFT_AT_THE_END, _AREA_CUT_OFF, _MISFIT = 0.02, 0.05, 0.01
 # A grid spans all that reaches this share of the highest line, and these quantiles of the weight.
 _VISIBLE, _QUANTILES = 3e-3, (0.03, 0.97)
+# A sideband is low, but holds this share of the weight within a factor e of its detuning.
+_SIDEBAND = 0.012
 _FEWEST_POINTS, _MOST_POINTS, _MOST_SURVEYED_TIMES = 400, 4000, 1 << 17
 
 
@@ -173,6 +175,9 @@ def _span(omega: Reals, heights: Reals, highest: float) -> tuple[float, float]:
     if not heights.any():
         return omega[0], omega[-1]
     ends = np.searchsorted(heights.cumsum(), np.multiply(_QUANTILES, heights.sum()))
-    shown = np.append(omega[heights >= _VISIBLE * highest], omega[ends])
+    weights = heights * np.abs(np.arange(len(omega)) - heights.argmax())
+    # The ends of the survey hold only the line's own tail, folded back.
+    is_sideband = weights > max(_SIDEBAND * heights.sum(), 3 * weights[0], 3 * weights[-1])
+    shown = np.append(omega[is_sideband | (heights >= _VISIBLE * highest)], omega[ends])
     margin = 0.05 * np.ptp(shown) + omega[1] - omega[0]
     return shown.min() - margin, shown.max() + margin
