@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from references import PAULI, SX, SZ, assert_within_total_errors, dephasing_exponent, solve_case
+from references import PAULI, SM, SX, SZ, assert_within_total_errors, dephasing_exponent, solve_case
 
 import diagc
 from diagc import errors
-from diagc.baths import Correlation, Drude, Modes, Ohmic
+from diagc.baths import Correlation, Drude, Modes, Ohmic, Underdamped
 
 QUICK = {"observables": PAULI, "tolerance": 1e-3, "seed": 1}
 
@@ -47,6 +47,12 @@ def test_a_cap_on_the_memory_warns_with_the_size_of_what_is_missing():
     assert missing / 3 < capped.memory_error["sx"].max() < 30 * missing
 
 
+def test_a_cap_shorter_than_a_cell_is_kept():
+    with pytest.warns(errors.MemoryCutWarning, match="raise memory"):
+        result = diagc.folded(SX, (Drude(0.1, 1, beta=1), SZ), [1, 0], 10, 1, memory=0.2, seed=1)
+    assert 0.1 < result.stats["memory"] <= 0.2 + 1e-12
+
+
 def comb():
     """Its C(t) is quiet from t = 3 until it returns in full at t = 8 pi."""
     frequencies = np.arange(1, 41) / 4
@@ -75,6 +81,44 @@ def test_a_power_law_tail_is_followed_as_far_as_it_matters():
     assert_within_total_errors(result, "sx", 0.96 * np.exp(-4 * exponent))
 
 
+@pytest.mark.parametrize(("xi", "temperature", "t_max"), [(0.02, 2, 1000), (0.1, 0.3, 200)])
+def test_a_plateau_that_order_2_misses_is_held(xi, temperature, t_max):
+    bath = Ohmic(xi, 1, s=3, temperature=temperature)
+    result = diagc.folded(
+        0 * SZ, (bath, SZ), [0.6, 0.8], t_max, t_max / 4, observables=PAULI, seed=1
+    )
+    exponent = dephasing_exponent(bath.spectral_density, 1 / temperature, result.times).real
+    assert np.abs(result.expect["sx"] - 0.96 * np.exp(-4 * exponent)).max() <= 0.015
+
+
+def test_averaging_does_not_hide_a_series_of_one_sign():
+    bath = Ohmic(0.05, 1, s=3, temperature=8)  # its plateau at 0.2 decays at every order
+    with pytest.raises((errors.ConvergenceError, errors.TruncationWarning)):
+        diagc.folded(
+            0 * SZ, (bath, SZ), [0.6, 0.8], 300, 30, observables=PAULI, tolerance=0.02, seed=1
+        )
+
+
+def test_a_narrow_mode_is_named_as_the_cause():
+    with pytest.raises((errors.ConvergenceError, errors.TruncationWarning), match="narrow mode"):
+        diagc.folded(SX, (Underdamped(0.5, 0.02, 2, temperature=0.5), SZ), [1, 0], 60, 1, seed=1)
+
+
+def test_a_large_observable_is_named():
+    problem = SX, (Drude(0.1, 1, beta=1), SZ), [1, 0], 5, 1
+    with pytest.raises(
+        errors.InputError, match=r"absolute, and observable 'H' has a size of 1e\+11"
+    ):
+        diagc.folded(*problem, observables={"H": 1e11 * SX})
+    with pytest.warns(errors.TruncationWarning, match=r"may add \d+, .* observable 'H'"):
+        diagc.folded(*problem, observables={"H": 1e3 * SX}, tolerance=1, max_order=4, seed=1)
+    large, small = (
+        diagc.folded(*problem, observables={"H": size * SX}, samples=1000, seed=1)
+        for size in (2.0**40, 1)
+    )
+    assert large.expect["H"] / 2.0**40 == pytest.approx(small.expect["H"], abs=1e-12)
+
+
 def test_a_dark_state_has_no_steady_state():
     # The antisymmetric state of the last two levels meets neither H, the bath nor the decay.
     bright = np.array([0, 1, 1]) / np.sqrt(2)
@@ -91,11 +135,22 @@ def test_a_steady_state_needs_a_bath_that_has_forgotten():
     assert result.steady_state is None and "still remember" in result.stats["steady_state"]
 
 
-def test_too_many_levels_or_steps_are_refused():
+def test_too_many_levels_are_refused():
     with pytest.raises(errors.InputError, match="up to 24 levels"):
         diagc.folded(np.eye(25), (Drude(1, 1, beta=1), np.eye(25)), np.eye(25)[0], 1, 1)
+
+
+@pytest.mark.parametrize(("size", "t_max"), [(1e12, 1), (1, 1e12), (1e300, 1), (1e308, 1)])
+def test_too_many_steps_are_refused(size, t_max):
     with pytest.raises(errors.InputError, match="check the units"):
-        diagc.folded(1e12 * SX, (Drude(1, 1, beta=1), SZ), [1, 0], 1, 1)
+        diagc.folded(size * SX, (Drude(1, 1, beta=1), SZ), [1, 0], t_max, t_max)
+
+
+def test_a_first_solve_that_would_outlast_max_seconds_is_refused():
+    with pytest.raises(errors.InputError, match="fastest level or jump"):
+        diagc.folded(
+            SX, (Drude(0.1, 1, beta=1), SZ), [1, 0], 10, 1, jumps=[300 * SM], max_seconds=3
+        )
 
 
 def test_inchworm_points_here_from_its_sign_problem():

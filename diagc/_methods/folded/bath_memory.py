@@ -23,6 +23,7 @@ _GAUSS = 0.5 + np.array([-0.5, 0.5]) / np.sqrt(3)
 _SAMPLED_ORDERS = range(4, folded_catalogue.MAX_ORDER + 1, 2)
 # A share of the integral of |C| that is only the error of its fit.
 _NOISE = 1e-7
+_MANY_SIGN_CHANGES = 12
 
 
 class BathTables(NamedTuple):
@@ -90,6 +91,12 @@ class BathMemory:
             return 0.0
         ratio = half / max(quarter - half, 1e-300)
         return half * ratio / (1 - ratio) if ratio < 0.9 else math.inf
+
+    @property
+    def is_ringing(self) -> bool:
+        """Whether most of C lies in many oscillations, as that of a narrow mode does."""
+        most = self._masses.real[:, self._tails[1:] > 0.3 * self.strength]
+        return bool(np.count_nonzero(np.diff(most > 0), axis=1).max() >= _MANY_SIGN_CHANGES)
 
     def action(self, time: float) -> float:
         """How much one arc can change the state within this time."""

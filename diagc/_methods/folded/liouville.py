@@ -55,7 +55,8 @@ class Liouville:
 
         hamiltonian = model.hamiltonian - np.diag(self.frame)
         self.generator = self._commutator(hamiltonian)
-        self.frequency = float(np.ptp(np.linalg.eigvalsh(hamiltonian)))
+        lowest, *_, highest = np.linalg.eigvalsh(hamiltonian).tolist()
+        self.frequency: float = highest - lowest
         if len(model.jumps):
             loss = sum(jump.conj().T @ jump for jump in model.jumps) / 2
             self.generator += self.superoperator(

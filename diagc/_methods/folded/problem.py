@@ -20,6 +20,18 @@ Rows = slice | np.ndarray
 # Fractions of t_max at which errors are judged besides the outputs. No period hides from them all.
 _CHECKS = np.append((np.arange(1, 25) / 24) ** np.sqrt(2), np.pi ** -np.arange(1.3, 7, 0.8))
 _BETWEEN_OUTPUTS = 0.45
+MOST_STEPS = 10**8
+# An observable from this size on is named when the tolerance is missed, and refused if it would
+# take more digits than a solve has.
+_LARGE_OBSERVABLE, _FINEST_SHARE = 30, 1e-9
+
+
+def check_steps(t_max: float, step: float) -> None:
+    if not t_max <= MOST_STEPS * step:
+        raise InputError(
+            f"the fastest motion would take more than {MOST_STEPS:.0e} steps to reach t_max = "
+            f"{t_max:g}; check the units of H, the drives, the baths and the options"
+        )
 
 
 @dispatch.until_forgotten
@@ -36,6 +48,7 @@ class FoldedProblem:
     def __init__(self, model: Model, options: Options) -> None:
         self.model, self.options, self.t_max = model, options, options.t_max
         self.liouville = liouville = Liouville(model)
+        check_steps(self.t_max, 10 / max(liouville.frequency, 1 / self.t_max))
         self.driving = Driving(model.drives, self.t_max)
         self.kicks_steady_state = model.kick is not None and not model.initial_state.size
         if self.kicks_steady_state:
@@ -71,9 +84,31 @@ class FoldedProblem:
         )
         operators = np.array([column.operator for column in columns(model)])
         norms = np.linalg.norm(operators, 2, axis=(1, 2))
+        self.scale_hint = ""
+        if options.target_error:
+            self._note_largest(options.target_error)
+        else:  # the tolerance is the solver's own, and so need not be absolute
+            operators, norms = operators / norms.clip(1)[:, None, None], norms.clip(0, 1)
         self.observable_norm = self.kick_norm * float(norms.max(initial=kick is None))
         adjoints = np.ascontiguousarray(operators.swapaxes(1, 2).conj())
         self._observables = adjoints.reshape(len(operators), -1).view(np.float64).T
+
+    def _note_largest(self, tolerance: float) -> None:
+        """A multiple of the identity has no error, and does not count."""
+        identity = np.eye(self.model.levels) / self.model.levels
+        size, name = max(
+            (float(np.linalg.norm(operator - operator.trace() * identity, 2)), name)
+            for name, _, operator in columns(self.model)
+        )
+        if (size := size * self.kick_norm) < _LARGE_OBSERVABLE:
+            return
+        what = f"observable {name!r}" if self.parts == 1 else "the correlation"
+        self.scale_hint = (
+            f"the tolerance is absolute, and {what} has a size of {size:.2g}: scale it down, or "
+            "raise the tolerance"
+        )
+        if tolerance < _FINEST_SHARE * size:
+            raise InputError(self.scale_hint)
 
     def kicked(self, coordinates: Reals) -> Reals:
         """The states that start from these Hermitian ones."""

@@ -14,6 +14,9 @@ from numpy.typing import NDArray
 Reals = NDArray[np.float64]
 
 _DAMPINGS = (0.25, 0.5, 0.75, 1.0, 2.0)
+# Two terms have one sign from this cosine on. Their ratio can be read if its noise is below this.
+_LINED_UP, _READABLE = 0.7, 0.3
+_SLOWEST_TREND = 0.8
 
 
 class Scheme(NamedTuple):
@@ -61,3 +64,32 @@ def remainder_factor(scheme: Scheme, last: float, before: float) -> float:
     ratio = min(last / before, 1) if before else 1
     least = (0.4 if scheme.rounds else 0.25) * (2 if scheme.terms == 2 else 1)
     return max(1.2 * ratio / (1 - ratio / 2), least)
+
+
+class Trend(NamedTuple):
+    """The terms keep their sign, and from the last of `terms` on fall by `ratio`."""
+
+    terms: int
+    ratio: float
+
+    def rest(self, scheme: Scheme) -> Reals:
+        """The error of a scheme, as a factor for each of those terms."""
+        lacking, ratio = 1 - scheme.weights(), min(self.ratio, _SLOWEST_TREND)
+        later = ratio ** np.arange(1, scheme.terms - self.terms + 2)
+        rest = lacking[: self.terms]
+        rest[-1] += (lacking[self.terms :] * later[:-1]).sum() + 1.2 * later[-1] / (1 - ratio)
+        return rest
+
+
+def trends(effects: Reals, noises: Reals) -> list[Trend | None]:
+    """For each number of terms, from their effects [term, value]. A noisy one changes nothing."""
+    overlaps = np.einsum("av,bv->ab", effects, effects)
+    squares, variances = overlaps.diagonal(), (noises**2).sum(axis=1)
+    sizes = np.sqrt(np.maximum(squares - variances, 0))
+    found: list[Trend | None] = [None] * 3  # order 2 says little about later orders
+    for term in range(2, len(effects)):
+        if variances[term] >= (_READABLE * sizes[term - 1]) ** 2:
+            return found + found[-1:] * (len(effects) - term)
+        lines_up = overlaps[term, term - 1] > _LINED_UP * np.sqrt(squares[term] * squares[term - 1])
+        found.append(Trend(term + 1, sizes[term] / sizes[term - 1]) if lines_up else None)
+    return found

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum
 
 import numpy as np
@@ -12,6 +12,7 @@ from diagc._methods.folded.collocation import Reals
 from diagc._methods.folded.control import allocation, costs, grids
 from diagc._methods.folded.control.allocation import PLANNED_REPLICAS, Proposal
 from diagc._methods.folded.control.assessment import Assessment
+from diagc._methods.folded.control.step_error import StepError
 from diagc._methods.folded.problem import circuit
 from diagc._methods.folded.resummation import Scheme, schemes
 from diagc._methods.interface import FEWEST_IN_A_HURRY
@@ -28,12 +29,15 @@ _QUICK_SECONDS, _NOISY, _PATIENCE = 10.0, 3e-3, 20
 _FEW_SAMPLES = 2000  # a large system gets the time for these in any case
 # The responses are linear, and hold only for a change of weights that moves the state this little.
 _LINEAR = 0.05
+# A step error that grew with the orders is left alone up to so many times its share.
+_STEP_LENIENCE = 1.5
 
 
 class Next(Enum):
     MORE_REPLICAS = 1
     FINISHED = 2
     DIVERGED = 3
+    FINER_GRID = 4
 
 
 @dataclass
@@ -41,7 +45,7 @@ class Advisor:
     """It remembers the orders that were tried. What cannot be improved loosens the goal."""
 
     tolerance: float
-    step_errors: Reals  # [row, quantity]
+    step: StepError
     order_limit: str | None = None  # why no further order is tried
     remaining_seconds: float = 0.0
     forgone_seconds: float = 0.0  # what the tolerance would have taken, if that was too long
@@ -50,6 +54,15 @@ class Advisor:
     _rescues: Counter[int] = field(default_factory=Counter)
     _share: float = TRUNCATION_SHARE
     _floor: float = 0.0  # of the goal, once the noise has proved too costly
+    _step: float = 0.0  # its size in the last assessment
+
+    def copy(self) -> "Advisor":
+        return replace(
+            self,
+            _failures=self._failures.copy(),
+            _trials=self._trials.copy(),
+            _rescues=self._rescues.copy(),
+        )
 
     def advise(self, last: Assessment, expected: int | None) -> Proposal | Next:
         """`expected` is the number of replicas that the last proposal should need."""
@@ -57,6 +70,11 @@ class Advisor:
         self._trials[scheme] += 1
         if not last.is_bounded:
             return self._rescue(last)
+        self._step = self.step.size(last)
+        excess = self._step / (STEP_SHARE * max(self.tolerance, self._floor))
+        if excess > _STEP_LENIENCE and grids.finer(problem, grid, excess):
+            self._trials[scheme] -= 1
+            return Next.FINER_GRID
         is_dear = costs.circuit_seconds(problem, scheme.order) > _DEAR_SAMPLE
         self._share = _SHARE_IF_DEAR if is_dear else TRUNCATION_SHARE
         allowed = self._goal(0, 0)
@@ -87,10 +105,6 @@ class Advisor:
         return max(
             self.tolerance, self._floor, truncation / self._share, 2 * memory, 2 * self._step
         )
-
-    @property
-    def _step(self) -> float:
-        return float(np.abs(self.step_errors[:-1]).max())
 
     def _choose_scheme(self, last: Assessment, allowed: float, is_settled: bool) -> Scheme:
         """The lowest order that will do, else the best weights of the highest."""
@@ -143,10 +157,9 @@ class Advisor:
         own = truncation if best == plan.scheme else last.truncation(plan.scheme)
         noise = math.hypot(last.sampling, own.noise, memory.noise)
         if last.sampling <= SAMPLING_SHARE * goal:
-            others = [
-                problem.quantities(last.signed(error), slice(None)) for error in (own, memory)
-            ]
-            total = np.hypot.reduce([last.sampling_errors, self.step_errors, *others])[:-1].max()
+            signed = np.array([self.step.signed(last), last.signed(own), last.signed(memory)])
+            others = problem.quantities(signed, slice(None))
+            total = np.hypot.reduce([last.sampling_errors, *others])[:-1].max()
             # Where the noise is negligible already, more samples cannot lower the total.
             if total <= goal or (noise < goal / 30 and best == plan.scheme):
                 lacking = _fewest_replicas(last.sampling, total, goal) - last.replicas
@@ -166,8 +179,8 @@ class Advisor:
             return Next.MORE_REPLICAS
         if expected and best == plan.scheme:  # the last prediction was too hopeful
             more = allocation.scaled(last, best, 2)._replace(replicas=expected)
-            return max(proposal, more, key=lambda each: each.seconds)
-        return proposal
+            proposal = max(proposal, more, key=lambda each: each.seconds)
+        return self._give_up_on_noise(last, proposal, goal) or proposal
 
     def _other_order(self, last: Assessment, best: Scheme) -> Proposal | None:
         """A higher one, or a lower one if the series has turned out to diverge."""
@@ -178,7 +191,7 @@ class Advisor:
         if not self.order_limit:
             return allocation.pilot(last, last.plan.grid, higher)
         size, earlier = min(self._failures.values())
-        is_better = size < self._failures[best.terms][0] / 1.5
+        is_better = size < self._failures[best.terms][0] / 1.5 and not last.keeps_its_sign
         return allocation.pilot(last, last.plan.grid, earlier) if is_better else None
 
     def _obstacle(self, last: Assessment, scheme: Scheme) -> str | None:
@@ -209,11 +222,16 @@ class Advisor:
         if scheme.terms > max(self._failures, default=1) + 1:
             return allocation.pilot(last, grid, Scheme(max(self._failures, default=1) + 1, 1))
         self._rescues[scheme.terms] += 1
-        if self._rescues[scheme.terms] == 1:
-            return allocation.scaled(last, scheme, 16, only_last=True)
-        if self._rescues[scheme.terms] == 2 and not self.order_limit:
-            damping = 2 * scheme.damping if scheme.rounds else 1.0
-            return allocation.scaled(last, Scheme(scheme.terms, scheme.terms - 1, damping), 4, True)
+        damped = Scheme(
+            scheme.terms, scheme.terms - 1, 2 * scheme.damping if scheme.rounds else 1.0
+        )
+        for attempt, weights, factor in [(1, scheme, 16), (2, damped, 4), (2, damped, 1)]:
+            if self._rescues[scheme.terms] > attempt or (attempt == 2 and self.order_limit):
+                continue
+            proposal = allocation.scaled(last, weights, factor, only_last=True)
+            if factor == 1 or proposal.seconds < _quick_seconds(last) / 2:
+                self._rescues[scheme.terms] = attempt
+                return proposal
         if self.order_limit or not self._failures:
             return Next.DIVERGED
         self.order_limit = "slow"
@@ -223,22 +241,31 @@ class Advisor:
         self, last: Assessment, proposal: Proposal, goal: float
     ) -> Proposal | None:
         """Unless max_seconds says that it is meant, a noisy series gets a rough answer at once."""
-        march = costs.march_seconds(last.problem, last.plan.grid, last.plan.scheme.terms)
-        samples = _FEW_SAMPLES * costs.circuit_seconds(last.problem, last.plan.scheme.order)
-        quick = max(_QUICK_SECONDS, 4 * PLANNED_REPLICAS * march, samples)
+        quick = _quick_seconds(last)
         reachable = goal * math.sqrt(proposal.seconds / quick)
         is_noisy = (
             proposal.seconds > _PATIENCE * quick
             and reachable > _NOISY * last.problem.observable_norm
         )
-        if not is_noisy or self._floor or last.problem.options.max_seconds is not None:
+        # Another error keeps the tolerance out of reach in any case.
+        is_futile = goal > 1.3 * self.tolerance and proposal.seconds > 4 * quick
+        if not (is_noisy or is_futile) or last.problem.options.max_seconds is not None:
             return None
-        self._floor, self.order_limit, self.forgone_seconds = reachable, "noise", proposal.seconds
+        is_first, self._floor = not self._floor, reachable
+        if not (is_first and is_noisy):
+            return allocation.scaled(last, proposal.plan.scheme, 1)
+        self.order_limit, self.forgone_seconds = "noise", proposal.seconds
         size, earlier = min(self._failures.values(), default=(math.inf, last.plan.scheme))
-        if size < reachable:
+        if size < reachable and not last.keeps_its_sign:
             self._floor = size
             return allocation.pilot(last, last.plan.grid, earlier)
         return allocation.scaled(last, proposal.plan.scheme, 2)
+
+
+def _quick_seconds(last: Assessment) -> float:
+    march = costs.march_seconds(last.problem, last.plan.grid, last.plan.scheme.terms)
+    samples = _FEW_SAMPLES * costs.circuit_seconds(last.problem, last.plan.scheme.order)
+    return max(_QUICK_SECONDS, 4 * PLANNED_REPLICAS * march, samples)
 
 
 def _is_built(order: int) -> bool:

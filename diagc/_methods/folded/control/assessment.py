@@ -1,6 +1,7 @@
 """The sampling, truncation and memory errors that a plan's replicas show."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from diagc._methods.folded.collocation import Reals
 from diagc._methods.folded.liouville import product
 from diagc._methods.folded.plan import CUTS, Layout, Plan
 from diagc._methods.folded.problem import FoldedProblem
-from diagc._methods.folded.resummation import Scheme, remainder_factor
+from diagc._methods.folded.resummation import Scheme, Trend, remainder_factor, trends
 
 # No density matrix has a larger norm than 1.
 _LARGEST_NORM = 1.5
@@ -20,6 +21,8 @@ _MEMORY_MARGIN = 1.5
 _SLOWEST_DECAY = 0.85
 # A tail of C this many times what the cuts removed is a revival, of which they tell nothing.
 _REVIVAL = 20
+# The relative uncertainty of a trend that stands in for orders too noisy to be read.
+_DOUBT_OF_A_TREND = 0.3
 
 
 class Error(NamedTuple):
@@ -102,8 +105,15 @@ class Assessment:
 
     def on_all_rows(self, error: Error) -> Error:
         """Its size may peak between the checks."""
-        sizes = np.abs(self.problem.quantities(self.signed(error), slice(None))[:-1])
-        return error._replace(size=float(sizes.max()))
+        return error._replace(size=self.size_of(self.signed(error)))
+
+    def size_of(self, states: Reals) -> float:
+        return float(np.abs(self.problem.quantities(states, slice(None))[:-1]).max())
+
+    @cached_property
+    def sensitivity(self) -> float:
+        """To the weight of order 2."""
+        return self.size_of(self.means.changes[0])
 
     def truncations(self, schemes: list[Scheme]) -> list[Error]:
         """They may have fewer terms than the plan's, and other weights."""
@@ -114,7 +124,29 @@ class Assessment:
                 new, errors[::2], norms[::2], norms[1::2], strict=True
             ):
                 self._truncations[scheme] = error.times(remainder_factor(scheme, last, before))
+            for scheme, error in self._rests_of_one_sign(new):
+                if error.likely > self._truncations[scheme].likely:
+                    self._truncations[scheme] = error
         return [self._truncations[scheme] for scheme in schemes]
+
+    def _rests_of_one_sign(self, schemes: list[Scheme]) -> Iterator[tuple[Scheme, Error]]:
+        """Averaging such a series makes its last change small, but not its error."""
+        trends = {each: trend for each in schemes if (trend := self._trends[each.terms])}
+        if trends:
+            errors, _ = self._combined([trend.rest(each) for each, trend in trends.items()])
+            for (scheme, trend), error in zip(trends.items(), errors, strict=True):
+                doubt = _DOUBT_OF_A_TREND * error.size * (trend.terms < scheme.terms)
+                yield scheme, error._replace(noise=max(error.noise, doubt))
+
+    @property
+    def keeps_its_sign(self) -> bool:
+        """Then no lower order is nearer the truth, whatever its own error says."""
+        return self._trends[-1] is not None
+
+    @cached_property
+    def _trends(self) -> list[Trend | None]:
+        responses = self._changes[:-CUTS]
+        return trends(responses.mean(axis=1), self.standard_error(responses.swapaxes(0, 1)))
 
     def truncation(self, scheme: Scheme) -> Error:
         return self.on_all_rows(self.truncations([scheme])[0])
@@ -139,15 +171,19 @@ class Assessment:
             return self.memory_beyond(problem.memory.tail_beyond_horizon)
         if grid.lags >= grid.cells_until(problem.t_max):
             return self._cuts[0].times(0)
-        return self.memory_beyond(0)
+        error = self.memory_beyond(0, most_ratio=_REVIVAL)
+        revival = min(self.unseen_revival, 1) * problem.observable_norm
+        if revival > error.size and self.sensitivity:
+            return Error(self._padded(np.array([revival / self.sensitivity])), revival, 0)
+        return error
 
-    def memory_beyond(self, unknown_tail: float) -> Error:
+    def memory_beyond(self, unknown_tail: float, most_ratio: float = 1e12) -> Error:
         """The effect of the last stretches of the kernel, scaled to what lies after them."""
         grid, bath = self.plan.grid, self.problem.memory
         known_tail = self._tail(grid.lags)
         tail = min(known_tail + unknown_tail, 1e9 * bath.strength)
         ratios = [
-            tail / max(self._tail(cut) - known_tail, 1e-12 * tail, 1e-300) for cut in grid.cuts
+            tail / max(self._tail(cut) - known_tail, tail / most_ratio, 1e-300) for cut in grid.cuts
         ]
         ratios[0] = max(ratios[0], self._decay / (1 - self._decay))  # higher orders outlast C
         candidates = (

@@ -55,12 +55,16 @@ def kernel_seconds(problem: FoldedProblem, grid: Grid) -> float:
 def march_seconds(problem: FoldedProblem, grid: Grid, terms: int) -> float:
     """Of a replica without its samples."""
     windows = strata(problem, grid) / widest_window(problem, grid) if problem.driving.count else 1
+    stepping = stepping_seconds(problem, grid, terms)
+    return _SECONDS_PER_REPLICA + windows * kernel_seconds(problem, grid) + stepping
+
+
+def stepping_seconds(problem: FoldedProblem, grid: Grid, terms: int) -> float:
     operations = (
         (grid.substeps * grid.lags + 2) * (NODES * problem.liouville.size) ** 2 * problem.parts
     )
     steps = (1 + terms + CUTS) * grid.cells_until(problem.t_max) * grid.substeps
-    stepping = steps * (_SECONDS_PER_CELL + 2 * _SECONDS_PER_OPERATION * operations)
-    return _SECONDS_PER_REPLICA + windows * kernel_seconds(problem, grid) + stepping
+    return steps * (_SECONDS_PER_CELL + 2 * _SECONDS_PER_OPERATION * operations)
 
 
 def prices(problem: FoldedProblem, grid: Grid, terms: int) -> Reals:

@@ -30,13 +30,13 @@ def diverged(last: Assessment) -> ConvergenceError:
 
 
 def doubts(solution: Solution, stopped_by: str) -> list[AccuracyWarning]:
-    found, tolerance = (
-        list(_causes(solution, stopped_by)),
-        solution.assessment.problem.options.target_error,
-    )
+    problem, found = solution.assessment.problem, list(_causes(solution, stopped_by))
+    tolerance = problem.options.target_error
     if not found and tolerance and solution.total > tolerance:
         message = f"the errors add up to {solution.total:.2g}, with a tolerance of {tolerance:.2g}"
-        return [ToleranceWarning(f"{message}; ask for a slightly tighter one, or accept this")]
+        found = [ToleranceWarning(f"{message}; ask for a slightly tighter one, or accept this")]
+    if problem.scale_hint:
+        return [type(each)(f"{each}. Note that {problem.scale_hint}") for each in found]
     return found
 
 
@@ -58,7 +58,8 @@ def _causes(solution: Solution, stopped_by: str) -> Iterator[AccuracyWarning]:
         return size > tolerance or (is_over and not size <= share * tolerance)
 
     def adds(size: float) -> str:
-        amount = f"may add {min(size, 1):.2g}" if math.isfinite(size) else "add an unknown error"
+        size = min(size, last.problem.observable_norm)
+        amount = f"may add {size:.2g}" if math.isfinite(size) else "add an unknown error"
         return f"{amount}, with a tolerance of {tolerance:.2g}"
 
     truncation = max(sizes["truncation"], last.negativity / 2 - solution.total)
@@ -106,6 +107,8 @@ def _about_time(solution: Solution) -> ToleranceWarning:
 def _instead(problem: FoldedProblem) -> str:
     if problem.memory.is_discrete:
         return "discrete modes never forget; shorten t_max, or make the modes part of the system"
+    if problem.memory.is_ringing:
+        return "a narrow mode rings for too long; shorten t_max, or make it part of the system"
     return (
         "the coupling is too strong, or the bath too hot and slow; shorten t_max, or use inchworm "
         "for short times, or HEOM, which suits such baths"
@@ -128,9 +131,9 @@ def _no_higher_order(solution: Solution) -> str:
             minutes = solution.forgone_seconds / 60
             return (
                 f"the samples would take {minutes:,.0f} minutes or more on one "
-                f"core, which max_seconds would allow; {instead}"
+                f"core, which max_seconds would allow; until then the errors are rough: {instead}"
             )
-    return f"the series converges too slowly, if at all: {instead}"
+    return f"the series converges too slowly, if at all, so it may be far more: {instead}"
 
 
 def _no_longer_memory(last: Assessment) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 from diagc._estimates.tally import Tally
 from diagc._methods.folded.collocation import NODES, Reals, collocation
 from diagc._methods.folded.control.assessment import Assessment
+from diagc._methods.folded.control.step_error import StepError
 from diagc._methods.folded.plan import CUTS
 from diagc._model.model import Matrix
 from diagc._record.record import Findings, KernelSizes, Stats, SteadyState, columns
@@ -23,9 +24,13 @@ class Solution:
     """An assessment with its errors, as states on every row. NaN stands for unknown."""
 
     assessment: Assessment
-    step_errors: Reals
+    step: StepError
     order_limit: str | None  # why no further order was tried
     forgone_seconds: float = 0.0  # nominal, if the noise put the tolerance out of reach
+
+    @cached_property
+    def step_errors(self) -> Reals:
+        return self.step.signed(self.assessment)
 
     @cached_property
     def truncation_errors(self) -> Reals:
@@ -129,7 +134,9 @@ def _steady_state(solution: Solution) -> SteadyState | str:
     memory = last.signed(last.memory_beyond(unknown_tail))
     systematic = map(parts, (solution.step_errors, solution.truncation_errors, memory))
     errors = np.hypot.reduce([last.standard_error(parts(last.groups)), *systematic])
-    if not errors.max() <= _USELESS_ERROR * problem.kick_norm:
+    if np.isnan(errors).any():
+        return "its error is unknown, since the run ended at order 2"
+    if errors.max() > _USELESS_ERROR * problem.kick_norm:
         return f"its error would be {errors.max():.1g}; a longer t_max or a tighter tolerance helps"
     return SteadyState(parts(last.states).view(np.complex128), errors.view(np.complex128))
 

@@ -4,7 +4,7 @@ import math
 
 from diagc._methods.folded.control import costs
 from diagc._methods.folded.plan import Grid
-from diagc._methods.folded.problem import FoldedProblem
+from diagc._methods.folded.problem import MOST_STEPS, FoldedProblem, check_steps
 from diagc.errors import InputError
 
 # The most by which the system, and one arc, may turn the state in a cell, at a tolerance of 1e-3.
@@ -15,9 +15,9 @@ _SUBSTEPS = (2, 3, 4)
 # Of the arcs within the memory, about so many span any one cell and feel what it misses.
 _KERNEL_SHARE = 0.02
 _FEWEST_LAGS = 4
-_MOST_CELLS = 10**8
 # What one window's kernel may cost, unless a short memory costs that much already.
 _MOST_SECONDS, _SHORT_MEMORY = 4.0, 32
+_LONGEST_STEPPING = 100.0
 MOST_BYTES = 2 * 10**9
 
 
@@ -27,15 +27,13 @@ def first_grid(problem: FoldedProblem, tolerance: float) -> Grid:
     looser = min(tolerance / 1e-3, 10) ** 0.2
     angle = _DRIVEN_ANGLE if problem.driving.count else _ANGLE
     fastest = max(problem.liouville.frequency / (angle * looser), 2 / span)
+    if problem.options.memory is not None:
+        fastest = max(fastest, _FEWEST_LAGS / problem.options.memory)
     harmless = 0 if problem.kicks_steady_state else tolerance / 10 / problem.t_max
     length = memory.lag_with_tail(max(min(tolerance, 0.1) * memory.strength, harmless))
 
     def grid_of(step: float) -> Grid:
-        if problem.t_max / step > _MOST_CELLS:
-            raise InputError(
-                f"the fastest motion would take more than {_MOST_CELLS:.0e} steps to reach t_max = "
-                f"{problem.t_max:g}; check the units of H, the drives and the baths"
-            )
+        check_steps(problem.t_max, step)
         return with_memory(problem, Grid(span, _even(span / step), 0), length)
 
     step = 1 / fastest
@@ -51,7 +49,21 @@ def first_grid(problem: FoldedProblem, tolerance: float) -> Grid:
         if not is_affordable(problem, finer):
             break
         grid = finer
-    return shortened(problem, grid)
+    grid = shortened(problem, grid)
+    _check_patience(problem, grid)
+    return grid
+
+
+def _check_patience(problem: FoldedProblem, grid: Grid) -> None:
+    """Nothing can be returned, and max_seconds not be heeded, before the first solve has ended."""
+    seconds = costs.stepping_seconds(problem, grid, terms=1)
+    if seconds > max(_LONGEST_STEPPING, problem.options.max_seconds or 0):
+        raise InputError(
+            f"the fastest motion takes {grid.cells_until(problem.t_max):,} steps to t_max, each "
+            f"recalling {grid.lags:,} others, so the first of many solves would take about "
+            f"{seconds:,.0f} s; eliminate the fastest level or jump, shorten t_max, cap the "
+            "memory, or set max_seconds above that to run anyway"
+        )
 
 
 def missed_of_drives(problem: FoldedProblem, grid: Grid) -> float:
@@ -96,7 +108,7 @@ def finer(problem: FoldedProblem, grid: Grid, excess: float) -> Grid | None:
     factor = min(max(1.1 * excess**0.25, 1.25), 2 if problem.driving.count else 3)
     while factor >= 1.2:
         wanted = with_memory(problem, grid._replace(cells=_even(factor * grid.cells)), grid.memory)
-        if is_affordable(problem, wanted) and wanted.cells_until(problem.t_max) <= _MOST_CELLS:
+        if is_affordable(problem, wanted) and wanted.cells_until(problem.t_max) <= MOST_STEPS:
             return wanted
         factor /= 1.2
     return None

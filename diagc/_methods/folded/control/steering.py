@@ -1,6 +1,5 @@
 """Finds the grid at order 2, which needs no samples, and then the order and the samples."""
 
-import copy
 import math
 import warnings
 from collections.abc import Callable, Generator, Iterator
@@ -8,18 +7,16 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
-import numpy as np
-
 from diagc._estimates.progress import Progress
 from diagc._estimates.tally import Tally
-from diagc._methods.folded.collocation import Reals
 from diagc._methods.folded.control import allocation, costs, grids
 from diagc._methods.folded.control.advice import MEMORY_SHARE, STEP_SHARE, Advisor, Next
 from diagc._methods.folded.control.allocation import Proposal
 from diagc._methods.folded.control.assessment import Assessment
 from diagc._methods.folded.control.doubts import diverged, doubts
 from diagc._methods.folded.control.findings import Solution, findings
-from diagc._methods.folded.plan import Layout, Plan
+from diagc._methods.folded.control.step_error import StepError
+from diagc._methods.folded.plan import Grid, Layout, Plan
 from diagc._methods.folded.problem import FoldedProblem
 from diagc._methods.interface import Replica, Stage, Steering
 from diagc._model.options import DEFAULT_TOLERANCE
@@ -29,9 +26,6 @@ from diagc.errors import AccuracyWarning, InputError, SignProblemError, Toleranc
 T = TypeVar("T")
 Stages = Generator[Stage, None, T]
 
-# The error of a grid, as a multiple of its difference from one with two thirds of the step. At a
-# sharp edge of a drive it falls only like the square of the step.
-_STEP_FACTOR = 1.5
 _COUNTED_REPLICAS = 16
 # With only max_seconds to go by, each tolerance that is met gives way to one this much tighter.
 _TIGHTENING, _TIGHTEST = 3, 1e-9
@@ -97,27 +91,30 @@ class FoldedSteering(Steering):
 
     def _solve(self, tolerance: float) -> Stages[Solution]:
         problem = self._problem
-        last, step_errors = yield from self._find_grid(tolerance)
+        last, step = yield from self._find_grid(tolerance)
         if not problem.memory.strength or self._options.max_order == 2:
-            self._solution = Solution(last, step_errors, "max_order")
+            self._solution = Solution(last, step, "max_order")
             return self._solution
-        advisor = Advisor(tolerance, problem.quantities(step_errors, slice(None)))
+        advisor = Advisor(tolerance, step)
         advice: Proposal | Next = allocation.first_pilot(last)
         while isinstance(advice, Proposal):
-            last, advice, advisor = yield from self._sample(advice, advisor, step_errors)
+            last, advice, advisor = yield from self._sample(advice, advisor)
+            if advice is Next.FINER_GRID:
+                grid, advisor.step = yield from self._refine(last, advisor.step)
+                advice = allocation.pilot(last, grid, last.plan.scheme)
         if advice is Next.DIVERGED:
             raise diverged(last)
-        self._solution = Solution(last, step_errors, advisor.order_limit, advisor.forgone_seconds)
+        self._solution = Solution(last, advisor.step, advisor.order_limit, advisor.forgone_seconds)
         return self._solution
 
-    def _find_grid(self, tolerance: float) -> Stages[tuple[Assessment, Reals]]:
+    def _find_grid(self, tolerance: float) -> Stages[tuple[Assessment, StepError]]:
         problem = self._problem
         grid, too_short = grids.first_grid(problem, tolerance), 0.0
         # Only a kernel with many tracks is worth another solve for a shorter memory.
         may_shorten = problem.driving.count > 0 or problem.kicks_steady_state
         while True:
             coarse = yield from self._run(Plan(grid, tolerance), length=1)
-            self._keep(Solution(coarse, np.full_like(coarse.states, np.nan), None))
+            self._keep(Solution(coarse, StepError(coarse, None), None))
             if problem.kicks_steady_state and not coarse.has_steady_state:
                 raise InputError(
                     "the steady state is not unique, because of a conserved quantity or a dark "
@@ -136,25 +133,37 @@ class FoldedSteering(Steering):
                 grid, may_shorten = shorter, False
                 continue
             fine = yield from self._run(Plan(grid.finer(), tolerance), length=1)
-            errors = _STEP_FACTOR * (coarse.states - fine.states)
-            self._keep(Solution(coarse, errors, None))
-            size = np.abs(problem.quantities(errors, slice(None))[:-1]).max()
-            excess = float(size) / (STEP_SHARE * tolerance)
+            step = StepError(coarse, fine)
+            self._keep(Solution(coarse, step, None))
+            excess = step.size(coarse) / (STEP_SHARE * tolerance)
             if excess <= 1 or not (finer := grids.finer(problem, grid, excess)):
-                return coarse, errors
+                return coarse, step
             grid = finer
 
+    def _refine(self, last: Assessment, step: StepError) -> Stages[tuple[Grid, StepError]]:
+        """For a solution that has turned out more sensitive to the step than order 2 was."""
+        grid, tolerance = last.plan.grid, last.plan.tolerance
+        while (excess := step.size(last) / (STEP_SHARE * tolerance)) > 1 and (
+            finer := grids.finer(self._problem, grid, excess)
+        ):
+            grid = finer
+            coarse = yield from self._run(Plan(grid, tolerance), length=1)
+            step = StepError(
+                coarse, (yield from self._run(Plan(grid.finer(), tolerance), length=1))
+            )
+        return grid, step
+
     def _sample(
-        self, proposal: Proposal, advisor: Advisor, step_errors: Reals
+        self, proposal: Proposal, advisor: Advisor
     ) -> Stages[tuple[Assessment, Proposal | Next, Advisor]]:
         advice: Proposal | Next = Next.MORE_REPLICAS
         updated = advisor
 
         def is_enough(last: Assessment) -> bool:
             nonlocal advice, updated
-            self._keep(Solution(last, step_errors, advisor.order_limit))
+            self._keep(Solution(last, advisor.step, advisor.order_limit))
             # Only the judgement that ends a stage leaves a trace: a resumed run skips the rest.
-            updated = copy.deepcopy(advisor)
+            updated = advisor.copy()
             advice = updated.advise(last, proposal.replicas)
             self._to_go = max(updated.remaining_seconds, 4 * self._replica_seconds)
             return advice is not Next.MORE_REPLICAS
@@ -217,7 +226,7 @@ class FoldedSteering(Steering):
         message = (
             f"the tolerance is out of reach: {state}reaching it would take about "
             f"{seconds / _PATIENCE:.2g} days on {self._threads} thread{'s' * (self._threads > 1)}; "
-            "raise the tolerance, shorten t_max, use more ranks"
+            f"{self._problem.scale_hint or 'raise the tolerance'}, shorten t_max, use more ranks"
         )
         if self._options.max_seconds is None:
             raise SignProblemError(f"{message}, or set max_seconds to run anyway")
