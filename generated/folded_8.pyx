@@ -3,6 +3,8 @@
 #
 #   linked pairings  products with Φ  vertices
 #                27               35        59
+#
+# tables/folded_8.h has SHA-256 546516499bb47161f9f84e7afef85dc9d615e606b6541d80ce1e7733f3331182
 """The matrix-valued linked sum of 8 points, numbered from 0.
 
 It sums V(7) Φ(7) ... V(1) Φ(1) V(0) over the linked pairings and over the bath of each arc.
@@ -19,110 +21,37 @@ from sweep cimport ForBlocks, ForSpin, Primitives, Rows, Sweep
 
 cdef enum:
     ORDER = 8
+    WIDEST = 13
+
+cdef extern from "tables/folded_8.h":
+    const int STEP_COUNTS[8]  # the number of steps on each point
+    const int STEPS[70]  # its number of edges, and readers
+    const short EDGES[116]  # partner, and step of the next point
 
 
 cdef inline void folded_circuit(Primitives& s) noexcept nogil:
-    # Each value sums all that lies from its point on, for one set of points claimed by earlier arcs.
-    # From point 7, with {7} claimed
-    cdef Rows x7_0 = s.gap(s.last(), 7, 0b1000000)
-    # From point 6, with {6, 7} claimed
-    cdef Rows x6_0 = s.gap(s.closes(x7_0, 6), 6, 0b10100000)
-    # From point 5, with {6} claimed
-    cdef Rows x5_0 = s.gap(s.opens(x6_0, 5, 7), 5, 0b10000)
-    # From point 5, with {5, 6, 7} claimed
-    cdef Rows x5_1 = s.gap(s.closes(x6_0, 5), 5, 0b11010000)
-    # From point 4, with {4, 6} claimed
-    cdef Rows x4_0 = s.gap(s.closes(x5_0, 4), 4, 0b1001000)
-    # From point 4, with {5, 6} claimed
-    cdef Rows x4_1 = s.gap(s.opens(x5_1, 4, 7), 4, 0b1101000)
-    # From point 4, with {5, 7} claimed
-    cdef Rows x4_2 = s.gap(s.opens(x5_1, 4, 6), 4, 0b10001000)
-    # From point 4, with {4, 5, 6, 7} claimed
-    cdef Rows x4_3 = s.gap(s.closes(x5_1, 4), 4, 0b11100000)
-    # From point 3, with {4} claimed
-    cdef Rows x3_0 = s.gap(s.opens(x4_0, 3, 6), 3, 0b100)
-    # From point 3, with {5} claimed
-    cdef Rows x3_1 = s.gap(s.opens(x4_1, 3, 6) + s.opens(x4_2, 3, 7), 3, 0b100)
-    # From point 3, with {6} claimed
-    cdef Rows x3_2 = s.gap(s.opens(x4_1, 3, 5), 3, 0b100)
-    # From point 3, with {3, 4, 6} claimed
-    cdef Rows x3_3 = s.gap(s.closes(x4_0, 3), 3, 0b1010000)
-    # From point 3, with {3, 5, 6} claimed
-    cdef Rows x3_4 = s.gap(s.closes(x4_1, 3), 3, 0b1100000)
-    # From point 3, with {3, 5, 7} claimed
-    cdef Rows x3_5 = s.gap(s.closes(x4_2, 3), 3, 0b10100000)
-    # From point 3, with {4, 5, 6} claimed
-    cdef Rows x3_6 = s.gap(s.opens(x4_3, 3, 7), 3, 0b1110000)
-    # From point 3, with {4, 5, 7} claimed
-    cdef Rows x3_7 = s.gap(s.opens(x4_3, 3, 6), 3, 0b10110000)
-    # From point 3, with {4, 6, 7} claimed
-    cdef Rows x3_8 = s.gap(s.opens(x4_3, 3, 5), 3, 0b11000000)
-    # From point 2, with {2, 4} claimed
-    cdef Rows x2_0 = s.gap(s.closes(x3_0, 2), 2, 0b10000)
-    # From point 2, with {2, 5} claimed
-    cdef Rows x2_1 = s.gap(s.closes(x3_1, 2), 2, 0b100000)
-    # From point 2, with {2, 6} claimed
-    cdef Rows x2_2 = s.gap(s.closes(x3_2, 2), 2, 0b1000000)
-    # From point 2, with {3, 4} claimed
-    cdef Rows x2_3 = s.gap(s.opens(x3_3, 2, 6), 2, 0b11000)
-    # From point 2, with {3, 5} claimed
-    cdef Rows x2_4 = s.gap(s.opens(x3_4, 2, 6) + s.opens(x3_5, 2, 7), 2, 0b101000)
-    # From point 2, with {3, 6} claimed
-    cdef Rows x2_5 = s.gap(s.opens(x3_3, 2, 4) + s.opens(x3_4, 2, 5), 2, 0b1000000)
-    # From point 2, with {3, 7} claimed
-    cdef Rows x2_6 = s.gap(s.opens(x3_5, 2, 5), 2, 0b10000000)
-    # From point 2, with {4, 5} claimed
-    cdef Rows x2_7 = s.gap(s.opens(x3_6, 2, 6) + s.opens(x3_7, 2, 7), 2, 0b110000)
-    # From point 2, with {4, 6} claimed
-    cdef Rows x2_8 = s.gap(s.opens(x3_6, 2, 5) + s.opens(x3_8, 2, 7), 2, 0b1010000)
-    # From point 2, with {4, 7} claimed
-    cdef Rows x2_9 = s.gap(s.opens(x3_7, 2, 5) + s.opens(x3_8, 2, 6), 2, 0b10000000)
-    # From point 2, with {5, 6} claimed
-    cdef Rows x2_10 = s.gap(s.opens(x3_6, 2, 4), 2, 0b1100000)
-    # From point 2, with {5, 7} claimed
-    cdef Rows x2_11 = s.gap(s.opens(x3_7, 2, 4), 2, 0b10000000)
-    # From point 2, with {3, 6} claimed
-    cdef Rows x2_12 = s.gap(s.opens(x3_4, 2, 5), 2, 0b1000)
-    # From point 1, with {2} claimed
-    cdef Rows x1_0 = s.gap(
-        s.opens(x2_0, 1, 4)
-        + s.opens(x2_1, 1, 5)
-        + s.opens(x2_2, 1, 6), 1, 0b100
-    )
-    # From point 1, with {3} claimed
-    cdef Rows x1_1 = s.gap(
-        s.opens(x2_3, 1, 4)
-        + s.opens(x2_4, 1, 5)
-        + s.opens(x2_5, 1, 6)
-        + s.opens(x2_6, 1, 7), 1, 0b1000
-    )
-    # From point 1, with {4} claimed
-    cdef Rows x1_2 = s.gap(
-        s.opens(x2_3, 1, 3)
-        + s.opens(x2_7, 1, 5)
-        + s.opens(x2_8, 1, 6)
-        + s.opens(x2_9, 1, 7), 1, 0b10000
-    )
-    # From point 1, with {5} claimed
-    cdef Rows x1_3 = s.gap(
-        s.opens(x2_4, 1, 3)
-        + s.opens(x2_7, 1, 4)
-        + s.opens(x2_10, 1, 6)
-        + s.opens(x2_11, 1, 7), 1, 0b100000
-    )
-    # From point 1, with {6} claimed
-    cdef Rows x1_4 = s.gap(
-        s.opens(x2_12, 1, 3)
-        + s.opens(x2_8, 1, 4)
-        + s.opens(x2_10, 1, 5), 1, 0b1000000
-    )
-    s.finish(
-        s.opens(x1_0, 0, 2)
-        + s.opens(x1_1, 0, 3)
-        + s.opens(x1_2, 0, 4)
-        + s.opens(x1_3, 0, 5)
-        + s.opens(x1_4, 0, 6)
-    )
+    # A step sums all that lies from its point on, for one set of points claimed by earlier arcs.
+    cdef Rows[2 * WIDEST] steps
+    cdef Rows* later
+    cdef Rows total
+    cdef int point, step, edge = 0, row = 0
+
+    steps[WIDEST] = s.gap(s.last(), ORDER - 1, 0b1000000)
+    for point in range(ORDER - 2, -1, -1):
+        later = steps + (point + 1) % 2 * WIDEST
+        for step in range(STEP_COUNTS[point]):
+            if EDGES[2 * edge] == point:
+                total = s.closes(later[EDGES[2 * edge + 1]], point)
+            else:
+                total = s.opens(later[EDGES[2 * edge + 1]], point, EDGES[2 * edge])
+            edge += 1
+            for _ in range(STEPS[2 * row] - 1):
+                total = total + s.opens(later[EDGES[2 * edge + 1]], point, EDGES[2 * edge])
+                edge += 1
+            if point > 0:
+                steps[point % 2 * WIDEST + step] = s.gap(total, point, STEPS[2 * row + 1])
+            row += 1
+    s.finish(total)
 
 
 # ---- Entry points ----

@@ -198,8 +198,8 @@ def test_show_gives_every_form(show):
 
 
 def test_the_counts_are_those_of_the_source(show):
-    products = show("8")[1].count("= s.gap(")
-    assert re.search(rf"^ +1 +27 +189 +{products} ", show("8 --as counts")[1], re.M)
+    products = show("6")[1].count("= s.gap(")
+    assert re.search(rf"^ +1 +4 +20 +{products} ", show("6 --as counts")[1], re.M)
     # The one pairing of four points: its arcs have 3 and 9 labels, on one gap and on two.
     assert re.search(r"^ +3 +9 +27 +21 +3$", show("4 --as counts")[1], re.M)
 

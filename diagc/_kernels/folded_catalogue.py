@@ -6,8 +6,8 @@ from typing import Final
 MAX_ORDER: Final = 18
 BUILT_IN_ORDER: Final = 14
 
-# Above this order a circuit is a loop over tables, which compiles far faster.
-STRAIGHT_LINE_ORDER: Final = 8
+# Above this order a circuit is a loop over tables, which stays in the CPU's instruction cache.
+STRAIGHT_LINE_ORDER: Final = 6
 
 
 def module_name(order: int) -> str:
