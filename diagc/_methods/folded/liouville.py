@@ -1,33 +1,28 @@
 """A model as real superoperators, in a basis of Hermitian matrices that suits its couplings."""
 
-from collections.abc import Callable
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
-from diagc._kernels import dispatch, folded_sum
 from diagc._kernels.folded_sum import Supports
 from diagc._methods.folded.collocation import Reals
 from diagc._methods.folded.frame import frame_energies
+from diagc._methods.folded.superoperators import (
+    ROUNDING,
+    commutator,
+    coordinates,
+    hermitian_basis,
+    lindbladian,
+    product,
+    reachable,
+    real_entries,
+)
 from diagc._model.model import Matrix, Model
 from diagc.baths import Bath
 
-_ROUNDING = 1e-13
-
 # The baths on one coupling of norm 1, each with the factor of its C(t).
 Kind = tuple[tuple[Bath, float], ...]
-
-
-solver_module = dispatch.until_forgotten(folded_sum.solver_module)
-
-
-def product(a: Reals, b: Reals) -> Reals:
-    """Over the last axis of `a`. Unlike `@`, its rounding does not depend on any threads."""
-    rows = np.ascontiguousarray(a).reshape(-1, len(b))
-    out = np.empty((len(rows), b.shape[1]))
-    solver_module().multiply(rows, np.ascontiguousarray(b), out)
-    return out.reshape(*a.shape[:-1], b.shape[1])
 
 
 class _Family(NamedTuple):
@@ -39,52 +34,56 @@ class _Family(NamedTuple):
 
 
 class Liouville:
-    """Coordinates are those of the first family's basis, with its directions first."""
+    """Coordinates are those of the first family's basis, with its directions first.
+
+    With one family, those that the state never reaches are left out.
+    """
 
     def __init__(self, model: Model) -> None:
         self.frame = frame_energies(model)
+        hamiltonian = model.hamiltonian - np.diag(self.frame)
         couplings, self.kinds, kind_numbers = _independent_couplings(model)
         families = _families(couplings)
-        directions, self.supports = _directions(families, kind_numbers)
-        self.basis = np.ascontiguousarray(directions[: model.levels**2])
-        self.size = len(self.basis)
+        bases = np.concatenate([hermitian_basis(family.vectors) for family in families])
+        kept = np.ones(len(bases), bool)
+        if len(families) == 1 and model.levels > 2 and model.initial_state.size:
+            kept = _reached(model, hamiltonian, bases)
+        self.basis, self.supports = _directions(bases, kept, families, kind_numbers)
         self.directions: Reals | None = None  # in coordinates, unless they are the first ones
         if len(families) > 1:
-            self.basis = _hermitian_basis(np.eye(model.levels, dtype=np.complex128))
-            self.directions = np.ascontiguousarray(self.coordinates(directions).T)
+            basis = hermitian_basis(np.eye(model.levels, dtype=np.complex128))
+            self.directions = np.ascontiguousarray(coordinates(basis, self.basis).T)
+            self.basis = basis
+        self.size = len(self.basis)
 
-        hamiltonian = model.hamiltonian - np.diag(self.frame)
-        self.generator = self._commutator(hamiltonian)
+        self.generator = lindbladian(self.basis, hamiltonian, model.jumps)
         lowest, *_, highest = np.linalg.eigvalsh(hamiltonian).tolist()
         self.frequency: float = highest - lowest
         if len(model.jumps):
-            loss = sum(jump.conj().T @ jump for jump in model.jumps) / 2
-            self.generator += self.superoperator(
-                lambda x: sum(c @ x @ c.conj().T for c in model.jumps) - loss @ x - x @ loss
-            )
-            self.frequency += 2 * float(np.linalg.eigvalsh(loss)[-1])
-        drives = [self._commutator(drive.operator) for drive in model.drives]
+            loss = sum(jump.conj().T @ jump for jump in model.jumps)
+            self.frequency += float(np.linalg.eigvalsh(loss)[-1])
+        drives = [commutator(self.basis, drive.operator) for drive in model.drives]
         self.drive_generators = np.array(drives).reshape(len(drives), self.size, self.size)
-        self.trace = self.coordinates(np.eye(model.levels, dtype=np.complex128))
+        self.trace = coordinates(self.basis, np.eye(model.levels, dtype=np.complex128))
         self.kind_strengths = _kind_strengths(families, kind_numbers, len(self.kinds))
 
-    def coordinates(self, matrices: Matrix) -> Reals:
-        """Of the Hermitian parts of the matrices in the last two axes."""
-        return product(_parts(matrices), _parts(self.basis).T)
-
     def matrices(self, coordinates: Reals) -> Matrix:
-        entries = product(coordinates, _parts(self.basis)).view(np.complex128)
+        entries = product(coordinates, real_entries(self.basis)).view(np.complex128)
         return entries.reshape(*coordinates.shape[:-1], *self.basis.shape[1:])
 
-    def superoperator(self, action: Callable[[Matrix], Matrix]) -> Reals:
-        return np.ascontiguousarray(self.coordinates(action(self.basis)).T)
 
-    def _commutator(self, operator: Matrix) -> Reals:
-        return self.superoperator(lambda x: -1j * (operator @ x - x @ operator))
+def start_of(model: Model, basis: Matrix) -> Reals:
+    """[coordinate, part], after the kick if there is one."""
+    state = model.initial_state
+    parts = [state] if model.kick is None else [model.kick @ state, -1j * model.kick @ state]
+    return np.ascontiguousarray(coordinates(basis, np.array(parts)).T)
 
 
-def _parts(matrices: Matrix) -> Reals:
-    return np.ascontiguousarray(matrices).reshape(*matrices.shape[:-2], -1).view(np.float64)
+def _reached(model: Model, hamiltonian: Matrix, basis: Matrix) -> np.ndarray:
+    generators = [commutator(basis, drive.operator) for drive in model.drives]
+    generators += [commutator(basis, hamiltonian), lindbladian(basis, 0 * hamiltonian, model.jumps)]
+    reached = reachable(model.levels, generators, start_of(model, basis).T)
+    return reached if reached.any() else ~reached  # a kick may leave nothing
 
 
 def _independent_couplings(model: Model) -> tuple[list[Matrix], list[Kind], list[int]]:
@@ -93,7 +92,7 @@ def _independent_couplings(model: Model) -> tuple[list[Matrix], list[Kind], list
     for bath, coupling in zip(model.baths, model.couplings, strict=True):
         eigenvalues = np.linalg.eigvalsh(coupling)
         norm = float(np.abs(eigenvalues).max())
-        if np.ptp(eigenvalues) > _ROUNDING * norm:
+        if np.ptp(eigenvalues) > ROUNDING * norm:
             unit = coupling / norm
             merged.setdefault(unit.tobytes(), (unit, []))[1].append((bath, norm**2))
     if not merged:
@@ -116,7 +115,7 @@ def _families(couplings: list[Matrix]) -> list[_Family]:
         if chosen[:, off_diagonal].any():
             vectors = np.linalg.eigh(mixture)[1]
         turned = vectors.conj().T @ chosen @ vectors
-        if len(members) > 1 and np.abs(turned[:, off_diagonal]).max() > _ROUNDING:
+        if len(members) > 1 and np.abs(turned[:, off_diagonal]).max() > ROUNDING:
             return None
         return _Family(vectors, members, turned.diagonal(axis1=1, axis2=2).real)
 
@@ -131,19 +130,8 @@ def _families(couplings: list[Matrix]) -> list[_Family]:
     return families
 
 
-def _hermitian_basis(vectors: Matrix) -> Matrix:
-    """The two parts of each coherence j < k, then the populations."""
-    j, k = np.array(list(combinations(range(len(vectors)), 2))).T
-    units = np.einsum("aj,bk->jkab", vectors, vectors.conj())
-    above, below = units[j, k], units[k, j]
-    coherences = np.stack([above + below, 1j * (above - below)], axis=1) / np.sqrt(2)
-    levels = np.arange(len(vectors))
-    basis = np.concatenate([coherences.reshape(-1, *vectors.shape), units[levels, levels]])
-    return basis / 2 + basis.swapaxes(1, 2).conj() / 2
-
-
 def _vertices(eigenvalues: Reals) -> tuple[Reals, Reals]:
-    """The turns of A and the gains of S on `_hermitian_basis`, for each coupling."""
+    """The turns of A and the gains of S on `hermitian_basis`, for each coupling."""
     j, k = np.array(list(combinations(range(eigenvalues.shape[1]), 2))).T
     first, second = eigenvalues[:, j], eigenvalues[:, k]
     turns = np.stack([second - first, first - second], axis=2).reshape(len(eigenvalues), -1)
@@ -153,20 +141,22 @@ def _vertices(eigenvalues: Reals) -> tuple[Reals, Reals]:
             np.hstack([(first + second).repeat(2, axis=1), 2 * eigenvalues]),
         ]
     )
-    both[np.abs(both) < _ROUNDING] = 0
+    both[np.abs(both) < ROUNDING] = 0
     return both[0], both[1]
 
 
-def _directions(families: list[_Family], kind_numbers: list[int]) -> tuple[Matrix, Supports]:
-    """Every family's basis, with first what A touches, and then what S touches."""
-    bases = np.concatenate([_hermitian_basis(family.vectors) for family in families])
+def _directions(
+    bases: Matrix, kept: np.ndarray, families: list[_Family], kind_numbers: list[int]
+) -> tuple[Matrix, Supports]:
+    """Of every family's basis, with first what A touches, and then what S touches."""
     size = len(bases) // len(families)
     turns, gains = np.zeros((2, len(kind_numbers), len(bases)))
     for index, family in enumerate(families):
         own = slice(index * size, (index + 1) * size)
         turns[family.members, own], gains[family.members, own] = _vertices(family.eigenvalues)
+    bases, turns, gains = bases[kept], turns[:, kept], gains[:, kept]
     # A lone spin gets all four directions, for which the kernels have a faster path.
-    ranks = np.where(turns != 0, 0, np.where((gains != 0) | (len(bases) == 4), 1, 2))
+    ranks = np.where(turns != 0, 0, np.where((gains != 0) | (size == len(bases) == 4), 1, 2))
     order = np.argsort(ranks.min(axis=0), kind="stable")
     turns, gains, ranks = turns[:, order], gains[:, order], ranks[:, order]
     width = max(int((ranks.min(axis=0) < 2).sum()), 1)

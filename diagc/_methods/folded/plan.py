@@ -64,6 +64,7 @@ class Plan(NamedTuple):
 
     @property
     def digest(self) -> str:
+        """It names a tally in checkpoints, so change it if a replica's numbers change meaning."""
         return hashlib.sha256(repr(self).encode()).hexdigest()[:12]
 
 

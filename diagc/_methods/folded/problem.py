@@ -8,7 +8,8 @@ from diagc._kernels import dispatch, folded_sum
 from diagc._methods.folded.bath_memory import BathMemory
 from diagc._methods.folded.collocation import Reals
 from diagc._methods.folded.driving import Driving
-from diagc._methods.folded.liouville import Liouville, product
+from diagc._methods.folded.liouville import Liouville, start_of
+from diagc._methods.folded.superoperators import product, real_entries, superoperator
 from diagc._model.model import Matrix, Model
 from diagc._model.options import DEFAULT_TOLERANCE, Options
 from diagc._record.record import columns
@@ -62,11 +63,8 @@ class FoldedProblem:
         else:
             self.memory = BathMemory(liouville, self.t_max)
 
-        self.kicks = np.eye(liouville.size)[None]
-        if (kick := model.kick) is not None:
-            parts = (kick, -1j * kick)
-            self.kicks = np.array([liouville.superoperator(part.__matmul__) for part in parts])
-        self.parts = len(self.kicks)
+        kick = model.kick
+        self.parts = 1 if kick is None else 2
         self.kick_norm = 1.0 if kick is None else float(np.linalg.norm(kick, 2))
 
         outputs, checks = options.times, self.t_max * _CHECKS
@@ -110,9 +108,16 @@ class FoldedProblem:
         if tolerance < _FINEST_SHARE * size:
             raise InputError(self.scale_hint)
 
-    def kicked(self, coordinates: Reals) -> Reals:
-        """The states that start from these Hermitian ones."""
-        return np.einsum("pab,...b->...ap", self.kicks, coordinates, order="C")
+    @cached_property
+    def start(self) -> Reals:
+        return start_of(self.model, self.liouville.basis)
+
+    @cached_property
+    def kicks(self) -> Reals:
+        """[part, coordinate, coordinate]: they take a Hermitian state to the kicked one."""
+        kick, basis = self.model.kick, self.liouville.basis
+        assert kick is not None
+        return np.array([superoperator(basis, part.__matmul__) for part in (kick, -1j * kick)])
 
     def matrices(self, states: Reals, rows: Rows | None) -> Matrix:
         """In the user's frame, or without `rows` in the solver's. Rows are the third last axis."""
@@ -127,14 +132,29 @@ class FoldedProblem:
         """What the tolerance bounds: the observables and, without a kick, the entries of rho."""
         if self._phases is None:
             return product(states.reshape(*states.shape[:-2], -1), self._readout)
-        return self._of_matrices(self.matrices(states, rows))
+        if self.parts == 1:
+            return self._of_matrices(self.matrices(states, rows))
+        flat = states.reshape(*states.shape[:-2], -1)
+        return np.einsum("...ra,rqa->...rq", flat, self._readouts_by_row[rows])
+
+    @cached_property
+    def _units(self) -> Reals:
+        size = self.liouville.size
+        return np.eye(size * self.parts).reshape(-1, size, self.parts)
 
     @cached_property
     def _readout(self) -> Reals:
-        units = np.eye(self.liouville.size * self.parts).reshape(
-            -1, self.liouville.size, self.parts
-        )
-        return self._of_matrices(self.matrices(units, None))
+        return self._of_matrices(self.matrices(self._units, None))
+
+    @cached_property
+    def _readouts_by_row(self) -> Reals:
+        """[row, quantity, coordinate and part]. A correlation has few quantities and many rows."""
+        assert self._phases is not None
+        operators = self._observables.T.copy().view(np.complex128)
+        units = self.matrices(self._units, None).reshape(len(self._units), -1)
+        terms = (operators[:, None] * units.conj()).reshape(-1, *self._phases.shape[1:])
+        readouts = product(real_entries(self._phases), real_entries(terms).T)
+        return readouts.reshape(len(readouts), len(operators), -1)
 
     def _of_matrices(self, matrices: Matrix) -> Reals:
         entries = matrices.reshape(*matrices.shape[:-2], -1).view(np.float64)

@@ -4,10 +4,10 @@ import numpy as np
 
 from diagc._methods.folded.collocation import NODES, Reals
 from diagc._methods.folded.kernel_finder import Kernel, KernelFinder
-from diagc._methods.folded.liouville import product
 from diagc._methods.folded.plan import CUTS, SKETCHED_COLUMNS, Layout, Means, Plan
 from diagc._methods.folded.problem import FoldedProblem
 from diagc._methods.folded.stepper import Stepper, Variants
+from diagc._methods.folded.superoperators import product
 from diagc._methods.folded.windows import STATIC, Window, stretches
 from diagc._methods.interface import Estimate
 
@@ -42,7 +42,7 @@ class Replicas:
             packed = self._layout.pack(
                 states[0], Means(changes, run.squares, run.sketch, run.uniqueness)
             )
-        first, second = (np.nan_to_num(part, nan=_HUGE).clip(-_HUGE, _HUGE) for part in packed)
+        first, second = (np.fmax(np.fmin(part, _HUGE), -_HUGE) for part in packed)
         return Estimate(first, second, np.rint(run.samples).astype(np.int64))
 
 
@@ -62,13 +62,12 @@ class _Run:
         liouville, count = problem.liouville, len(variants.lags)
         steady = np.zeros((count, liouville.size))
         if not problem.driving.count:
-            steady = stepper.steady_states(self._kernel(STATIC).terms)
-            self.uniqueness[0] = steady.any(axis=1).all()
+            steady, self.uniqueness[0] = stepper.steady_states(self._kernel(STATIC).terms)
         if problem.kicks_steady_state:
-            starts, source = problem.kicked(steady), self._source(steady)
+            starts = np.einsum("pab,vb->vap", problem.kicks, steady, order="C")
+            source = self._source(steady)
         else:
-            start = problem.kicked(liouville.coordinates(problem.model.initial_state))
-            starts, source = np.array([start] * count), None
+            starts, source = np.array([problem.start] * count), None
 
         out = np.zeros((count, len(problem.times) + 1, *starts.shape[1:]))
         tracks = stepper.tracks(starts)

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._methods.folded.collocation import NODES, Reals, collocation, values
-from diagc._methods.folded.liouville import product, solver_module
 from diagc._methods.folded.plan import Grid
 from diagc._methods.folded.problem import FoldedProblem
+from diagc._methods.folded.superoperators import product, solver_module
 from diagc._methods.folded.windows import STATIC, Stretch
 
 _REMEMBERED_STRETCHES = 16
@@ -46,25 +46,27 @@ class Stepper:
         self.times = problem.times / grid.substep
 
         points = np.add.outer(np.arange(parts), self.rule.nodes).ravel() / parts
-        self._finer_values = values(self.rule.on_nodes, points).T
-        shares = np.tile(self.rule.weights, parts) / self.rule.weights[:, None]
-        self._finer_masses = self._finer_values * shares / parts**2
+        # [substep, node of the cell, node of the substep]
+        finer = values(self.rule.on_nodes, points).reshape(parts, NODES, NODES).swapaxes(1, 2)
+        self.finer_values = np.ascontiguousarray(finer)
+        shares = self.rule.weights / self.rule.weights[:, None]
+        self.finer_masses = self.finer_values * shares / parts**2
         self._unfollowed = np.zeros((len(self.times), 0))
         if problem.driving.count:
             self._unfollowed = problem.driving.unfollowed(grid.substep, problem.times)
 
-    def steady_states(self, terms: Reals) -> Reals:
-        """Of a static kernel; zero for a variant that has several."""
+    def steady_states(self, terms: Reals) -> tuple[Reals, bool]:
+        """Of a static kernel, and whether each variant has just one. If not, its own is zero."""
         liouville = self._problem.liouville
         states = np.zeros((len(self._variants.lags), liouville.size))
         scratch, pivots = (
             np.zeros(terms[0].size + liouville.size**2),
             np.zeros(liouville.size, np.int32),
         )
-        self._module.steady_states(
+        are_unique = self._module.steady_states(
             self, terms, self._variants, liouville.trace, scratch, pivots, states
         )
-        return states
+        return states, are_unique
 
     def tracks(self, starts: Reals) -> SimpleNamespace:
         """For the states [variant, coordinate, part]."""
@@ -109,7 +111,7 @@ class Stepper:
                 else self.times.searchsorted(parts * stop, "right"),
             )
             own = self._in_substeps(own)
-            tracks.kernel = np.zeros_like(own[0])
+            tracks.kernel = np.empty_like(own[0])
             self._module.step_states(self, own, self._variants, tracks, cells, source, out)
 
     def add_unfollowed(self, out: Reals) -> None:
@@ -120,15 +122,11 @@ class Stepper:
 
     def _in_substeps(self, terms: Reals) -> Reals:
         """The same polynomials, on shorter cells."""
-        parts = self._grid.substeps
+        parts, terms = self._grid.substeps, np.ascontiguousarray(terms)
         if parts == 1:
-            return np.ascontiguousarray(terms)
+            return terms
         orders, cells, size, lags, _, _, nodes = terms.shape
-        finer = product(terms.transpose(0, 1, 2, 3, 5, 6, 4), self._finer_masses)
-        finer = finer.transpose(0, 1, 2, 3, 6, 4, 5)
-        if nodes > 1:
-            finer = product(finer, self._finer_values).reshape(*finer.shape[:-1], parts, NODES)
-            finer, cells = np.moveaxis(finer, -2, 2), parts * cells
-        return np.ascontiguousarray(finer).reshape(
-            orders, cells, size, parts * lags, NODES, size, nodes
-        )
+        cells *= parts if nodes > 1 else 1
+        finer = np.empty((orders, cells, size, parts * lags, NODES, size, nodes))
+        self._module.subdivide_kernels(self, terms, finer)
+        return finer

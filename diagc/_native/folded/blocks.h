@@ -147,7 +147,8 @@ template <typename Factor, int VECTORS> struct Blocks {
             if (has_one_support && e == 0)
                 open<true>(s, last, arcs, z, s.every_direction, y);
             else if (has_one_support || edges[e].partner == s.order - 1)
-                open<false>(s, last, arcs, z, has_one_support ? s.every_direction : last.direction, y);
+                open<false>(s, last, arcs, z, has_one_support ? s.every_direction : last.direction,
+                            y);
             else
                 for (int bath = 0; bath < s.baths; bath++, z += spacings[e])
                     open<false>(s, s.supports[bath], arcs, z, s.supports[bath].direction, y);
@@ -181,7 +182,8 @@ template <typename Factor, int VECTORS> struct Blocks {
                                 const int* bath_of, Entry* z) {
         const Factor* phi = (const Factor*)s.gap_of(point, s.sample);
         const unsigned closer = 1u << (point - 1);
-        if (readers & closer || __builtin_popcount(readers) * s.supports[s.last_bath].size >= s.width)
+        if (readers & closer ||
+            __builtin_popcount(readers) * s.supports[s.last_bath].size >= s.width)
             return product(y, phi, s.width, s.every_direction,
                            readers == closer ? s.turned_width : s.width, z);
         for (int done = -1; readers; readers &= readers - 1) {
@@ -243,7 +245,8 @@ static void choose_layout(Sweep& s) {
         int rows = 0, padded = 0, chunk = vectors * DIAGC_LANES;
         for (const Support* bath = s.supports; bath < s.supports + s.baths; bath++)
             rows += bath->turned, padded += (bath->turned + chunk - 1) / chunk * chunk;
-        if (padded < least_waste * rows) least_waste = double(padded) / rows, s.row_vectors = vectors;
+        if (padded < least_waste * rows)
+            least_waste = double(padded) / rows, s.row_vectors = vectors;
     }
 }
 

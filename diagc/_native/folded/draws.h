@@ -25,24 +25,42 @@ template <typename T> DIAGC_INLINE T reversed_bits(T x) {
 // One coordinate of a Sobol sequence, in Gray-code order. Each digit is flipped by a hash of the
 // digits before it (Owen's scrambling), which makes every point uniform and keeps the strata.
 struct Coordinate {
+    static constexpr int RUN = DIAGC_LANES < 4 ? DIAGC_LANES : 4;
+
     uint32_t directions[32];  // with their bits reversed, as is `point`
     uint32_t point, index, hash[4];
+    half_words run;  // what the points of a run add to its first, whose index is a multiple of RUN
 
     void start(const uint64_t* fractions_of_2_to_52, uint64_t key, uint32_t first, uint32_t count) {
         for (int bit = 0; bit < 32 && (first + count + DIAGC_LANES) >> bit; bit++)
             directions[bit] = reversed_bits(uint32_t(fractions_of_2_to_52[bit] >> 20));
         uint64_t words[2] = {mixed(key, 0), mixed(key, 1)};
         memcpy(hash, words, sizeof hash);
-        point = 0, index = first;
-        for (uint32_t gray = first ^ first >> 1; gray; gray &= gray - 1)
-            point ^= directions[__builtin_ctz(gray)];
+        point = point_at(first), index = first;
+        for (int i = 0; i < DIAGC_LANES; i++) run[i] = point_at(i % RUN);
+    }
+
+    uint32_t point_at(uint32_t number) const {
+        uint32_t sum = 0;
+        for (uint32_t gray = number ^ number >> 1; gray; gray &= gray - 1)
+            sum ^= directions[__builtin_ctz(gray)];
+        return sum;
+    }
+
+    DIAGC_METHOD uint32_t next_run() {
+        const uint32_t first = point;
+        point ^= run[RUN - 1] ^ directions[__builtin_ctz(index += RUN)];
+        return first;
     }
 
     // In (0, 1).
     DIAGC_METHOD reals next() {
-        half_words x;
-        for (int i = 0; i < DIAGC_LANES; i++)
-            x[i] = point, point ^= directions[__builtin_ctz(++index)];
+#if DIAGC_LANES == 8
+        const uint32_t a = next_run(), b = next_run();
+        half_words x = run ^ half_words{a, a, a, a, b, b, b, b};
+#else
+        half_words x = run ^ next_run();
+#endif
         x = (x + hash[0]) * (hash[1] | 1);
         x ^= x * (hash[2] & ~1u);
         x ^= x * (hash[3] & ~1u);

@@ -68,6 +68,36 @@ cdef void evolve(
             time += 1
 
 
+cdef void subdivide(
+    const Memory& coarse, const Memory& fine, const double* of_values, const double* of_masses
+) noexcept nogil:
+    """The same polynomials on shorter cells. The maps are [substep, old node, new node]."""
+    cdef int parts = fine.lags // coarse.lags, outer_parts = fine.cells // coarse.cells
+    cdef int length = coarse.size * coarse.nodes, outer, row, lag, part, outer_part
+    cdef const double* given
+    cdef double* first
+    cdef double* target
+
+    for outer in range(coarse.cells):
+        for row in range(coarse.size):
+            first = masses_at(fine, outer_parts * outer, 0) + row * row_length(fine)
+            for lag in range(coarse.lags):
+                given = masses_at(coarse, outer, lag) + row * row_length(coarse)
+                for part in range(parts):
+                    target = first + <size_t>(parts * lag + part) * NODES * length
+                    combine_rows(length, of_masses + part * NODES * NODES, given, target)
+            if coarse.nodes == 1:
+                continue
+            # The first substep goes last, since the others are made from its place.
+            for outer_part in range(outer_parts - 1, -1, -1):
+                set_times_four_by_four(
+                    row_length(fine) // NODES,
+                    first,
+                    of_values + outer_part * NODES * NODES,
+                    first + outer_part * coarse.size * row_length(fine),
+                )
+
+
 cdef bint find_steady_state(
     const System& system,
     const Memory& kernel,

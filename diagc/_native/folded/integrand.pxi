@@ -168,22 +168,34 @@ cdef inline reals place_points(
     Uniform gaps are raised to a power, which lets one of them take most of a long diagram. The odd
     ones lie under at least two arcs in every linked pairing, so they also shrink by a factor.
     """
-    cdef reals[MOST_POINTS] gaps
+    cdef reals[MOST_POINTS] gaps, gains
     cdef reals length = times[points - 1], weight = spread(1), left = spread(1), total = spread(0)
-    cdef reals share, gain
+    cdef reals share
     cdef double power = bias[0], shrink = bias[1]
     cdef int gap
 
+    # Short loops, whose turns the CPU can overlap.
+    for gap in range(1, points - 1):
+        gaps[gap] = coordinates[points - 2 - gap].next()
+    for gap in range(3, points - 1):
+        gaps[gap] = binary_logarithm(gaps[gap]) * (1.0 / gap)
+    for gap in range(3, points - 1):
+        gaps[gap] = smaller(two_to_the(gaps[gap]), spread(1))
+    gaps[0], gaps[2] = spread(0), square_root(gaps[2])
     for gap in range(points - 2, -1, -1):
-        share = root(coordinates[points - 2 - gap].next(), gap) if gap else spread(0)
-        gaps[gap] = larger(left * (1 - share), spread(1e-12))
+        share = gaps[gap]  # the root of that degree of a uniform number
+        gaps[gap], gains[gap] = larger(left * (1 - share), spread(1e-12)), spread(1)
         left *= share
-        gain = spread(shrink if gap % 2 else 1)
-        if power != 1:
-            gain *= two_to_the((power - 1) * binary_logarithm(gaps[gap]))
-        gaps[gap] *= gain
+    if power != 1:
+        for gap in range(points - 1):
+            gains[gap] = (power - 1) * binary_logarithm(gaps[gap])
+        for gap in range(points - 1):
+            gains[gap] = two_to_the(gains[gap])
+    for gap in range(points - 1):
+        share = gains[gap] * (shrink if gap % 2 else 1)
+        gaps[gap] *= share
         total += gaps[gap]
-        weight *= gain * (length * (power / gap)) if gap else gain
+        weight *= share * (length * (power / gap)) if gap else share
     total = spread(1) / total
     times[0] = spread(0)
     for gap in range(points - 2):
@@ -219,6 +231,13 @@ cdef inline void read_gaps(
     cdef double* out
     cdef double early, late, kick, start
 
+    if f.kind == STATIC and stride == LANES and f.propagators.entries >= 4:
+        for point in range(1, points):
+            blend_knots_by_lane(
+                f.propagators.entries, f.rule.on_knots, f.propagators.values,
+                times[point] - times[point - 1], inner, <reals*>f.sweep.gap_of(point, 0),
+            )
+        return
     for point in range(1, points):
         for i in range(LANES):
             out = f.sweep.gap_of(point, i)

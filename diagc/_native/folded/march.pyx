@@ -21,8 +21,10 @@ from helpers cimport (
     add_times_four_by_four,
     binary_logarithm,
     blend_knots,
+    blend_knots_by_lane,
     blend_nodes_and_knots,
     choose_layout,
+    combine_rows,
     dot,
     factorise,
     knot_polynomials,
@@ -30,13 +32,16 @@ from helpers cimport (
     node_polynomials,
     run_circuit,
     set_product,
+    set_times_four_by_four,
     solve,
     two_to_the,
 )
 from kernel cimport Workspace, allocate_lanes, pair_index
-from lanes cimport LANES, lane, lanes, larger, reals, spread, sum_lanes, where_less
+from lanes cimport (
+    LANES, lane, lanes, larger, reals, smaller, spread, square_root, sum_lanes, where_less
+)
 from sweep cimport Circuit, Support, Sweep
-from vectors cimport lane_numbers, root
+from vectors cimport lane_numbers
 
 include "state.pxi"
 include "track.pxi"
@@ -107,14 +112,16 @@ def step_states(setting, terms, variants, tracks, stretch, source, out):
     cdef Memory kernel = memory_of(terms[0])
     cdef Stretch s
     cdef Track track
-    cdef int lags
     cdef double* force = doubles(tracks.force)
     cdef double* factors = doubles(tracks.factors)
     cdef int* pivots = <int*>doubles(tracks.pivots)
-    cdef double* states
-    cdef const double* weights
+    cdef double* states = doubles(out)
+    cdef const double* weights = doubles(variants.weights)
     cdef const double* first_term = kernel.masses
-    cdef int orders = len(terms)
+    cdef const double* sources = doubles(out if source is None else source)
+    cdef int orders = len(terms), count = len(out), i
+    cdef size_t rows = out.shape[1], entries = out.shape[2] * out.shape[3]
+    cdef int[MOST_POINTS] lags
     cdef double[MOST_POINTS] held
 
     s.first, s.end, s.kernel_origin = stretch.first, stretch.end, stretch.kernel_origin
@@ -122,31 +129,47 @@ def step_states(setting, terms, variants, tracks, stretch, source, out):
     s.times, s.first_time, s.end_time = doubles(setting.times), stretch.first_time, stretch.end_time
     s.source_cells = 0 if source is None else source.shape[1]
     track.columns, track.capacity = tracks.starts.shape[2], tracks.pasts.shape[1]
-    kernel.masses = doubles(tracks.kernel)
-    clear(held, MOST_POINTS)
-    for i in range(len(out)):
-        track.start, track.values = doubles(tracks.starts[i]), doubles(tracks.values[i])
-        track.past, states = doubles(tracks.pasts[i]), doubles(out[i])
-        weights, lags = doubles(variants.weights[i]), variants.lags[i]
-        if source is not None:
-            s.source = doubles(source[i])
+    track.start, track.values = doubles(tracks.starts), doubles(tracks.values)
+    track.past, kernel.masses = doubles(tracks.pasts), doubles(tracks.kernel)
+    for i in range(count):
+        lags[i] = variants.lags[i]
+    with nogil:
+        clear(held, MOST_POINTS)
+        clear(kernel.masses, total_length(kernel))
+        for i in range(count):
+            s.source = sources + i * s.source_cells * entries * NODES
+            reweigh(kernel, first_term, orders, weights + i * orders, held)
+            evolve(rule, system, kernel, lags[i], track, s, force, factors, pivots, states)
+            track.start += entries
+            track.values += entries * NODES
+            track.past += track.capacity * slot_length(system.size, track)
+            states += rows * entries
+
+
+def subdivide_kernels(setting, terms, out):
+    cdef const double* of_values = doubles(setting.finer_values)
+    cdef const double* of_masses = doubles(setting.finer_masses)
+    cdef Memory coarse, fine
+
+    for term, finer in zip(terms, out):
+        coarse, fine = memory_of(term), memory_of(finer)
         with nogil:
-            reweigh(kernel, first_term, orders, weights, held)
-            evolve(rule, system, kernel, lags, track, s, force, factors, pivots, states)
+            subdivide(coarse, fine, of_values, of_masses)
 
 
 def steady_states(setting, terms, variants, trace, scratch, pivots, out):
-    """For each variant; zero where it is not unique. `scratch` holds a kernel and a matrix."""
+    """For each variant. Returns whether all are unique. `scratch` holds a kernel and a matrix."""
     cdef System system = system_of(setting)
     cdef Memory kernel = memory_of(terms[0])
     cdef const double* first_term = kernel.masses
     cdef double[MOST_POINTS] held
+    cdef bint are_unique = True
 
     kernel.masses = doubles(scratch)
     clear(held, MOST_POINTS)
     for i in range(len(out)):
         reweigh(kernel, first_term, len(terms), doubles(variants.weights[i]), held)
-        find_steady_state(
+        are_unique &= find_steady_state(
             system,
             kernel,
             variants.lags[i],
@@ -155,6 +178,7 @@ def steady_states(setting, terms, variants, trace, scratch, pivots, out):
             <int*>doubles(pivots),
             doubles(out[i]),
         )
+    return are_unique
 
 
 def multiply(a, b, out):
@@ -163,6 +187,10 @@ def multiply(a, b, out):
     cdef const double* right = doubles(b)
     cdef double* product = doubles(out)
 
+    # Taking the GIL back would cost more than a small product does.
+    if <size_t>rows * inner * columns < 200_000:
+        set_product(rows, inner, columns, left, right, product)
+        return
     with nogil:
         set_product(rows, inner, columns, left, right, product)
 

@@ -3,6 +3,7 @@
 #define DIAGC_NODES_H
 
 #include "dense.h"
+#include "functions.h"
 
 // A weighted sum of GROUPS x 5 rows of `count` numbers, into every `stride`th double of out. The
 // rows of a group follow each other, and the groups are `spacing` apart.
@@ -34,6 +35,64 @@ DIAGC_INLINE void blend(int count, const double* weights, const double* rows, si
 #define blend_knots blend<1>
 #define blend_nodes_and_knots blend<4>
 
+// Entry j of lane i's quad goes to lane i of out[j].
+DIAGC_INLINE void store_transposed(const quad* of_lane, reals* out) {
+#if DIAGC_LANES >= 4
+#pragma GCC unroll 2
+    for (int i = 0; i < DIAGC_LANES; i += 4) {
+        const __m256d a = of_lane[i], b = of_lane[i + 1], c = of_lane[i + 2], d = of_lane[i + 3];
+        const __m256d even_ab = _mm256_unpacklo_pd(a, b), odd_ab = _mm256_unpackhi_pd(a, b);
+        const __m256d even_cd = _mm256_unpacklo_pd(c, d), odd_cd = _mm256_unpackhi_pd(c, d);
+        _mm256_storeu_pd((double*)out + i, _mm256_permute2f128_pd(even_ab, even_cd, 0x20));
+        _mm256_storeu_pd((double*)(out + 1) + i, _mm256_permute2f128_pd(odd_ab, odd_cd, 0x20));
+        _mm256_storeu_pd((double*)(out + 2) + i, _mm256_permute2f128_pd(even_ab, even_cd, 0x31));
+        _mm256_storeu_pd((double*)(out + 3) + i, _mm256_permute2f128_pd(odd_ab, odd_cd, 0x31));
+    }
+#else
+#pragma GCC unroll 4
+    for (int j = 0; j < 4; j++) out[j] = reals{of_lane[0][j], of_lane[1][j]};
+#endif
+}
+
+// QUADS x 4 entries of each lane's weighted sum of five rows, which lie `count` apart.
+template <int QUADS>
+DIAGC_INLINE void blend_by_lane(int count, const double (*weights)[DIAGC_LANES],
+                                const double* table, const Offsets& offsets, reals* out) {
+    quad sums[QUADS][DIAGC_LANES];
+#pragma GCC unroll 8
+    for (int i = 0; i < DIAGC_LANES; i++)
+#pragma GCC unroll 5
+        for (int k = 0; k < 5; k++)
+#pragma GCC unroll 4
+            for (int q = 0; q < QUADS; q++) {
+                const quad term =
+                    weights[k][i] * ((const quad*)(table + offsets.at[i] + k * count))[q];
+                sums[q][i] = k ? sums[q][i] + term : term;
+            }
+#pragma GCC unroll 4
+    for (int q = 0; q < QUADS; q++) store_transposed(sums[q], out + 4 * q);
+}
+
+// Each lane's value of a table [cell, knot, entry] at its own lag, which ends with `last_cell`.
+// There are four entries or more. `powers` are those of the knots' polynomials.
+DIAGC_INLINE void blend_knots_by_lane(int count, const double* powers, const double* table,
+                                      reals lag, int last_cell, reals* out) {
+    const reals cell = smaller(cell_of(lag), spread(last_cell)), u = 2 * (lag - cell) - 1;
+    const Offsets offsets(cell * (5 * count));
+    double weights[5][DIAGC_LANES];
+#pragma GCC unroll 5
+    for (int k = 0; k < 5; k++) {
+        const double* c = powers + k;
+        *(unaligned_reals*)weights[k] = c[0] + u * (c[5] + u * (c[10] + u * (c[15] + u * c[20])));
+    }
+    asm("" : "+m"(weights));  // broadcasting from memory is faster than from a register
+    if (count == 16) return blend_by_lane<4>(16, weights, table, offsets, out);
+    for (int done = 0; done < count; done += 4) {
+        const int first = done + 4 <= count ? done : count - 4;
+        blend_by_lane<1>(count, weights, table + first, offsets, out + first);
+    }
+}
+
 // y += x m, for `count` rows of four numbers and a 4 x 4 matrix.
 DIAGC_INLINE void add_times_four_by_four(size_t count, const double* x, const double* m,
                                          double* y) {
@@ -41,6 +100,29 @@ DIAGC_INLINE void add_times_four_by_four(size_t count, const double* x, const do
     const quad first = rows[0], second = rows[1], third = rows[2], fourth = rows[3];
     for (; count; count--, x += 4, y += 4)
         *(quad*)y += (x[0] * first + x[1] * second) + (x[2] * third + x[3] * fourth);
+}
+
+// y = x m. They may be the same.
+DIAGC_INLINE void set_times_four_by_four(size_t count, const double* x, const double* m,
+                                         double* y) {
+    const quad* rows = (const quad*)m;
+    const quad first = rows[0], second = rows[1], third = rows[2], fourth = rows[3];
+    for (; count; count--, x += 4, y += 4)
+        *(quad*)y = (x[0] * first + x[1] * second) + (x[2] * third + x[3] * fourth);
+}
+
+// y = mᵀ x, for four rows of `length` numbers and a 4 x 4 matrix.
+DIAGC_INLINE void combine_rows(int length, const double* m, const double* x, double* y) {
+    for (int row = 0; row < 4; row++, m++, y += length) {
+        auto sum = [&](auto* at, int step) {
+            return (m[0] * at[0] + m[4] * at[step]) + (m[8] * at[2 * step] + m[12] * at[3 * step]);
+        };
+        if (length % 4 == 0)
+            for (int i = 0; i < length; i += 4)
+                *(quad*)(y + i) = sum((const quad*)(x + i), length / 4);
+        else
+            for (int i = 0; i < length; i++) y[i] = sum(x + i, length);
+    }
 }
 
 // The polynomials whose coefficients of (2x - 1)^power are the rows of `powers`.

@@ -14,6 +14,7 @@ PLANNED_REPLICAS = 12
 # With Sobol points the variance of orders 4, 6, ... falls like these powers of their number.
 _POWERS = np.array([1.6, 1.25, 1.1, 1.05, 1, 1, 1, 1])
 _FEWEST_SAMPLES, _WORTHWHILE_PILOT = 16, 48
+_TIGHT = 5e-3
 # In nominal seconds.
 _LONGEST_REPLICA, _QUICK_REPLICA, _PILOT_SECONDS = 1.0, 0.02, 4e-4
 # A plan that rests on few samples is not trusted with more than so many times their effort.
@@ -33,13 +34,17 @@ class Proposal(NamedTuple):
 def first_pilot(last: Assessment) -> Proposal:
     """With all the orders that cost little beside the march, since each pilot repeats that."""
     problem, grid = last.problem, last.plan.grid
-    is_quick = costs.replica_seconds(problem, last.plan) < _QUICK_REPLICA
-    highest = min(problem.options.max_order, 10 if is_quick else 6)
+    march = costs.replica_seconds(problem, last.plan)
+    highest = min(problem.options.max_order, 10 if march < _QUICK_REPLICA else 6)
     counts = [max(_pilot_count(last, grid, 4), _FEWEST_SAMPLES)]
     for order in range(6, highest + 1, 2):
         if (count := _pilot_count(last, grid, order)) < _WORTHWHILE_PILOT:
             break
         counts.append(count)
+    # Order 4 alone cannot show that it reaches a tight tolerance.
+    is_cheap = _WORTHWHILE_PILOT * costs.sample_seconds(problem, grid, 6) < march
+    if len(counts) == 1 and highest > 4 and is_cheap and last.plan.tolerance < _TIGHT:
+        counts = [max(counts[0], 2 * _WORTHWHILE_PILOT), _WORTHWHILE_PILOT]
     return _proposal(
         last,
         grid,

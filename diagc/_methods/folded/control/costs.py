@@ -17,6 +17,8 @@ _SECONDS_PER_CELL = 0.8e-6
 _SECONDS_PER_REPLICA = 4e-4
 # The iterations within a cell cost as much as so many cells of the past.
 _ITERATIONS = 9
+# With more directions, a circuit's products are long enough to keep the core busy.
+_NARROW = 16
 
 
 def circuit_seconds(problem: FoldedProblem, order: int) -> float:
@@ -30,7 +32,8 @@ def circuit_seconds(problem: FoldedProblem, order: int) -> float:
         baths**labels * ((closing * turned + opening * width) * columns + edges * baths * 2 * size)
         for labels, (_, closing, opening, edges) in enumerate(census)
     )
-    return float(_SECONDS_PER_OPERATION * baths * turned * per_row)
+    speed = 2 if width > _NARROW else 1
+    return float(_SECONDS_PER_OPERATION * baths * turned * per_row / speed)
 
 
 def sample_seconds(problem: FoldedProblem, grid: Grid, order: int) -> float:

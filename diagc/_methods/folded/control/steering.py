@@ -109,7 +109,7 @@ class FoldedSteering(Steering):
 
     def _find_grid(self, tolerance: float) -> Stages[tuple[Assessment, StepError]]:
         problem = self._problem
-        grid, too_short = grids.first_grid(problem, tolerance), 0.0
+        grid = grids.first_grid(problem, tolerance)
         # Only a kernel with many tracks is worth another solve for a shorter memory.
         may_shorten = problem.driving.count > 0 or problem.kicks_steady_state
         while True:
@@ -121,15 +121,15 @@ class FoldedSteering(Steering):
                     "state; give the state to start from, as rho0 or initial_state"
                 )
             # Higher orders will need a little more.
-            length = coarse.memory_needed(MEMORY_SHARE * tolerance / 2)
+            length = coarse.memory_needed(0.75 * MEMORY_SHARE * tolerance)
             if length and (longer := grids.longer(problem, grid, length)):
-                grid, too_short = longer, grid.memory
+                grid, may_shorten = longer, False
                 continue
             if not coarse.is_bounded:
                 raise diverged(coarse)
             spare = coarse.memory_to_spare(MEMORY_SHARE * tolerance / 3) * grid.step
             shorter = grids.with_memory(problem, grid, spare)
-            if may_shorten and too_short < shorter.memory < 0.8 * grid.memory:
+            if may_shorten and shorter.memory < 0.8 * grid.memory:
                 grid, may_shorten = shorter, False
                 continue
             fine = yield from self._run(Plan(grid.finer(), tolerance), length=1)
@@ -214,8 +214,14 @@ class FoldedSteering(Steering):
     def _keep(self, solution: Solution) -> None:
         """In case time runs out. An unknown error is worse than any other."""
         best = self._solution
-        is_better = best is None or math.isnan(best.total) or solution.total <= best.total
-        if best is None or (is_better and solution.assessment.is_bounded):
+        if best is None or (
+            solution.assessment.is_bounded
+            and (
+                self._options.max_seconds is None
+                or math.isnan(best.total)
+                or solution.total <= best.total
+            )
+        ):
             self._solution = solution
 
     def _refuse(self, seconds: float) -> None:
