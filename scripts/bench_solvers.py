@@ -2,7 +2,9 @@
 
 Each entry is a fresh process on one thread. After a warm-up on a small problem, it is timed from
 building the bath to the observables. Short runs are repeated, diagc's with other seeds, and the
-medians count. OQuPy and ACE are handed the integrals of C(t), and are not charged for them.
+medians count. The solvers take turns for a few rounds, and each repeat keeps its best time, so
+that a ratio does not depend on when the machine was busy. OQuPy and ACE are handed the integrals
+of C(t), and are not charged for them.
 
 The error is the largest over all observables and times, against the example's table. A problem
 with no table shows the distance from the folded solver's answer instead, and HEOM climbs through
@@ -13,6 +15,7 @@ import argparse
 import json
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -24,6 +27,8 @@ from solver_peers.problem import Array
 from solver_peers.settings import CHOSEN, CURVES, LADDERS
 
 Row = dict[str, Any]
+
+LONGEST_IN_ROUNDS = 8  # seconds
 
 
 def row_of(found: Measurement, reference: Array | None) -> Row:
@@ -61,32 +66,43 @@ def print_row(row: Row) -> None:
 
 
 def compare(
-    name: str, entries: dict[str, list[Settings]], pythons: dict[str, str], **caps: float
+    name: str,
+    entries: dict[str, list[Settings]],
+    pythons: dict[str, str],
+    rounds: int,
+    **caps: float,
 ) -> list[Row]:
     """Each solver's settings go from coarse to fine, so its first failure is its last."""
     problem, has_table = PROBLEMS[name](), name in TABULATED
-    reference = tabulated(name, problem) if has_table else None
-    error = "Error" if has_table else "From folded"
-    print(f"\n### {name}\n\n| Solver | Settings | Seconds | {error} | Peak MB | Notes |")
-    print("| --- | --- | ---: | ---: | ---: | --- |")
-    rows = []
+    runs: list[tuple[str, Settings]] = []
+    measured: list[Measurement] = []
     for solver, python in pythons.items():
-        coarser = None
         for settings in entries.get(solver, []):
             if solver == "folded" and not has_table:
                 # Its answer is needed even if it falls short of the tolerance.
                 settings = settings | {"max_seconds": 0.8 * caps["seconds"]}
-            found = measure(solver, problem, settings, python=python, **caps)
-            row = {"solver": solver, "settings": settings} | row_of(found, reference)
-            if coarser is not None and found.values and not has_table:
-                row["change"] = found.errors(coarser)[0]
-            rows.append(row)
-            print_row(row)
-            if found.failure:
+            runs.append((solver, settings))
+            measured.append(measure(solver, problem, settings, python=python, **caps))
+            if measured[-1].failure:
                 break
-            coarser = found.values[0]
-            if reference is None and solver == "folded":
-                reference = coarser
+    for _, (index, (solver, settings)) in product(range(1, rounds), enumerate(runs)):
+        if measured[index].times and measured[index].seconds < LONGEST_IN_ROUNDS:
+            again = measure(solver, problem, settings, python=pythons[solver], **caps)
+            measured[index] = measured[index].best_of(again)
+
+    reference = tabulated(name, problem) if has_table else None
+    error = "Error" if has_table else "From folded"
+    print(f"\n### {name}\n\n| Solver | Settings | Seconds | {error} | Peak MB | Notes |")
+    print("| --- | --- | ---: | ---: | ---: | --- |")
+    rows, coarser = [], {}
+    for (solver, settings), found in zip(runs, measured, strict=True):
+        rows.append({"solver": solver, "settings": settings} | row_of(found, reference))
+        if found.values and not has_table:
+            if solver in coarser:
+                rows[-1]["change"] = found.errors(coarser[solver])[0]
+            coarser[solver] = found.values[0]
+            reference = coarser.get("folded")
+        print_row(rows[-1])
     return rows
 
 
@@ -129,6 +145,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--seconds", type=float, default=20, help="the cap on each run (20)")
     add("--gigabytes", type=float, default=8, help="the cap on its memory, on Linux (8)")
     add("--repeats", type=int, default=5, help="the most runs of a short entry (5)")
+    add("--rounds", type=int, default=3, help="in which the solvers take turns (3)")
     add("--json", type=Path, metavar="PATH", help="also write the measurements")
     add("--plot", type=Path, metavar="PATH", help="measure time against error instead, and draw it")
     add("--redraw", type=Path, metavar="JSON", help="draw --plot from these measurements")
@@ -161,7 +178,7 @@ def main() -> None:
     caps = {name: getattr(arguments, name) for name in ("seconds", "gigabytes", "repeats")}
     problems = {}
     for name in arguments.only or (CURVES if arguments.plot else CHOSEN):
-        problems[name] = compare(name, entries[name], pythons, **caps)
+        problems[name] = compare(name, entries[name], pythons, arguments.rounds, **caps)
         if arguments.json:
             measured = {"versions": versions, "problems": problems}
             arguments.json.write_text(json.dumps(measured, indent=1) + "\n")

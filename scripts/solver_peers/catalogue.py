@@ -95,6 +95,25 @@ def fmo_with_peaks() -> Problem:
     return replace(example("fmo"), baths=[background, *peaks], t_max=500)
 
 
+def fmo_absorption() -> Problem:
+    """The dipole correlation of FMO to 500 fs, with equal dipoles and without the optical gap."""
+    fmo = example("fmo")
+
+    def with_ground_state(matrix: Array) -> Array:
+        return np.pad(matrix, (1, 0))
+
+    ground, sites = np.eye(8)[0], np.append(0, np.ones(7)) / np.sqrt(7)
+    return replace(
+        fmo,
+        hamiltonian=with_ground_state(fmo.hamiltonian - fmo.hamiltonian.trace() / 7 * np.eye(7)),
+        couplings=list(map(with_ground_state, fmo.couplings)),
+        initial_state=np.diag(ground),
+        observables={"later": np.outer(ground, sites)},
+        kick=np.outer(sites, ground),
+        t_max=500,
+    )
+
+
 def ring(sites: int) -> Problem:
     """An exciton that starts on one site of a disordered ring at 77 K, to 500 fs.
 
@@ -121,6 +140,7 @@ TABULATED = (
 )
 PROBLEMS = {name: partial(example, name) for name in TABULATED} | {
     "fmo_peaks": fmo_with_peaks,
+    "fmo_absorption": fmo_absorption,
     "ring12": partial(ring, 12),
     "ring16": partial(ring, 16),
 }

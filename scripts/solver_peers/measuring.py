@@ -52,13 +52,22 @@ SOLVERS = {
 
 @dataclass(frozen=True)
 class Measurement:
-    """Medians over the repeats. A run that a cap or a fault ended has only `failure`."""
+    """Of each repeat. A run that a cap or a fault ended has only `failure`."""
 
     failure: str | None = None
-    seconds: float | None = None
+    times: list[float] = field(default_factory=list)
     megabytes: float | None = None
     values: list[Array] = field(default_factory=list)
     details: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def seconds(self) -> float | None:
+        return median(self.times) if self.times else None
+
+    def best_of(self, other: "Measurement") -> "Measurement":
+        """Each repeat keeps its shorter time."""
+        shared = list(map(min, self.times, other.times))
+        return replace(self, times=shared + self.times[len(shared) :])
 
     def errors(self, reference: Array) -> list[float]:
         return [largest_difference(values, reference) for values in self.values]
@@ -115,7 +124,7 @@ def measure(
             return Measurement(f"failed with code {code}")
         done = json.loads(out.read_text())
     return Measurement(
-        seconds=median(run["seconds"] for run in done),
+        times=[run["seconds"] for run in done],
         megabytes=peak * (1 if sys.platform == "darwin" else 1024) / 1e6,
         values=[np.array(run["values"][0]) + 1j * np.array(run["values"][1]) for run in done],
         details=[run["details"] for run in done],

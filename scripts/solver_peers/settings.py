@@ -96,6 +96,7 @@ LADDERS: dict[str, dict[str, list[Settings]]] = {
         "folded": [_OURS],
         "heom": [pade(1, depth, esprit=terms) for terms, depth in [(16, 1), (12, 2), (16, 2)]],
     },
+    "fmo_absorption": {"folded": [_OURS], "heom": [pade(1, 2), pade(1, 3), pade(2, 3), pade(1, 4)]},
     "ring12": _RING,
     "ring16": _RING,
 }

@@ -46,11 +46,9 @@ class Stepper:
         self.times = problem.times / grid.substep
 
         points = np.add.outer(np.arange(parts), self.rule.nodes).ravel() / parts
-        # [substep, node of the cell, node of the substep]
-        finer = values(self.rule.on_nodes, points).reshape(parts, NODES, NODES).swapaxes(1, 2)
-        self.finer_values = np.ascontiguousarray(finer)
-        shares = self.rule.weights / self.rule.weights[:, None]
-        self.finer_masses = self.finer_values * shares / parts**2
+        finer = values(self.rule.on_nodes, points).reshape(parts, NODES, NODES)
+        self.finer_values = np.ascontiguousarray(finer.swapaxes(1, 2))
+        self.finer_masses = finer * self.rule.weights[:, None] / self.rule.weights / parts**2
         self._unfollowed = np.zeros((len(self.times), 0))
         if problem.driving.count:
             self._unfollowed = problem.driving.unfollowed(grid.substep, problem.times)

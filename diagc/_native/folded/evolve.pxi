@@ -71,9 +71,12 @@ cdef void evolve(
 cdef void subdivide(
     const Memory& coarse, const Memory& fine, const double* of_values, const double* of_masses
 ) noexcept nogil:
-    """The same polynomials on shorter cells. The maps are [substep, old node, new node]."""
+    """The same polynomials on shorter cells.
+
+    `of_values` is [substep, old node, new node], and `of_masses` [substep, new node, old node].
+    """
     cdef int parts = fine.lags // coarse.lags, outer_parts = fine.cells // coarse.cells
-    cdef int length = coarse.size * coarse.nodes, outer, row, lag, part, outer_part
+    cdef int length = coarse.size * coarse.nodes, outer, row, lag, node, outer_part
     cdef const double* given
     cdef double* first
     cdef double* target
@@ -83,9 +86,9 @@ cdef void subdivide(
             first = masses_at(fine, outer_parts * outer, 0) + row * row_length(fine)
             for lag in range(coarse.lags):
                 given = masses_at(coarse, outer, lag) + row * row_length(coarse)
-                for part in range(parts):
-                    target = first + <size_t>(parts * lag + part) * NODES * length
-                    combine_rows(length, of_masses + part * NODES * NODES, given, target)
+                for node in range(parts * NODES):
+                    target = first + (<size_t>parts * NODES * lag + node) * length
+                    blend_nodes(length, of_masses + node * NODES, given, length, target)
             if coarse.nodes == 1:
                 continue
             # The first substep goes last, since the others are made from its place.

@@ -29,13 +29,15 @@ cdef extern from "nodes.h" nogil:
     void blend_knots_by_lane(
         int count, const double* powers, const double* table, reals lag, int last_cell, reals* out
     )
+    void blend_nodes(
+        int count, const double* weights, const double* rows, size_t spacing, double* out
+    )
     void blend_nodes_and_knots(
         int count, const double* weights, const double* rows, size_t spacing,
         double* out, size_t stride
     )
     void add_times_four_by_four(size_t count, const double* x, const double* m, double* y)
     void set_times_four_by_four(size_t count, const double* x, const double* m, double* y)
-    void combine_rows(int length, const double* m, const double* x, double* y)
     void node_polynomials(const double* powers, double x, double* out)
     void knot_polynomials(const double* powers, double x, double* out)
 

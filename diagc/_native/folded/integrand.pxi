@@ -25,6 +25,35 @@ cdef struct Integrand:
     reals* sums
 
 
+cdef inline int tracks_around(
+    const Collocation& rule, const Table& table, double start, double* weights
+) noexcept nogil:
+    """The first of the tracks that interpolate to one from `start`, and their weights."""
+    if not table.periodic:
+        start = min(max(start, 0.0), table.cells - 1e-9)
+    cdef int cell = <int>floor(start)
+
+    node_polynomials(rule.on_nodes, start - cell, weights)
+    while cell < 0:
+        cell += table.cells
+    return min(cell, table.cells - 1) * NODES
+
+
+cdef inline void look_up_knot(
+    const Collocation& rule, const Table& table, double start, int lag_cell, int knot, double* out
+) noexcept nogil:
+    """`look_up` for a lag that needs no interpolation."""
+    cdef double[NODES] across
+    cdef size_t track_length = <size_t>table.lags * KNOTS * table.entries
+    cdef const double* values = table.values + (<size_t>lag_cell * KNOTS + knot) * table.entries
+
+    if table.nodes == 1:
+        copy(out, values, table.entries)
+        return
+    values += tracks_around(rule, table, start, across) * track_length
+    blend_nodes(table.entries, across, values, track_length, out)
+
+
 cdef void look_up(
     const Collocation& rule,
     const Table& table,
@@ -40,19 +69,13 @@ cdef void look_up(
     cdef double[NODES * KNOTS] both
     cdef size_t track_length = <size_t>table.lags * KNOTS * table.entries
     cdef const double* values = table.values + <size_t>lag_cell * KNOTS * table.entries
-    cdef int cell, node, knot
+    cdef int node, knot
 
     knot_polynomials(rule.on_knots, lag - lag_cell, along)
     if table.nodes == 1:
         blend_knots(table.entries, along, values, 0, out, stride)
         return
-    if not table.periodic:
-        start = min(max(start, 0.0), table.cells - 1e-9)
-    cell = <int>floor(start)
-    node_polynomials(rule.on_nodes, start - cell, across)
-    while cell < 0:
-        cell += table.cells
-    values += min(cell, table.cells - 1) * NODES * track_length
+    values += tracks_around(rule, table, start, across) * track_length
     for node in range(NODES):
         for knot in range(KNOTS):
             both[node * KNOTS + knot] = across[node] * along[knot]
@@ -75,7 +98,9 @@ cdef void second_order(Integrand& f, int outer, int inner) noexcept nogil:
             if f.kind == KICKED:
                 look_up(f.rule, f.across_kick, lag, outer, time, on_knots + knot * entries, 1)
             else:
-                look_up(f.rule, f.propagators, time - lag, inner, lag, on_knots + knot * entries, 1)
+                look_up_knot(
+                    f.rule, f.propagators, time - lag, inner, knot, on_knots + knot * entries
+                )
         if f.kind == KICKED:
             moments = f.moments + ((outer + inner) * NODES + node) * moment_length
         else:

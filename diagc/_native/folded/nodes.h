@@ -35,6 +35,18 @@ DIAGC_INLINE void blend(int count, const double* weights, const double* rows, si
 #define blend_knots blend<1>
 #define blend_nodes_and_knots blend<4>
 
+// The same for four rows that are `spacing` apart.
+DIAGC_INLINE void blend_nodes(int count, const double* weights, const double* rows, size_t spacing,
+                              double* out) {
+    const double a = weights[0], b = weights[1], c = weights[2], d = weights[3];
+    const double *second = rows + spacing, *third = second + spacing, *fourth = third + spacing;
+    int i = 0;
+    for (; i + 4 <= count; i += 4)
+        *(quad*)(out + i) = (a * *(const quad*)(rows + i) + b * *(const quad*)(second + i)) +
+                            (c * *(const quad*)(third + i) + d * *(const quad*)(fourth + i));
+    for (; i < count; i++) out[i] = (a * rows[i] + b * second[i]) + (c * third[i] + d * fourth[i]);
+}
+
 // Entry j of lane i's quad goes to lane i of out[j].
 DIAGC_INLINE void store_transposed(const quad* of_lane, reals* out) {
 #if DIAGC_LANES >= 4
@@ -109,20 +121,6 @@ DIAGC_INLINE void set_times_four_by_four(size_t count, const double* x, const do
     const quad first = rows[0], second = rows[1], third = rows[2], fourth = rows[3];
     for (; count; count--, x += 4, y += 4)
         *(quad*)y = (x[0] * first + x[1] * second) + (x[2] * third + x[3] * fourth);
-}
-
-// y = mᵀ x, for four rows of `length` numbers and a 4 x 4 matrix.
-DIAGC_INLINE void combine_rows(int length, const double* m, const double* x, double* y) {
-    for (int row = 0; row < 4; row++, m++, y += length) {
-        auto sum = [&](auto* at, int step) {
-            return (m[0] * at[0] + m[4] * at[step]) + (m[8] * at[2 * step] + m[12] * at[3 * step]);
-        };
-        if (length % 4 == 0)
-            for (int i = 0; i < length; i += 4)
-                *(quad*)(y + i) = sum((const quad*)(x + i), length / 4);
-        else
-            for (int i = 0; i < length; i++) y[i] = sum(x + i, length);
-    }
 }
 
 // The polynomials whose coefficients of (2x - 1)^power are the rows of `powers`.
