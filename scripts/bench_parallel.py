@@ -11,6 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -35,7 +36,7 @@ class Case(NamedTuple):
 
 # Each takes about half a minute on one thread.
 CASES = {
-    "folded": Case("case1", {"tolerance": 7e-5}),
+    "folded": Case("pumped_spin", {"tolerance": 2e-5}),
     "inchworm": Case("case1", {"tolerance": 1.5e-4, "dt": 0.05}),
 }
 
@@ -92,6 +93,11 @@ def speed_ups(case: Case, cap: float) -> list[dict[str, Any]]:
         rows.append({"ranks": ranks, "threads": threads, "seconds": seconds, "same_bits": same})
         cells = f"{seconds:.1f} s | {rows[0]['seconds'] / seconds:.2f} | {'yes' if same else 'NO'}"
         print(f"| {ranks} | {threads} | {cells} |", flush=True)
+    if rows:
+        with ThreadPoolExecutor(2) as pool:
+            both = max(pool.map(lambda _: timed_run(case, 1, 1, cap)[0], range(2)))
+        most = 2 * rows[0]["seconds"] / both
+        print(f"\nTwo separate runs at once take {both:.1f} s, so the machine allows {most:.2f}.")
     return rows
 
 

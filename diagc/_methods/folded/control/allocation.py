@@ -42,9 +42,10 @@ def first_pilot(last: Assessment) -> Proposal:
             break
         counts.append(count)
     # Order 4 alone cannot show that it reaches a tight tolerance.
-    is_cheap = _WORTHWHILE_PILOT * costs.sample_seconds(problem, grid, 6) < march
-    if len(counts) == 1 and highest > 4 and is_cheap and last.plan.tolerance < _TIGHT:
-        counts = [max(counts[0], 2 * _WORTHWHILE_PILOT), _WORTHWHILE_PILOT]
+    if len(counts) == 1 and highest > 4 and last.plan.tolerance < _TIGHT:
+        count = min(march / costs.sample_seconds(problem, grid, 6), _WORTHWHILE_PILOT)
+        if count >= _FEWEST_SAMPLES:
+            counts = [max(counts[0], 2 * count), count]
     return _proposal(
         last,
         grid,
