@@ -36,7 +36,7 @@ class Case(NamedTuple):
 
 # Each takes about half a minute on one thread.
 CASES = {
-    "folded": Case("pumped_spin", {"tolerance": 3.5e-5}),
+    "folded": Case("quantum_dot", {"tolerance": 5e-6}),
     "inchworm": Case("case1", {"tolerance": 1.5e-4, "dt": 0.05}),
 }
 

@@ -27,7 +27,7 @@ TESTS = (
     "sums",
     "sums_input",
     "folded_sum",
-    "folded_correlations",
+    "folded_sectors",
     "verify_folded",
     "show",
     "generate_environment",
@@ -36,7 +36,7 @@ TESTS = (
     "plot",
     "cli_run_progress",
 )
-HDF5_TESTS = ("results_hdf5", "results_stored")
+HDF5_TESTS = ("results_hdf5", "results_stored", "folded_correlations")
 
 
 class Setting(NamedTuple):

@@ -91,6 +91,15 @@ def test_a_plateau_that_order_2_misses_is_held(xi, temperature, t_max):
     assert np.abs(result.expect["sx"] - 0.96 * np.exp(-4 * exponent)).max() <= 0.015
 
 
+def test_a_plateau_that_only_order_4_loses_on_a_coarse_grid_is_held():
+    bath, excited = Ohmic(0.05, 1, s=5, temperature=0.3), np.diag([0, 1])
+    result = diagc.folded(excited, (bath, excited), [0.6, 0.8], 100, 25, seed=1)
+    exponent = dephasing_exponent(bath.spectral_density, 1 / 0.3, result.times)
+    assert (
+        np.abs(result.states[:, 1, 0] - 0.48 * np.exp(-1j * result.times - exponent)).max() <= 0.015
+    )
+
+
 def test_averaging_does_not_hide_a_series_of_one_sign():
     bath = Ohmic(0.05, 1, s=3, temperature=8)  # its plateau at 0.2 decays at every order
     with pytest.raises((errors.ConvergenceError, errors.TruncationWarning)):

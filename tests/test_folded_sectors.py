@@ -7,7 +7,7 @@ from scipy.linalg import block_diag
 
 import diagc
 from diagc._methods.folded import problem
-from diagc.baths import Drude
+from diagc.baths import Drude, Ohmic
 
 QUICK = {"tolerance": 1e-3, "seed": 1}
 KET = np.eye(4)
@@ -69,6 +69,21 @@ def test_a_kick_that_leaves_nothing_gives_zero():
     down = np.outer(KET[0], KET[1])
     c = diagc.correlation(H, (Drude(0.1, 2, beta=1), H), down.T, down, 2, 1, rho0=KET[0], seed=1)
     assert not c.values.any()
+
+
+@pytest.mark.parametrize("gap", [0, 0.2], ids=["at rest", "shifted to rest"])
+def test_a_plateau_of_a_coherence_is_not_taken_for_zero(gap):
+    coupling = np.diag([0, 1, 0] if gap else [-0.5, 0.5, 0])
+    baths, up = (Ohmic(0.2, 1, s=3, temperature=0), coupling), np.outer(KET[1, :3], KET[0, :3])
+    c = diagc.correlation(np.diag([0, gap, 0]), baths, up.T, up, 30, 0.5, rho0=[1, 0, 0], seed=1)
+    assert abs(c.constant.real - np.exp(-0.1)) <= 2 * c.constant_error.real
+    assert gap or c.constant_error.real < 0.01
+
+
+def test_a_jump_far_weaker_than_another_still_counts(sizes):
+    jumps = [np.diag(KET[1]), 1e-7 * np.outer(KET[0], KET[1])]
+    result = diagc.folded(H, (Drude(0.05, 2, beta=1), jumps[0]), KET[1], 10, 5, jumps=jumps, seed=1)
+    assert sizes == [5] and result.steady_state is None
 
 
 def test_the_steady_state_is_that_of_the_levels_that_are_reached():

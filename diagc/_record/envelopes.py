@@ -33,11 +33,14 @@ def constant_of(record: Record) -> Limit:
     )
     tail = times >= (1 - _TAIL) * times[-1]
     level = complex(_tail_level(times, resting))
-    noise = np.abs(record.report(later).total_error[tail]).max()
+    report = record.report(later)
+    noise = np.abs(report.total_error[tail]).max()
     doubt = float(np.hypot(np.abs(resting[tail] - level).max(), noise))
+    # The bath may shift a band to zero frequency, so what is left of one could be a constant too.
+    unrest = abs(_tail_level(times, report.expect - resting))
     if abs(level) <= 2 * doubt:
-        return Limit(0j, (abs(level) + doubt) * (1 + 1j) if resting.any() else 0j)
-    return Limit(level, complex(doubt, doubt))
+        return Limit(0j, ((abs(level) + doubt) * resting.any() + unrest) * (1 + 1j))
+    return Limit(level, (doubt + unrest) * (1 + 1j))
 
 
 def envelopes_of(record: Record, constant: complex) -> list[Envelope]:

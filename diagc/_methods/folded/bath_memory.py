@@ -24,6 +24,7 @@ _SAMPLED_ORDERS = range(4, folded_catalogue.MAX_ORDER + 1, 2)
 # A share of the integral of |C| that is only the error of its fit.
 _NOISE = 1e-7
 _MANY_SIGN_CHANGES = 12
+_SLIP_PIECES = 24
 
 
 class BathTables(NamedTuple):
@@ -34,6 +35,12 @@ class BathTables(NamedTuple):
     lines: Matrix | None  # (kinds, bins, 2): value and slope
     bin_scale: float
     biases: Reals | None
+
+
+def _double_integral(masses: Matrix, times: Reals, ends: Reals) -> Matrix:
+    """Up to each end of the pieces, of a function with masses [piece, point] at those times."""
+    once, moment = (np.append(0, each.sum(axis=1).cumsum()) for each in (masses, masses * times))
+    return np.asarray(ends * once - moment)
 
 
 class BathMemory:
@@ -109,16 +116,28 @@ class BathMemory:
 
         Returns the rate that the bend adds to the kernel, and the part of it that is missed.
         """
-        count = int(np.searchsorted(self._lags, step)) + 1
-        lags, masses = self._lags[: count + 1], self._masses[:, :count]
-        rates = (self._strengths[:, None] * masses).sum(axis=0).cumsum()
-        middles = (lags[1:] + lags[:-1]) / 2
-        bend = (rates * np.diff(lags)).cumsum()
         rule = collocation()
-        on_knots = np.interp(step * np.append(0, rule.nodes), lags, np.append(0, bend))
-        followed = (values(rule.on_knots, np.minimum(lags[1:] / step, 1)) * on_knots).sum(axis=1)
-        sizes = -np.diff(self._tails[: count + 1]) * (middles < step)
-        return float((sizes * abs(bend)).sum()), float((sizes * abs(bend - followed)).sum())
+        knots = np.append(0, rule.nodes)
+        cuts = union(
+            np.linspace(0, 1, _SLIP_PIECES + 1), knots, self._edges[self._edges < step] / step
+        )
+        times = step * (cuts[:-1, None] + np.diff(cuts)[:, None] * _GAUSS)
+        masses = (
+            self._strengths[:, None, None]
+            * self.values(times)
+            * (step * np.diff(cuts) / 2)[:, None]
+        )
+        bend = _double_integral(masses.sum(axis=0), times, step * cuts)
+        followed = (values(rule.on_knots, cuts) * bend[cuts.searchsorted(knots)]).sum(axis=1)
+        sizes = np.abs(masses).sum(axis=(0, 2))
+        return float((sizes * abs(bend[1:])).sum()), float((sizes * abs(bend - followed)[1:]).sum())
+
+    @cached_property
+    def bend_rate(self) -> float:
+        """The first number of `slip_missed`, for a cell as long as the horizon."""
+        masses = (self._strengths[:, None] * self._masses).sum(axis=0)[:, None]
+        bend = _double_integral(masses, (self._lags[1:] + self._lags[:-1])[:, None] / 2, self._lags)
+        return float((-np.diff(self._tails) * abs(bend[1:])).sum())
 
     def tables(self, step: float, lags: int, kicked: bool, sampled: bool) -> BathTables:
         """Successive plans mostly share their grid."""

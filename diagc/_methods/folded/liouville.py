@@ -65,6 +65,7 @@ class Liouville:
         drives = [commutator(self.basis, drive.operator) for drive in model.drives]
         self.drive_generators = np.array(drives).reshape(len(drives), self.size, self.size)
         self.trace = coordinates(self.basis, np.eye(model.levels, dtype=np.complex128))
+        self.trace[np.abs(self.trace) < ROUNDING] = 0
         self.kind_strengths = _kind_strengths(families, kind_numbers, len(self.kinds))
 
     def matrices(self, coordinates: Reals) -> Matrix:
@@ -81,7 +82,8 @@ def start_of(model: Model, basis: Matrix) -> Reals:
 
 def _reached(model: Model, hamiltonian: Matrix, basis: Matrix) -> np.ndarray:
     generators = [commutator(basis, drive.operator) for drive in model.drives]
-    generators += [commutator(basis, hamiltonian), lindbladian(basis, 0 * hamiltonian, model.jumps)]
+    generators.append(commutator(basis, hamiltonian))
+    generators += [lindbladian(basis, 0 * hamiltonian, jump[None]) for jump in model.jumps]
     reached = reachable(model.levels, generators, start_of(model, basis).T)
     return reached if reached.any() else ~reached  # a kick may leave nothing
 

@@ -62,7 +62,8 @@ class _Run:
         liouville, count = problem.liouville, len(variants.lags)
         steady = np.zeros((count, liouville.size))
         if not problem.driving.count:
-            steady, self.uniqueness[0] = stepper.steady_states(self._kernel(STATIC).terms)
+            steady = stepper.steady_states(self._kernel(STATIC).terms)
+            self.uniqueness[0] = steady.any(axis=1).all()
         if problem.kicks_steady_state:
             starts = np.einsum("pab,vb->vap", problem.kicks, steady, order="C")
             source = self._source(steady)

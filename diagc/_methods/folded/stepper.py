@@ -53,18 +53,18 @@ class Stepper:
         if problem.driving.count:
             self._unfollowed = problem.driving.unfollowed(grid.substep, problem.times)
 
-    def steady_states(self, terms: Reals) -> tuple[Reals, bool]:
-        """Of a static kernel, and whether each variant has just one. If not, its own is zero."""
+    def steady_states(self, terms: Reals) -> Reals:
+        """Of a static kernel; zero for a variant that has several, or none with a trace."""
         liouville = self._problem.liouville
         states = np.zeros((len(self._variants.lags), liouville.size))
         scratch, pivots = (
             np.zeros(terms[0].size + liouville.size**2),
             np.zeros(liouville.size, np.int32),
         )
-        are_unique = self._module.steady_states(
+        self._module.steady_states(
             self, terms, self._variants, liouville.trace, scratch, pivots, states
         )
-        return states, are_unique
+        return states
 
     def tracks(self, starts: Reals) -> SimpleNamespace:
         """For the states [variant, coordinate, part]."""

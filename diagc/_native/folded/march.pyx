@@ -158,18 +158,17 @@ def subdivide_kernels(setting, terms, out):
 
 
 def steady_states(setting, terms, variants, trace, scratch, pivots, out):
-    """For each variant. Returns whether all are unique. `scratch` holds a kernel and a matrix."""
+    """For each variant. Zero where it is not unique. `scratch` holds a kernel and a matrix."""
     cdef System system = system_of(setting)
     cdef Memory kernel = memory_of(terms[0])
     cdef const double* first_term = kernel.masses
     cdef double[MOST_POINTS] held
-    cdef bint are_unique = True
 
     kernel.masses = doubles(scratch)
     clear(held, MOST_POINTS)
     for i in range(len(out)):
         reweigh(kernel, first_term, len(terms), doubles(variants.weights[i]), held)
-        are_unique &= find_steady_state(
+        find_steady_state(
             system,
             kernel,
             variants.lags[i],
@@ -178,7 +177,6 @@ def steady_states(setting, terms, variants, trace, scratch, pivots, out):
             <int*>doubles(pivots),
             doubles(out[i]),
         )
-    return are_unique
 
 
 def multiply(a, b, out):

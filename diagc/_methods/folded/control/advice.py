@@ -54,6 +54,7 @@ class Advisor:
     _rescues: Counter[int] = field(default_factory=Counter)
     _share: float = TRUNCATION_SHARE
     _floor: float = 0.0  # of the goal, once the noise has proved too costly
+    _refinements: int = 3  # of the grid, that are left
     _step: float = 0.0  # its size in the last assessment
 
     def copy(self) -> "Advisor":
@@ -72,8 +73,9 @@ class Advisor:
             return self._rescue(last)
         self._step = self.step.size(last)
         excess = self._step / (STEP_SHARE * max(self.tolerance, self._floor))
-        if excess > _STEP_LENIENCE and grids.finer(problem, grid, excess):
+        if excess > _STEP_LENIENCE and self._refinements and grids.finer(problem, grid, excess):
             self._trials[scheme] -= 1
+            self._refinements -= 1
             return Next.FINER_GRID
         is_dear = costs.circuit_seconds(problem, scheme.order) > _DEAR_SAMPLE
         self._share = _SHARE_IF_DEAR if is_dear else TRUNCATION_SHARE

@@ -118,6 +118,8 @@ def _steady_state(solution: Solution) -> SteadyState | str:
     problem = last.problem
     if problem.driving.count:
         return "H depends on time"
+    if not problem.liouville.trace.any():
+        return "only coherences are reached, and the kernel cannot tell a plateau from a slow decay"
     if not last.has_steady_state:
         return (
             "it is not unique: a conserved quantity or a dark state keeps part of the initial one"

@@ -54,10 +54,14 @@ def first_grid(problem: FoldedProblem, tolerance: float) -> Grid:
     return grid
 
 
+def _patience(problem: FoldedProblem) -> float:
+    return max(_LONGEST_STEPPING, problem.options.max_seconds or 0)
+
+
 def _check_patience(problem: FoldedProblem, grid: Grid) -> None:
     """Nothing can be returned, and max_seconds not be heeded, before the first solve has ended."""
     seconds = costs.stepping_seconds(problem, grid, terms=1)
-    if seconds > max(_LONGEST_STEPPING, problem.options.max_seconds or 0):
+    if seconds > _patience(problem):
         raise InputError(
             f"the fastest motion takes {grid.cells_until(problem.t_max):,} steps to t_max, each "
             f"recalling {grid.lags:,} others, so the first of many solves would take about "
@@ -108,7 +112,8 @@ def finer(problem: FoldedProblem, grid: Grid, excess: float) -> Grid | None:
     factor = min(max(1.1 * excess**0.25, 1.25), 2 if problem.driving.count else 3)
     while factor >= 1.2:
         wanted = with_memory(problem, grid._replace(cells=_even(factor * grid.cells)), grid.memory)
-        if is_affordable(problem, wanted) and wanted.cells_until(problem.t_max) <= MOST_STEPS:
+        is_soon = costs.stepping_seconds(problem, wanted, terms=1) <= _patience(problem)
+        if is_soon and is_affordable(problem, wanted) and problem.t_max <= MOST_STEPS * wanted.step:
             return wanted
         factor /= 1.2
     return None

@@ -27,6 +27,7 @@ T = TypeVar("T")
 Stages = Generator[Stage, None, T]
 
 _COUNTED_REPLICAS = 16
+_REFINEMENTS = 2  # before the next pilot has its say
 # With only max_seconds to go by, each tolerance that is met gives way to one this much tighter.
 _TIGHTENING, _TIGHTEST = 3, 1e-9
 # A run that would take longer is refused, unless max_seconds says that it is meant.
@@ -143,9 +144,10 @@ class FoldedSteering(Steering):
     def _refine(self, last: Assessment, step: StepError) -> Stages[tuple[Grid, StepError]]:
         """For a solution that has turned out more sensitive to the step than order 2 was."""
         grid, tolerance = last.plan.grid, last.plan.tolerance
-        while (excess := step.size(last) / (STEP_SHARE * tolerance)) > 1 and (
-            finer := grids.finer(self._problem, grid, excess)
-        ):
+        for _ in range(_REFINEMENTS):
+            excess = step.size(last) / (STEP_SHARE * tolerance)
+            if excess <= 1 or not (finer := grids.finer(self._problem, grid, excess)):
+                break
             grid = finer
             coarse = yield from self._run(Plan(grid, tolerance), length=1)
             step = StepError(

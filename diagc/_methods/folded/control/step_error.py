@@ -1,5 +1,7 @@
 """The error of a grid. It is measured at order 2, which has no noise, and carried to others."""
 
+from functools import cached_property
+
 import numpy as np
 
 from diagc._methods.folded.collocation import Reals
@@ -8,13 +10,20 @@ from diagc._methods.folded.control.assessment import Assessment
 # The error of a grid, as a multiple of its difference from one with two thirds of the step. At a
 # sharp edge of a drive it falls only like the square of the step.
 _FACTOR = 1.5
+# The relative error of order 4 reaches this multiple of the share of the bend that is missed.
+_BEND_FACTOR = 2
+# The response to the weight of order 2 stays below this in a state that relaxes.
+_LONG_LIVED = 1.5
 
 
 class StepError:
-    """Higher orders may cancel the rates of order 2, as on the plateau of a super-Ohmic bath.
+    """Two things can make the error larger than order 2 shows.
 
-    A state that had relaxed at order 2 then lives on, and feels an error of the kernel for longer.
-    So the error grows by as much as the response to the weight of order 2 does.
+    Higher orders may cancel its rates, as on the plateau of a super-Ohmic bath. A state that had
+    relaxed then lives on, and the error grows by as much as the response to order 2 does.
+
+    And order 4 feels more of the early bend of Φ that the first cell misses. That counts where the
+    state outlives many actions of the kernel.
     """
 
     def __init__(self, coarse: Assessment, fine: Assessment | None) -> None:
@@ -22,16 +31,22 @@ class StepError:
         self._states = _FACTOR * (coarse.states - (fine.states if fine else np.nan))
         self._size, self._sensitivity = coarse.size_of(self._states), coarse.sensitivity
         self._sign = -1 if (self._states * coarse.means.changes[0])[:-1].sum() < 0 else 1
+        self._memory, self._step = coarse.problem.memory, coarse.plan.grid.step
 
-    def gain(self, last: Assessment) -> float:
-        return max(last.sensitivity / self._sensitivity, 1) if self._sensitivity else 1
+    @cached_property
+    def _missed_share(self) -> float:
+        return self._memory.slip_missed(self._step)[1] / self._memory.bend_rate
 
     def size(self, last: Assessment) -> float:
         return last.size_of(self.signed(last))
 
     def signed(self, last: Assessment) -> Reals:
         """As a state on every row."""
-        if (gain := self.gain(last)) == 1:
+        if last.plan.scheme.terms == 1 or not (self._sensitivity and last.sensitivity):
             return self._states
-        share = self._sign * (gain - 1) * self._size / last.sensitivity
-        return self._states + share * last.means.changes[0]
+        gain = max(last.sensitivity / self._sensitivity, 1)
+        share = (gain - 1) * self._size / last.sensitivity
+        if (excess := last.sensitivity / last.problem.observable_norm - _LONG_LIVED) > 0:
+            of_order_4 = _BEND_FACTOR * self._missed_share * last.size_of(last.means.changes[1])
+            share = max(share, min(excess, 1) * of_order_4 / last.sensitivity)
+        return self._states + self._sign * share * last.means.changes[0]
