@@ -36,8 +36,9 @@ class Case(NamedTuple):
 
 # Each takes about half a minute on one thread.
 CASES = {
-    "folded": Case("quantum_dot", {"tolerance": 5e-6}),
-    "inchworm": Case("case1", {"tolerance": 1.5e-4, "dt": 0.05}),
+    "folded": Case("fmo", {"method": "folded", "tolerance": 1e-3, "samples": 14_000}),
+    "driven": Case("quantum_dot", {"method": "folded", "tolerance": 5e-6}),
+    "inchworm": Case("case1", {"method": "inchworm", "tolerance": 1.5e-4, "dt": 0.05}),
 }
 
 # Rank 1 answers at once with one real replica, so the time is that of rank 0 handling messages.
@@ -145,7 +146,7 @@ def main() -> None:
         else:
             example, options = CASES[name]
             tolerance = arguments.tolerance or options["tolerance"]
-            options = options | {"method": name, "tolerance": tolerance}
+            options = options | {"tolerance": tolerance}
             case = Case(arguments.example or example, options)
             measured[name] = case._asdict() | {"runs": speed_ups(case, arguments.seconds)}
         if arguments.json:
