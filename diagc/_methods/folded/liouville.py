@@ -12,8 +12,8 @@ from diagc._methods.folded.superoperators import (
     ROUNDING,
     commutator,
     coordinates,
+    dissipator,
     hermitian_basis,
-    lindbladian,
     product,
     reachable,
     real_entries,
@@ -56,10 +56,11 @@ class Liouville:
             self.basis = basis
         self.size = len(self.basis)
 
-        self.generator = lindbladian(self.basis, hamiltonian, model.jumps)
+        self.generator = commutator(self.basis, hamiltonian)
         lowest, *_, highest = np.linalg.eigvalsh(hamiltonian).tolist()
         self.frequency: float = highest - lowest
         if len(model.jumps):
+            self.generator += dissipator(self.basis, model.jumps)
             loss = sum(jump.conj().T @ jump for jump in model.jumps)
             self.frequency += float(np.linalg.eigvalsh(loss)[-1])
         drives = [commutator(self.basis, drive.operator) for drive in model.drives]
@@ -83,7 +84,7 @@ def start_of(model: Model, basis: Matrix) -> Reals:
 def _reached(model: Model, hamiltonian: Matrix, basis: Matrix) -> np.ndarray:
     generators = [commutator(basis, drive.operator) for drive in model.drives]
     generators.append(commutator(basis, hamiltonian))
-    generators += [lindbladian(basis, 0 * hamiltonian, jump[None]) for jump in model.jumps]
+    generators += [dissipator(basis, jump[None]) for jump in model.jumps]
     reached = reachable(model.levels, generators, start_of(model, basis).T)
     return reached if reached.any() else ~reached  # a kick may leave nothing
 

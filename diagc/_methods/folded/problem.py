@@ -88,8 +88,7 @@ class FoldedProblem:
         else:  # the tolerance is the solver's own, and so need not be absolute
             operators, norms = operators / norms.clip(1)[:, None, None], norms.clip(0, 1)
         self.observable_norm = self.kick_norm * float(norms.max(initial=kick is None))
-        adjoints = np.ascontiguousarray(operators.swapaxes(1, 2).conj())
-        self._observables = adjoints.reshape(len(operators), -1).view(np.float64).T
+        self._adjoints: Matrix = operators.swapaxes(1, 2).conj()
 
     def _note_largest(self, tolerance: float) -> None:
         """A multiple of the identity has no error, and does not count."""
@@ -150,15 +149,12 @@ class FoldedProblem:
     def _readouts_by_row(self) -> Reals:
         """[row, quantity, coordinate and part]. A correlation has few quantities and many rows."""
         assert self._phases is not None
-        operators = self._observables.T.copy().view(np.complex128)
-        units = self.matrices(self._units, None).reshape(len(self._units), -1)
-        terms = (operators[:, None] * units.conj()).reshape(-1, *self._phases.shape[1:])
+        terms = np.concatenate(self._adjoints[:, None] * self.matrices(self._units, None).conj())
         readouts = product(real_entries(self._phases), real_entries(terms).T)
-        return readouts.reshape(len(readouts), len(operators), -1)
+        return readouts.reshape(len(readouts), len(self._adjoints), -1)
 
     def _of_matrices(self, matrices: Matrix) -> Reals:
-        entries = matrices.reshape(*matrices.shape[:-2], -1).view(np.float64)
-        observables = product(entries, self._observables)
+        observables = product(real_entries(matrices), real_entries(self._adjoints).T)
         if self.parts > 1:
             return observables
         j, k = np.triu_indices(self.model.levels)

@@ -50,14 +50,11 @@ def commutator(basis: Matrix, operator: Matrix) -> Reals:
     return superoperator(basis, lambda x: -1j * (operator @ x - x @ operator))
 
 
-def lindbladian(basis: Matrix, hamiltonian: Matrix, jumps: Matrix) -> Reals:
-    generator = commutator(basis, hamiltonian)
-    if len(jumps):
-        loss = sum(jump.conj().T @ jump for jump in jumps) / 2
-        generator += superoperator(
-            basis, lambda x: sum(c @ x @ c.conj().T for c in jumps) - loss @ x - x @ loss
-        )
-    return generator
+def dissipator(basis: Matrix, jumps: Matrix) -> Reals:
+    loss = sum(jump.conj().T @ jump for jump in jumps) / 2
+    return superoperator(
+        basis, lambda x: sum(c @ x @ c.conj().T for c in jumps) - loss @ x - x @ loss
+    )
 
 
 def reachable(levels: int, generators: list[Reals], starts: Reals) -> np.ndarray:

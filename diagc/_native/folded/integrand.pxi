@@ -199,7 +199,7 @@ cdef inline reals place_points(
     cdef double power = bias[0], shrink = bias[1]
     cdef int gap
 
-    # Short loops, whose turns the CPU can overlap.
+    # This is `root` taken apart into short loops, whose turns the CPU can overlap.
     for gap in range(1, points - 1):
         gaps[gap] = coordinates[points - 2 - gap].next()
     for gap in range(3, points - 1):

@@ -105,23 +105,19 @@ DIAGC_INLINE void blend_knots_by_lane(int count, const double* powers, const dou
     }
 }
 
-// y += x m, for `count` rows of four numbers and a 4 x 4 matrix.
-DIAGC_INLINE void add_times_four_by_four(size_t count, const double* x, const double* m,
-                                         double* y) {
+// y += x m or y = x m, for `count` rows of four numbers and a 4 x 4 matrix. y may be x.
+template <bool ADDS>
+DIAGC_INLINE void times_four_by_four(size_t count, const double* x, const double* m, double* y) {
     const quad* rows = (const quad*)m;
     const quad first = rows[0], second = rows[1], third = rows[2], fourth = rows[3];
-    for (; count; count--, x += 4, y += 4)
-        *(quad*)y += (x[0] * first + x[1] * second) + (x[2] * third + x[3] * fourth);
+    for (; count; count--, x += 4, y += 4) {
+        const quad sum = (x[0] * first + x[1] * second) + (x[2] * third + x[3] * fourth);
+        *(quad*)y = ADDS ? *(quad*)y + sum : sum;
+    }
 }
 
-// y = x m. They may be the same.
-DIAGC_INLINE void set_times_four_by_four(size_t count, const double* x, const double* m,
-                                         double* y) {
-    const quad* rows = (const quad*)m;
-    const quad first = rows[0], second = rows[1], third = rows[2], fourth = rows[3];
-    for (; count; count--, x += 4, y += 4)
-        *(quad*)y = (x[0] * first + x[1] * second) + (x[2] * third + x[3] * fourth);
-}
+#define add_times_four_by_four times_four_by_four<true>
+#define set_times_four_by_four times_four_by_four<false>
 
 // The polynomials whose coefficients of (2x - 1)^power are the rows of `powers`.
 template <int COUNT> DIAGC_INLINE void polynomials(const double* powers, double x, double* out) {

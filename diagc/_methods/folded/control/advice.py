@@ -181,8 +181,9 @@ class Advisor:
             return Next.MORE_REPLICAS
         if expected and best == plan.scheme:  # the last prediction was too hopeful
             more = allocation.scaled(last, best, 2)._replace(replicas=expected)
-            proposal = max(proposal, more, key=lambda each: each.seconds)
-        return self._give_up_on_noise(last, proposal, goal) or proposal
+            if more.seconds > proposal.seconds:
+                return self._give_up_on_noise(last, more, goal) or more
+        return proposal
 
     def _other_order(self, last: Assessment, best: Scheme) -> Proposal | None:
         """A higher one, or a lower one if the series has turned out to diverge."""
@@ -224,16 +225,14 @@ class Advisor:
         if scheme.terms > max(self._failures, default=1) + 1:
             return allocation.pilot(last, grid, Scheme(max(self._failures, default=1) + 1, 1))
         self._rescues[scheme.terms] += 1
-        damped = Scheme(
-            scheme.terms, scheme.terms - 1, 2 * scheme.damping if scheme.rounds else 1.0
-        )
-        for attempt, weights, factor in [(1, scheme, 16), (2, damped, 4), (2, damped, 1)]:
-            if self._rescues[scheme.terms] > attempt or (attempt == 2 and self.order_limit):
-                continue
-            proposal = allocation.scaled(last, weights, factor, only_last=True)
-            if factor == 1 or proposal.seconds < _quick_seconds(last) / 2:
-                self._rescues[scheme.terms] = attempt
-                return proposal
+        if self._rescues[scheme.terms] == 1:
+            if more := _if_quick(last, scheme, 16):
+                return more
+            self._rescues[scheme.terms] += 1
+        if self._rescues[scheme.terms] == 2 and not self.order_limit:
+            damping = 2 * scheme.damping if scheme.rounds else 1.0
+            damped = Scheme(scheme.terms, scheme.terms - 1, damping)
+            return _if_quick(last, damped, 4) or allocation.scaled(last, damped, 1)
         if self.order_limit or not self._failures:
             return Next.DIVERGED
         self.order_limit = "slow"
@@ -268,6 +267,12 @@ def _quick_seconds(last: Assessment) -> float:
     march = costs.march_seconds(last.problem, last.plan.grid, last.plan.scheme.terms)
     samples = _FEW_SAMPLES * costs.circuit_seconds(last.problem, last.plan.scheme.order)
     return max(_QUICK_SECONDS, 4 * PLANNED_REPLICAS * march, samples)
+
+
+def _if_quick(last: Assessment, scheme: Scheme, factor: float) -> Proposal | None:
+    """With so many times the samples of the last order."""
+    proposal = allocation.scaled(last, scheme, factor, only_last=True)
+    return proposal if proposal.seconds < _quick_seconds(last) / 2 else None
 
 
 def _is_built(order: int) -> bool:

@@ -91,8 +91,12 @@ class Assessment:
     @cached_property
     def variances(self) -> Reals:
         """Of one replica's response to each order."""
-        errors = self.standard_error(self._changes[:-CUTS].swapaxes(0, 1))
-        return np.asarray(self.replicas * errors.max(axis=1) ** 2)
+        return np.asarray(self.replicas * self._order_noises.max(axis=1) ** 2)
+
+    @cached_property
+    def _order_noises(self) -> Reals:
+        """[order, time and quantity]"""
+        return self.standard_error(self._changes[:-CUTS].swapaxes(0, 1))
 
     def standard_error(self, of_groups: Reals) -> Reals:
         if self.replicas == 1:  # nothing was sampled
@@ -131,10 +135,10 @@ class Assessment:
 
     def _rests_of_one_sign(self, schemes: list[Scheme]) -> Iterator[tuple[Scheme, Error]]:
         """Averaging such a series makes its last change small, but not its error."""
-        trends = {each: trend for each in schemes if (trend := self._trends[each.terms])}
-        if trends:
-            errors, _ = self._combined([trend.rest(each) for each, trend in trends.items()])
-            for (scheme, trend), error in zip(trends.items(), errors, strict=True):
+        found = {each: trend for each in schemes if (trend := self._trends[each.terms])}
+        if found:
+            errors, _ = self._combined([trend.rest(each) for each, trend in found.items()])
+            for (scheme, trend), error in zip(found.items(), errors, strict=True):
                 doubt = _DOUBT_OF_A_TREND * error.size * (trend.terms < scheme.terms)
                 yield scheme, error._replace(noise=max(error.noise, doubt))
 
@@ -145,8 +149,7 @@ class Assessment:
 
     @cached_property
     def _trends(self) -> list[Trend | None]:
-        responses = self._changes[:-CUTS]
-        return trends(responses.mean(axis=1), self.standard_error(responses.swapaxes(0, 1)))
+        return trends(self._changes[:-CUTS].mean(axis=1), self._order_noises)
 
     def truncation(self, scheme: Scheme) -> Error:
         return self.on_all_rows(self.truncations([scheme])[0])

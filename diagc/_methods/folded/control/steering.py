@@ -133,8 +133,7 @@ class FoldedSteering(Steering):
             if may_shorten and shorter.memory < 0.8 * grid.memory:
                 grid, may_shorten = shorter, False
                 continue
-            fine = yield from self._run(Plan(grid.finer(), tolerance), length=1)
-            step = StepError(coarse, fine)
+            step = yield from self._measure_step(coarse)
             self._keep(Solution(coarse, step, None))
             excess = step.size(coarse) / (STEP_SHARE * tolerance)
             if excess <= 1 or not (finer := grids.finer(problem, grid, excess)):
@@ -150,10 +149,12 @@ class FoldedSteering(Steering):
                 break
             grid = finer
             coarse = yield from self._run(Plan(grid, tolerance), length=1)
-            step = StepError(
-                coarse, (yield from self._run(Plan(grid.finer(), tolerance), length=1))
-            )
+            step = yield from self._measure_step(coarse)
         return grid, step
+
+    def _measure_step(self, coarse: Assessment) -> Stages[StepError]:
+        fine = yield from self._run(coarse.plan._replace(grid=coarse.plan.grid.finer()), length=1)
+        return StepError(coarse, fine)
 
     def _sample(
         self, proposal: Proposal, advisor: Advisor
@@ -216,15 +217,13 @@ class FoldedSteering(Steering):
     def _keep(self, solution: Solution) -> None:
         """In case time runs out. An unknown error is worse than any other."""
         best = self._solution
-        if best is None or (
-            solution.assessment.is_bounded
-            and (
-                self._options.max_seconds is None
-                or math.isnan(best.total)
-                or solution.total <= best.total
-            )
-        ):
+        if best is None:
             self._solution = solution
+        elif solution.assessment.is_bounded:
+            # Without a limit it only feeds the progress, which is not worth finding the totals.
+            may_run_out = self._options.max_seconds is not None
+            if not may_run_out or math.isnan(best.total) or solution.total <= best.total:
+                self._solution = solution
 
     def _refuse(self, seconds: float) -> None:
         if self._has_warned or seconds <= (self._options.max_seconds or 0):
