@@ -19,7 +19,7 @@ from diagc._compiler.folded_circuit import Step, folded_circuit
 from diagc._io.runfile import read_run_file
 from diagc._kernels import dispatch, folded_sum
 from diagc._kernels.folded_sum import Supports
-from diagc._methods.folded.liouville import Liouville
+from diagc._solvers.folded.liouville import Liouville
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 ORDERS = {"relaxation": (8, 10, 12, 14), "fmo": (4, 6, 8)}

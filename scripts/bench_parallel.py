@@ -25,7 +25,7 @@ from solver_peers.problem import Answer, Problem
 from solver_peers.tables import print_cells, print_header
 
 from diagc._io.runfile import read_run_file
-from diagc._methods.contour.methods import Inchworm
+from diagc._solvers.contour.methods import Inchworm
 
 CASE1 = EXAMPLES / "case1.toml"
 MPIEXEC = shutil.which("mpiexec", path=Path(sys.executable).parent) or "mpiexec"
@@ -87,7 +87,7 @@ FLOOD = """
 import sys, time
 from mpi4py import MPI
 from diagc._io.runfile import read_run_file
-from diagc._methods.contour.series import Series
+from diagc._solvers.contour.series import Series
 from diagc._run.solve import solve
 from diagc._parallel.threads import Threads
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from diagc._io.runfile import read_run_file
-from diagc._methods.contour.allocation import Uniform
-from diagc._methods.contour.cells import DysonCells, InchwormCells
-from diagc._methods.contour.costs import sample_costs
-from diagc._methods.contour.sample_loop import SampleLoop
-from diagc._methods.contour.scaled_model import ScaledModel
+from diagc._solvers.contour.allocation import Uniform
+from diagc._solvers.contour.cells import DysonCells, InchwormCells
+from diagc._solvers.contour.costs import sample_costs
+from diagc._solvers.contour.sample_loop import SampleLoop
+from diagc._solvers.contour.scaled_model import ScaledModel
 
 CASE = Path(__file__).resolve().parent.parent / "examples" / "case1.toml"
 ORDERS = (2, 4, 6, 8, 12, 16)

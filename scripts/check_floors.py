@@ -105,7 +105,8 @@ def check(name: str, given: argparse.Namespace, scratch: Path) -> None:
     run(programs / "pip", "list", "--format=freeze")
     run(programs / "pip", "install", "-q", "--no-build-isolation", "--no-deps", source)
     run(programs / "diagc", "verify", "--max-order", "14", cwd=scratch)
-    run(programs / "pytest", "-q", *(f"tests/test_{each}.py" for each in tests), cwd=source)
+    files = [path for each in tests for path in source.glob(f"tests/**/test_{each}.py")]
+    run(programs / "pytest", "-q", *files, cwd=source)
 
 
 def main() -> int:

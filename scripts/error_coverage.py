@@ -13,8 +13,8 @@ import numpy as np
 
 import diagc
 from diagc._io.runfile import read_run_file
-from diagc._methods.contour.methods import Inchworm
 from diagc._run.solve import solve
+from diagc._solvers.contour.methods import Inchworm
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 CASES = ("case1", "case2")

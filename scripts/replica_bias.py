@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from diagc._io.runfile import read_run_file
-from diagc._methods.folded.control import steering
-from diagc._methods.folded.control.assessment import Assessment
-from diagc._methods.folded.plan import Plan
-from diagc._methods.folded.replicas import Replicas
 from diagc._run.solve import solve
+from diagc._solvers.folded.control import steering
+from diagc._solvers.folded.control.assessment import Assessment
+from diagc._solvers.folded.plan import Plan
+from diagc._solvers.folded.replicas import Replicas
 
 EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
 NAMES = ("case1", "case2", "pumped_spin", "zero_temperature", "dimer_absorption")

@@ -6,11 +6,11 @@ from functools import partial
 import numpy as np
 from scipy.linalg import expm, null_space
 
-from diagc._methods.context import OutOfTime
-from diagc._methods.registry import SOLVERS
-from diagc._methods.solver import Solver
 from diagc._model.suitability import Feature
 from diagc._record.findings import Bounds, Findings, SteadyState
+from diagc._solvers.context import OutOfTime
+from diagc._solvers.registry import SOLVERS
+from diagc._solvers.solver import Solver
 from diagc.errors import ToleranceWarning
 
 steady_searches = []

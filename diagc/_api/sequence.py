@@ -13,7 +13,6 @@ from diagc._api.result import ByName
 from diagc._api.solvers import check_communicator
 from diagc._estimates.progress import Progress
 from diagc._io.outputs import save_transforms
-from diagc._methods.registry import check_method
 from diagc._model.matrices import Matrix
 from diagc._model.model import Model
 from diagc._model.options import Options
@@ -25,6 +24,7 @@ from diagc._record.record import Record
 from diagc._run.solve import solve
 from diagc._sequences.problem import build_sequence, refuse_times
 from diagc._sequences.spectrum import Transform, default_frequencies, spectrum_of
+from diagc._solvers.registry import check_method
 from diagc.errors import InputError
 
 if TYPE_CHECKING:

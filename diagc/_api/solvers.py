@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 
 from diagc._api.result import Result
 from diagc._estimates.progress import Progress
-from diagc._methods.registry import check_method
 from diagc._model.model import Model
 from diagc._model.options import Options, build_options
 from diagc._model.problem import build_problem, with_currents
@@ -16,6 +15,7 @@ from diagc._model.request import Request
 from diagc._model.units import Units
 from diagc._parallel.ranks import on_every_rank
 from diagc._run.solve import solve as run
+from diagc._solvers.registry import check_method
 from diagc.errors import InputError
 
 

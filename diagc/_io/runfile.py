@@ -23,7 +23,6 @@ from diagc._io.operators import (
 )
 from diagc._io.overrides import REPEATABLE, SECTIONS, apply_overrides
 from diagc._io.steps import OPERATOR_KEYS, STEP_KEYS, read_frequencies, read_step, read_timing
-from diagc._methods.registry import check_method, default_method, solver_named
 from diagc._model.couplings import RotatingWave, correlated
 from diagc._model.matrices import HERMITIAN_TOLERANCE, is_hermitian
 from diagc._model.model import Matrix, Model
@@ -35,6 +34,7 @@ from diagc._numerics.checks import real_number
 from diagc._record.findings import Reals
 from diagc._sequences.problem import build_sequence, refuse_times, time_span
 from diagc._sequences.spectrum import checked_frequencies
+from diagc._solvers.registry import check_method, default_method, solver_named
 from diagc._spelling import unknown_name
 from diagc._text.encodings import read_text
 from diagc._text.matrices import read_matrix

@@ -13,10 +13,6 @@ from diagc._cpus import usable_cpus
 from diagc._estimates.progress import Progress
 from diagc._io.checkpoint import Checkpoint
 from diagc._kernels.dispatch import instruction_set
-from diagc._methods.attempt import attempt
-from diagc._methods.context import Context
-from diagc._methods.registry import check_method, solver_named
-from diagc._methods.solver import Solver
 from diagc._model.model import Model
 from diagc._model.options import Options
 from diagc._model.request import Request
@@ -26,6 +22,10 @@ from diagc._record.findings import Findings
 from diagc._record.record import Record
 from diagc._record.run_state import Identity, RunState
 from diagc._sequences.grid import SolverGrid
+from diagc._solvers.attempt import attempt
+from diagc._solvers.context import Context
+from diagc._solvers.registry import check_method, solver_named
+from diagc._solvers.solver import Solver
 from diagc.errors import AccuracyWarning, InputError
 
 

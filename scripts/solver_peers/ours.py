@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import diagc
-from diagc._methods.hierarchy.equations.fits import forget_fits
+from diagc._solvers.hierarchy.equations.fits import forget_fits
 from solver_peers.problem import Answer, Problem
 
 _COUNTS = ("members", "depth", "modes", "order")

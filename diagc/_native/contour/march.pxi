@@ -5,7 +5,7 @@ cdef struct March:
     double step
     const double* rates  # [row, order]
     const int* row_of_cell
-    uint64_t cell  # counts the cells as they are taken, in the order of diagc._methods.contour.cells
+    uint64_t cell  # counts the cells as they are taken, in the order of diagc._solvers.contour.cells
     number* branch  # [node, row, column]: P in the interaction picture
     number* increment
     number* contributions  # [order, step, row, column]: half of what each step adds to rho

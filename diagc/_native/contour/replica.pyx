@@ -1,6 +1,6 @@
 """The sample loop of both solvers. It runs without the GIL, with one sample in each vector lane.
 
-diagc._methods.contour.sample_loop prepares the arguments: every array is C-contiguous and of the right type.
+diagc._solvers.contour.sample_loop prepares the arguments: every array is C-contiguous and of the right type.
 """
 
 from cpython.buffer cimport PyBUF_C_CONTIGUOUS, PyBuffer_Release, PyObject_GetBuffer

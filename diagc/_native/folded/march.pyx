@@ -1,6 +1,6 @@
 """The folded solver's sampling and march. They run without the GIL.
 
-The arguments are the records of diagc._methods.folded.march_arguments. Every array passes through
+The arguments are the records of diagc._solvers.folded.march_arguments. Every array passes through
 arrays.pxi, which checks it before its address is taken.
 """
 

@@ -16,7 +16,7 @@ cdef enum Kind:
     DRIVEN  # K(time, lag)
     KICKED  # K(time after the kick, time before it)
 
-# See diagc._methods.folded.collocation.
+# See diagc._solvers.folded.collocation.
 cdef struct Collocation:
     const double* nodes
     const double* weights

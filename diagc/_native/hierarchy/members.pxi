@@ -61,7 +61,7 @@ cdef inline Complex number(const double[:, ::1] table, Py_ssize_t row, int colum
 
 
 cdef class Members:
-    """A set of members. See `Lattice` in _methods/hierarchy/equations/lattice.py."""
+    """A set of members. See `Lattice` in _solvers/hierarchy/equations/lattice.py."""
 
     cdef Lattice lattice
     cdef Slots slots

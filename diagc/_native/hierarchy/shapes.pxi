@@ -6,7 +6,7 @@ cdef enum:
 
 @cython.final
 cdef class Drives:
-    """See `Shapes` and `Matrices` in _methods/hierarchy/equations/liouville.py."""
+    """See `Shapes` and `Matrices` in _solvers/hierarchy/equations/liouville.py."""
 
     cdef const int[::1] panel_starts, term_starts, places
     cdef const double[::1] lefts, rights, strengths, terms, constant

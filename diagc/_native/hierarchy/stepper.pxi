@@ -42,7 +42,7 @@ cdef double UNSEEN_SHARE = 0.25  # of a drive's departure from a parabola, that 
 
 @cython.final
 cdef class Stepper:
-    """Evolves one real vector of all slots. See `Stepper` in _methods/hierarchy/evolution/stepping.py."""
+    """Evolves one real vector of all slots. See `Stepper` in _solvers/hierarchy/evolution/stepping.py."""
 
     cdef Step step
     cdef TilePass function

@@ -1,0 +1,31 @@
+"""What a sample costs, in nominal seconds.
+
+It is a fixed model of one core with 512-bit vectors, and never a measurement: a choice of samples
+that depended on the clock could not be reproduced.
+"""
+
+import numpy as np
+
+from diagc._kernels import catalogue, dispatch
+from diagc._solvers.contour.envelope import Reals
+from diagc._solvers.contour.sample_loop import SampleLoop
+
+_NANOSECONDS_PER_POINT = 3.0
+_NANOSECONDS_PER_PAIR = 0.3
+_NANOSECONDS_PER_LOOK_UP = 0.8
+_NANOSECONDS_PER_OPERATION = 0.13
+
+
+def sample_costs(loop: SampleLoop) -> Reals:
+    """One for each order."""
+    orders, levels = loop.orders, loop.scaled.levels
+    method = dispatch.resolve_method(loop.kernel)
+    kernel = np.array([float(catalogue.rough_operations(int(order), method)) for order in orders])
+    look_ups = (orders + 3) * levels**2
+    nanoseconds = (
+        _NANOSECONDS_PER_POINT * orders
+        + _NANOSECONDS_PER_PAIR * orders * (orders - 1) / 2
+        + _NANOSECONDS_PER_LOOK_UP * look_ups
+        + _NANOSECONDS_PER_OPERATION * (kernel + (orders + 1) * levels**3)
+    )
+    return 1e-9 * nanoseconds

@@ -1,0 +1,182 @@
+"""The members that are kept, each of which counts the open arcs in every mode."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagc._kernels import hierarchy_sum
+from diagc._model.matrices import Matrix
+from diagc._record.findings import Reals
+from diagc._solvers.hierarchy.equations.fock import closings
+from diagc._solvers.hierarchy.equations.modes import Modes
+
+Integers = NDArray[np.intc]
+
+
+class ModeTable(NamedTuple):
+    """The modes of all baths side by side. Complex numbers take two columns."""
+
+    couplings: int
+    conjugates: Integers
+    is_fock: Integers
+    rates: Reals  # (modes, 2): the diagonal of Gamma
+    vertex_places: Integers  # (vertices, 2): the mode and the coupling
+    vertices: Reals  # the weights of A and S when an arc closes, and when it opens
+    hop_places: Integers  # (hops, 2): the modes j and k
+    hops: Reals  # Gamma_jk and Gamma_kj
+    leaking: Reals  # by mode: its strength in `leak` of lattice.h
+    absorption: float = 1.0  # multiplies the leaks
+
+
+class Slots(NamedTuple):
+    """Where the members are stored. links.h describes the fields."""
+
+    of_member: Integers
+    signs: Integers
+    members: Integers
+    decays: Reals
+    readings: int
+    singles: int
+
+
+class Links(NamedTuple):
+    """The terms between slots. generator.pxd describes the fields."""
+
+    hop_starts: Integers
+    hop_sources: Integers
+    hop_weights: Reals
+    bundle_starts: Integers
+    bundle_couplings: Integers
+    link_starts: Integers
+    link_sources: Integers
+    link_weights: Reals
+
+
+class Growth(NamedTuple):
+    """A larger set of members, with what is known or guessed of each. See growth.h.
+
+    `forward` has each member's squared size, and `backward` its whole row of powers.
+    """
+
+    parents: Integers
+    last_modes: Integers
+    forward: Reals
+    backward: Reals
+    before: float
+    after: float
+    scatter: float
+
+
+def mode_table(baths: Sequence[Modes], numbers: NDArray[np.intp]) -> ModeTable:
+    """Join the baths' modes. `numbers` are those by which the kernels know their couplings."""
+    conjugates, rates = [np.zeros(0, int)], [np.zeros((0, 1), complex)]
+    vertex_places, vertices = [np.zeros((0, 2), int)], [np.zeros((0, 4), complex)]
+    hop_places, hops = [np.zeros((0, 2), int)], [np.zeros((0, 2), complex)]
+    first_mode = first_coupling = 0
+    for modes in baths:
+        count, couplings = modes.closing.shape
+        conjugates.append(first_mode + modes.conjugates)
+        rates.append(modes.rates.diagonal()[:, None])
+        k, a = np.divmod(np.arange(count * couplings), couplings)
+        vertex_places.append(np.column_stack([first_mode + k, numbers[first_coupling + a]]))
+        vertices.append(np.column_stack([closings(modes)[k, a], modes.opening[k, a]]))
+        is_linked = (modes.rates != 0) & ~np.eye(count, dtype=bool)
+        j, k = np.nonzero(is_linked | is_linked.T)
+        hop_places.append(first_mode + np.column_stack([j, k]))
+        hops.append(np.column_stack([modes.rates[j, k], modes.rates[k, j]]))
+        first_mode, first_coupling = first_mode + count, first_coupling + couplings
+    return ModeTable(
+        len(numbers),
+        np.concatenate(conjugates).astype(np.intc),
+        np.concatenate([np.zeros(0), *(modes.is_fock for modes in baths)]).astype(np.intc),
+        np.concatenate(rates).view(float),
+        np.concatenate(vertex_places).astype(np.intc),
+        np.concatenate(vertices).view(float),
+        np.concatenate(hop_places).astype(np.intc),
+        np.concatenate(hops).view(float),
+        np.zeros(first_mode),
+    )
+
+
+class Lattice:
+    """A set of members that has every parent and the conjugate of each.
+
+    Member i is member `parents[i]` with one more arc in mode `last_modes[i]`. Member 0 has no arcs,
+    and a solver's lattice goes on with one member for each mode, in order. Member 0 is rho, unless
+    an oscillator is kept in Fock states. Then rho is the sum of the first `slots.readings` slots.
+
+    A hierarchy that ends abruptly reflects what should go deeper, and a strong resonance can feed
+    on that. So a member at the edge also decays at the rate `leaks`, which counts as an error.
+    """
+
+    def __init__(self, table: ModeTable, parents: Integers, last_modes: Integers) -> None:
+        self.table, self.parents, self.last_modes = table, parents, last_modes
+        self._members = hierarchy_sum.solver_module().Members(table, parents, last_modes)
+        self.slots = Slots(*self._members.places())
+        self.leaks = table.absorption * self._members.leaks(table.leaking)
+        leaks = self.by_slot(self.leaks)
+        leaks[self.slots.singles + 1 :: 2] = 0
+        self.slots = self.slots._replace(decays=self.slots.decays + leaks)
+        self._links: dict[bool, Links] = {}
+
+    @classmethod
+    def smallest(cls, table: ModeTable) -> "Lattice":
+        """Return the members with at most one arc."""
+        modes = np.arange(-1, len(table.conjugates), dtype=np.intc)
+        return cls(table, np.minimum(modes, 0), modes)
+
+    def __len__(self) -> int:
+        return len(self.parents)
+
+    def links(self, adjoint: bool) -> Links:
+        if adjoint not in self._links:
+            self._links[adjoint] = Links(*self._members.links(adjoint))
+        return self._links[adjoint]
+
+    def grown(
+        self, forward: Reals, backward: Reals, rates: tuple[float, float], wanted: float,
+        fewest: int, most: int,
+    ) -> Growth:  # fmt: skip
+        """Add the most important members. `rates` are the `broadening` and `band` of growth.h."""
+        return Growth(*self._members.grown(forward, backward, *rates, wanted, fewest, most))
+
+    def rho(self, state: np.ndarray, adjoint: bool = False) -> np.ndarray:
+        """Return the block of rho or, with `adjoint`, the observable that acts on a fresh start."""
+        return np.asarray(state[: 1 if adjoint else self.slots.readings].sum(axis=0))
+
+    def observing(self, block: Matrix) -> Matrix:
+        """Return the slots with which an observable of rho starts its way backward."""
+        return np.repeat(block[None], self.slots.readings, axis=0)
+
+    def first_arcs(self) -> tuple[NDArray[np.intp], NDArray[np.intp], Reals]:
+        """Return modes, members and weights, whose sums are rho with one arc open in each mode."""
+        modes, members, counts = self._members.first_arcs().T
+        return modes, members, np.sqrt(counts)
+
+    def squared_rho(self, powers: Reals) -> float:
+        """Return a bound on the squared size of rho, from those of the members."""
+        return float(np.sqrt(powers[self.slots.members[: self.slots.readings]]).sum() ** 2)
+
+    def by_member(self, powers: Reals) -> Reals:
+        """Turn the squared norms of the slots into those of the members."""
+        first = self.slots.of_member
+        return (powers[first] + powers[first + (self.slots.signs != 0)]) / 2
+
+    def by_slot(self, values: Reals) -> Reals:
+        """Give each slot the value of its member, and the padding zero."""
+        return np.append(values, 0.0)[self.slots.members]
+
+    def summed_over_arcs(self, values: Reals) -> Reals:
+        """Return for each member the sum of the values of its arcs' modes."""
+        sums, ancestors = np.append(values, 0)[self.last_modes], np.maximum(self.parents, 0)
+        while ancestors.any():
+            sums, ancestors = sums + sums[ancestors], ancestors[ancestors]
+        return sums
+
+    @cached_property
+    def depth(self) -> int:
+        """The most arcs that any member has."""
+        return int(self.summed_over_arcs(np.ones(len(self.table.conjugates))).max())

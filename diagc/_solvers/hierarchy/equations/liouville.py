@@ -1,0 +1,194 @@
+"""The part of the generator that acts within a member, as the tables that the kernels read."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagc._kernels import hierarchy_sum
+from diagc._kernels.hierarchy_catalogue import GENERAL_LINES
+from diagc._model.matrices import Matrix
+from diagc._numerics.piecewise import TERMS, Piecewise, union
+from diagc._record.findings import Reals
+from diagc._solvers.hierarchy.equations.sectors import Sector
+from diagc._solvers.hierarchy.equations.superoperators import (
+    Action,
+    Entries,
+    anticommutator,
+    commutator,
+    entries_of,
+)
+from diagc._solvers.hierarchy.equations.system import is_diagonal
+
+Integers = NDArray[np.intc]
+
+
+class Matrices(NamedTuple):
+    """L, A and S in one kernel's layout. generator.pxd describes the fields up to `columns`.
+
+    Drive k adds f_k(t) times `terms` to `values` at `places`, from `term_starts[k]` on.
+    """
+
+    size: int
+    coordinates: int
+    entrywise: int
+    others: int
+    factors: Reals
+    line_starts: Integers
+    lines: Integers
+    values: Reals
+    row_starts: Integers
+    columns: Integers
+    term_starts: Integers
+    places: Integers
+    terms: Reals
+
+
+class Shapes(NamedTuple):
+    """Each drive's f(t) as Legendre series on its panels, which begin at `panel_starts`."""
+
+    panel_starts: Integers
+    lefts: Reals
+    rights: Reals
+    series: Reals  # (panels, TERMS)
+    strengths: Reals  # about the norm of the superoperator that f multiplies
+
+
+class Varying(NamedTuple):
+    """A term f(t) action of L."""
+
+    action: Action
+    shape: Piecewise
+    strength: float
+
+
+def in_kernel_order(couplings: Matrix) -> NDArray[np.intp]:
+    """Return the number by which the kernels know each coupling: the diagonal ones come first."""
+    return np.argsort(np.argsort([not is_diagonal(each) for each in couplings], kind="stable"))
+
+
+class Liouville:
+    """L, its drives and the vertices, within one sector.
+
+    Attributes:
+        gains: (size, 1 + 2 couplings): takes the squares of a slot's coordinates to |x|^2, and to
+            |A x|^2 and |S x|^2 for each coupling. That is exact for a diagonal coupling.
+    """
+
+    def __init__(
+        self,
+        sector: Sector,
+        constant: Action,
+        varying: Sequence[Varying],
+        couplings: Matrix,
+        kernel: hierarchy_sum.Kernel | None = None,
+    ) -> None:
+        self.sector = sector
+        self.kernel = kernel or hierarchy_sum.kernel_for(sector.coordinates)
+        self.shapes = _shapes(varying)
+        self.size = self.kernel.layout.size
+        diagonals = [each.diagonal().real for each in couplings if is_diagonal(each)]
+        self._factors = self._entrywise_factors(np.reshape(diagonals, (-1, len(sector.pattern))))
+        self._constant = entries_of(constant, sector)
+        self._varying = [entries_of(term.action, sector) for term in varying]
+        self._vertices = [
+            entries_of(vertex(coupling), sector)
+            for coupling in couplings
+            if not is_diagonal(coupling)
+            for vertex in (commutator, anticommutator)
+        ]
+        squares = [np.bincount(each.columns, each.values**2, self.size) for each in self._vertices]
+        self.gains = np.vstack([np.ones(self.size), self._factors**2, *squares]).T.copy()
+        self._matrices: dict[bool, Matrices] = {}
+
+    @property
+    def cost(self) -> int:
+        """About the multiply-adds of one slot, without its hops and links."""
+        return 8 * self.size + sum(len(each.values) for each in (self._constant, *self._vertices))
+
+    @property
+    def driving_cost(self) -> int:
+        """About what it takes to bring L to another time, in multiply-adds of whole vectors."""
+        return sum(20 * len(each.values) + 2000 for each in self._varying)
+
+    def matrices(self, adjoint: bool) -> Matrices:
+        """Return the tables of the generator or, with `adjoint`, of its transpose."""
+        if adjoint not in self._matrices:
+            self._matrices[adjoint] = self._tabulate(adjoint)
+        return self._matrices[adjoint]
+
+    def _entrywise_factors(self, diagonals: Reals) -> Reals:
+        sector = self.sector
+        first, second = diagonals[:, sector.rows], diagonals[:, sector.columns]
+        factors = np.zeros((len(diagonals), 2, self.size))
+        factors[:, 0, 0 : sector.coherences : 2] = first - second
+        factors[:, 0, 1 : sector.coherences : 2] = second - first
+        factors[:, 1, : sector.coherences] = np.repeat(first + second, 2, axis=1)
+        factors[:, 1, sector.coherences : sector.coordinates] = 2 * diagonals[:, sector.populations]
+        return factors.reshape(-1, self.size)
+
+    def _tabulate(self, adjoint: bool) -> Matrices:
+        size, inputs = self.size, 1 + len(self._vertices)
+
+        def keys(entries: Entries, block: int = 0) -> NDArray[np.intp]:
+            # The links transpose the vertices, by the signs of their weights.
+            rows, columns = entries[1::-1] if adjoint and not block else entries[:2]
+            if self.kernel.layout.is_dense:
+                return (block * size + columns) * size + rows
+            return (rows * inputs + block) * size + columns
+
+        blocks = [self._constant, *self._vertices]
+        fixed = np.concatenate([keys(each, block) for block, each in enumerate(blocks)])
+        varying = np.concatenate([fixed[:0], *map(keys, self._varying)])
+        if self.kernel.layout.is_dense:
+            used = np.arange(inputs * size * size)
+        else:
+            used = union(np.zeros(1, int), fixed, varying)
+        values = np.zeros(len(used))
+        values[np.searchsorted(used, fixed)] = np.concatenate([each.values for each in blocks])
+        line_starts, lines = self._lines()
+        return Matrices(
+            size,
+            self.sector.coordinates,
+            len(self._factors) // 2,
+            len(self._vertices) // 2,
+            self._factors.ravel(),
+            line_starts,
+            lines,
+            values,
+            np.searchsorted(used, inputs * size * np.arange(size + 1)).astype(np.intc),
+            (used % (inputs * size)).astype(np.intc),
+            _starts([len(each.values) for each in self._varying]),
+            np.searchsorted(used, varying).astype(np.intc),
+            np.concatenate([np.zeros(0), *(each.values for each in self._varying)]),
+        )
+
+    def _lines(self) -> tuple[Integers, Integers]:
+        """List the lines that each coupling touches, filled up with others to whole groups."""
+        width = self.kernel.layout.width
+        by_line = self._factors.reshape(-1, 2, self.size // width, width)
+        is_touched = np.count_nonzero(by_line, axis=(1, 3)) > 0
+        others = np.ones((len(self._vertices) // 2, self.size // width), bool)
+        lines = [
+            width
+            * np.sort(np.argsort(~row, kind="stable")[: row.sum() + -row.sum() % GENERAL_LINES])
+            for row in (*is_touched, *others)
+        ]
+        offsets = np.concatenate([np.zeros(0), *lines]).astype(np.intc)
+        return _starts([len(each) for each in lines]), offsets
+
+
+def _shapes(varying: Sequence[Varying]) -> Shapes:
+    pieces = [term.shape for term in varying]
+    return Shapes(
+        _starts([len(each.edges) - 1 for each in pieces]),
+        np.concatenate([np.zeros(0), *(each.edges[:-1] for each in pieces)]),
+        np.concatenate([np.zeros(0), *(each.edges[1:] for each in pieces)]),
+        np.concatenate([np.zeros((0, TERMS)), *(each.coefficients[0].real for each in pieces)]),
+        np.array([term.strength for term in varying], float),
+    )
+
+
+def _starts(lengths: list[int]) -> Integers:
+    return np.cumsum([0, *lengths], dtype=np.intc)

@@ -1,0 +1,41 @@
+"""Takes a large multiple of the identity out of a coupling.
+
+With W = c + W', the part c pushes the bath whatever the system does. The bath's mean field is then
+f(t) = 2 c times the integral of Im C up to t, and acts as the known drive f(t) W'. Left in the
+hierarchy, that push would fill many layers of members.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from diagc._numerics.piecewise import TERMS, Piecewise
+from diagc._solvers.hierarchy.equations.liouville import Varying
+from diagc._solvers.hierarchy.equations.superoperators import commutator
+from diagc._solvers.hierarchy.equations.system import System, cleaned
+from diagc.baths._fitting import tabulated
+
+
+def without_offsets(system: System, span: float, error: float) -> tuple[System, list[Varying]]:
+    """Return the system with centred couplings, and the drives, which add at most `error`."""
+    contacts, drives = [], []
+    for contact in system.contacts:
+        lowest, *_, highest = np.linalg.eigvalsh(contact.couplings[0])
+        centre, spread = (lowest + highest) / 2, highest - lowest
+        if contact.carrier is None and 0 < spread < abs(centre):
+            couplings = cleaned(contact.couplings - centre * np.eye(system.levels))
+            contact = replace(contact, couplings=couplings)
+            accuracy = error / (2 * abs(centre) * spread * span * len(system.contacts))
+            table = tabulated(contact.bath, span, span, accuracy, lambda work: None)
+            drives.append(Varying(commutator(couplings[0]), _field(table, centre), spread))
+        contacts.append(contact)
+    return replace(system, contacts=tuple(contacts)), drives
+
+
+def _field(table: Piecewise, centre: float) -> Piecewise:
+    halves = np.diff(table.edges)[:, None] / 2
+    integrals = halves * legendre.legint(table.coefficients[1], lbnd=-1, axis=1)
+    areas = integrals.sum(axis=1)
+    integrals[:, 0] += np.cumsum(areas) - areas
+    return replace(table, coefficients=2 * centre * integrals[None, :, :TERMS])

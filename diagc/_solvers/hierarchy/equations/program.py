@@ -1,0 +1,174 @@
+"""A request as the hierarchy runs it: waits in their sectors, with the operators between them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from diagc._model.matrices import Matrix
+from diagc._model.model import Model
+from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait
+from diagc._record.findings import Reals
+from diagc._solvers.hierarchy.equations.liouville import Varying
+from diagc._solvers.hierarchy.equations.motion import Motion, motion_of
+from diagc._solvers.hierarchy.equations.offsets import without_offsets
+from diagc._solvers.hierarchy.equations.sectors import Sector, reached
+from diagc._solvers.hierarchy.equations.system import System, build_system
+
+_NEGLIGIBLE = 1e-3  # of the tolerance: the error of tabulating a drive
+
+
+class Stage(NamedTuple):
+    """rho -> left rho right, and then a wait.
+
+    Attributes:
+        left, right: between the blocks of the sector before and those of this one.
+        delays: ascending. A single inf stands for the limit.
+        clock: when the wait begins, if all earlier ones take their longest delay.
+    """
+
+    left: Matrix
+    right: Matrix
+    delays: Reals
+    clock: float
+    motion: Motion
+    sector: Sector
+
+    @property
+    def is_infinite(self) -> bool:
+        return math.isinf(self.delays[0])
+
+
+class Program(NamedTuple):
+    """All that the hierarchy needs of a model and a request, in the system's basis.
+
+    Attributes:
+        starts: (starts, levels, levels), of which only a map has several.
+        left, right: the operators after the last wait.
+        span: the longest time for which the baths must remember, infinite waits aside.
+    """
+
+    system: System
+    starts: Matrix
+    stages: list[Stage]
+    left: Matrix
+    right: Matrix
+    span: float
+    tolerance: float
+
+    @property
+    def frequency(self) -> float:
+        """About the fastest at which the system responds. Each pulse counts as half a turn."""
+        pulses = math.pi * (len(self.stages) - 1) / self.span if self.span else 0.0
+        return max(pulses, *(stage.motion.frequency for stage in self.stages))
+
+    @property
+    def counts(self) -> list[int]:
+        """The number of delays in each wait."""
+        return [len(stage.delays) for stage in self.stages]
+
+    @property
+    def branches(self) -> int:
+        """How many states come to the last wait."""
+        return len(self.starts) * math.prod(self.counts[:-1])
+
+    @property
+    def has_limit(self) -> bool:
+        return any(stage.is_infinite for stage in self.stages)
+
+    @property
+    def gaps(self) -> Reals:
+        """The transition frequencies of H during the infinite waits."""
+        motions = (stage.motion for stage in self.stages if stage.is_infinite)
+        energies = [np.linalg.eigvalsh(motion.operators[0]) for motion in motions]
+        return np.concatenate([np.subtract.outer(each, each).ravel() for each in energies])
+
+    def ended(self, roots: Matrix) -> Matrix:
+        """Return the final states, from the blocks of rho after the last wait."""
+        return np.asarray(self.left @ self.stages[-1].sector.embedded(roots) @ self.right)
+
+    def block_before_end(self, observables: Matrix) -> Matrix:
+        """Return the blocks that observables are at the end of the last wait."""
+        return self.stages[-1].sector.block_of(
+            (self.right @ observables @ self.left).swapaxes(-1, -2)
+        )
+
+
+def build_program(model: Model, request: Request, tolerance: float) -> Program:
+    steps = list(request.steps)
+    if request.start is None and request.kind != "map":
+        steps.insert(0, Wait(math.inf))
+    if not any(isinstance(step, Wait) for step in steps):
+        steps.append(Wait(0.0))
+    waits = [step for step in steps if isinstance(step, Wait)]
+    others = [term for wait in waits if wait.H is not None for term in _terms(wait.H)]
+    system = build_system(model, others, keeps_baths_apart=request.currents)
+
+    span = float(sum(np.max(wait.t) for wait in waits if np.isfinite(wait.t).all()))
+    fields: list[Varying] = []
+    # A limit needs a constant H, and a heat current the bath as it is.
+    if span and all(np.isfinite(wait.t).all() for wait in waits) and not request.currents:
+        system, fields = without_offsets(system, span, _NEGLIGIBLE * tolerance)
+
+    motions = {}
+    for wait in waits:
+        if id(wait.H) not in motions:
+            hamiltonian, reach = (
+                wait.H or Hamiltonian(model.hamiltonian, model.drives),
+                request.reach(wait.H),
+            )
+            motions[id(wait.H)] = motion_of(
+                system, model, hamiltonian, fields, reach, _NEGLIGIBLE * tolerance
+            )
+    starts = system.inward(_starts(request))
+    return Program(system, starts, *_stages(system, starts, steps, motions), span, tolerance)
+
+
+def _stages(
+    system: System, starts: Matrix, steps: list[Step], motions: dict[int, Motion]
+) -> tuple[list[Stage], Matrix, Matrix]:
+    """Return the stages, and the left and right operator after the last."""
+    couplings = [coupling for contact in system.contacts for coupling in contact.couplings]
+    pattern = np.count_nonzero(starts, axis=0) > 0
+    rows = columns = np.arange(system.levels)
+    left = right = one = np.eye(system.levels, dtype=np.complex128)
+    sectors: dict[bytes, Sector] = {}
+    stages, clock = [], 0.0
+    for step in steps:
+        if isinstance(step, Apply):
+            left = left if step.left is None else system.inward(step.left) @ left
+            right = right if step.right is None else right @ system.inward(step.right)
+            continue
+        motion, delays = motions[id(step.H)], np.array(step.t, float, ndmin=1)
+        pattern = (left != 0) @ pattern @ (right != 0)
+        pattern[0, 0] |= not pattern.any()  # a state that is zero still needs a place
+        pattern = reached(pattern, [*motion.operators, *couplings], motion.jumps)
+        if pattern.tobytes() not in sectors:
+            sectors[pattern.tobytes()] = Sector(pattern)
+        sector = sectors[pattern.tobytes()]
+        left, right = (
+            left[np.ix_(sector.block_rows, rows)],
+            right[np.ix_(columns, sector.block_columns)],
+        )
+        stages.append(Stage(left, right, delays, clock, motion, sector))
+        left, right, rows, columns = one, one, sector.block_rows, sector.block_columns
+        clock = 0.0 if stages[-1].is_infinite else clock + delays[-1]
+    return stages, left, right
+
+
+def _starts(request: Request) -> Matrix:
+    levels = request.levels
+    if request.kind == "map":
+        return hermitian_units(levels)
+    start = np.eye(levels, dtype=np.complex128) / levels if request.start is None else request.start
+    return start[None]
+
+
+def hermitian_units(levels: int) -> Matrix:
+    """Return the Hermitian matrices X from which |i><j| is ((1 - i) X_ij + (1 + i) X_ji) / 2."""
+    units = np.eye(levels**2).reshape(-1, levels, levels)
+    return np.asarray(((1 + 1j) * units + (1 - 1j) * units.swapaxes(1, 2)) / 2)
+
+
+def _terms(hamiltonian: Hamiltonian) -> list[Matrix]:
+    return [hamiltonian.static, *(drive.operator for drive in hamiltonian.drives)]

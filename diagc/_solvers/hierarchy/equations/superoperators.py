@@ -1,0 +1,126 @@
+"""Sparse superoperators in the real coordinates of a sector."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from diagc._model.matrices import Matrix
+from diagc._record.findings import Reals
+from diagc._solvers.hierarchy.equations.sectors import Sector
+
+_ROUNDING = 4e-16
+
+
+class Entries(NamedTuple):
+    """The nonzero entries of a real matrix, by rows and then by columns."""
+
+    rows: NDArray[np.intp]
+    columns: NDArray[np.intp]
+    values: Reals
+
+
+class Action(NamedTuple):
+    """rho -> one_sided rho + rho one_sided^dagger + sum over j of lefts[j] rho rights[j].
+
+    The sum must keep Hermitian matrices Hermitian.
+    """
+
+    one_sided: Matrix
+    lefts: Matrix | None = None
+    rights: Matrix | None = None
+
+    def __call__(self, rho: Matrix) -> Matrix:
+        total = self.one_sided @ rho + rho @ self.one_sided.conj().T
+        if self.lefts is not None and self.rights is not None:
+            for left, right in zip(self.lefts, self.rights, strict=True):
+                total += left @ rho @ right
+        return np.asarray(total)
+
+    def __add__(self, other: "Action") -> "Action":  # type: ignore[override]
+        if self.lefts is None or other.lefts is None:
+            sides = other if self.lefts is None else self
+            return Action(self.one_sided + other.one_sided, sides.lefts, sides.rights)
+        assert self.rights is not None and other.rights is not None
+        return Action(
+            self.one_sided + other.one_sided,
+            np.concatenate([self.lefts, other.lefts]),
+            np.concatenate([self.rights, other.rights]),
+        )
+
+
+def commutator(operator: Matrix) -> Action:
+    """Return -i [operator, .], which is A for a coupling."""
+    return Action(-1j * operator)
+
+
+def anticommutator(operator: Matrix) -> Action:
+    """Return {operator, .}, which is S for a coupling."""
+    return Action(operator)
+
+
+def dissipator(jumps: Matrix) -> Action:
+    stacked = jumps.reshape(-1, jumps.shape[-1])
+    return Action(-stacked.conj().T @ stacked / 2, jumps, jumps.conj().swapaxes(1, 2))
+
+
+def instant_arcs(couplings: Matrix, instant: Reals) -> Action:
+    """Return the sum of A_a (D_ab A_b + E_ab S_b): the arcs that close as soon as they open."""
+    opened = np.tensordot(instant[..., 1] - 1j * instant[..., 0], couplings, 1)
+    return Action(
+        -1j * (couplings @ opened).sum(axis=0),
+        np.concatenate([-1j * couplings, 1j * opened]),
+        np.concatenate([opened.conj().swapaxes(1, 2), couplings]),
+    )
+
+
+def entries_of(action: Action, sector: Sector) -> Entries:
+    """Return the matrix of an action between the coordinates of a sector."""
+    levels = len(action.one_sided)
+    one = np.eye(levels, dtype=np.complex128)[None]
+    products = [(action.one_sided[None], one), (one, action.one_sided.conj().T[None])]
+    if action.lefts is not None and action.rights is not None and len(action.lefts):
+        products.append((action.lefts, action.rights))
+    found = (_products(lefts, rights) for lefts, rights in products)
+    targets, sources, values = (np.concatenate(each) for each in zip(*found, strict=True))
+
+    # Entry (j, k) is weight * (first coordinate + i sign * second), for both j < k and j > k.
+    places = np.full((levels, levels), -1)
+    places[sector.rows, sector.columns] = np.arange(0, sector.coherences, 2)
+    places = np.maximum(places, places.T)
+    places[sector.populations, sector.populations] = np.arange(
+        sector.coherences, sector.coordinates
+    )
+    signs = np.sign(np.arange(levels) - np.arange(levels)[:, None]).ravel()
+    places = places.ravel()
+    kept = (places[targets] >= 0) & (places[sources] >= 0) & (signs[targets] >= 0)
+    targets, sources = targets[kept], sources[kept]
+    to_pair, sign = signs[targets], signs[sources]
+    values = values[kept] * np.array([np.sqrt(0.5), 1, np.sqrt(2)])[1 + to_pair - np.abs(sign)]
+    rows, columns = places[targets], places[sources]
+    return summed(
+        np.concatenate([rows, rows, rows + 1, rows + 1]),
+        np.concatenate([columns, columns + 1, columns, columns + 1]),
+        np.concatenate(
+            [values.real, -sign * values.imag, to_pair * values.imag, to_pair * sign * values.real]
+        ),
+    )
+
+
+def summed(rows: NDArray[np.intp], columns: NDArray[np.intp], values: Reals) -> Entries:
+    """Add up the values in each place, and drop the places where only rounding is left."""
+    nonzero = values != 0
+    keys, places = np.unique((rows << 32 | columns)[nonzero], return_inverse=True)
+    sums, sizes = (np.bincount(places, each[nonzero]) for each in (values, np.abs(values)))
+    keys = keys[is_left := np.abs(sums) > _ROUNDING * sizes]
+    return Entries(keys >> 32, keys & 0xFFFFFFFF, sums[is_left].astype(float))
+
+
+def _products(lefts: Matrix, rights: Matrix) -> tuple[np.ndarray, ...]:
+    """Return the flat index of each entry written and read, and the factor between them."""
+    levels = lefts.shape[1]
+    i, k = np.nonzero(lefts.any(axis=0))
+    m, j = np.nonzero(rights.any(axis=0))
+    values = lefts[:, i, k].T @ rights[:, m, j]
+    left, right = np.nonzero(values)
+    return i[left] * levels + j[right], k[left] * levels + m[right], values[left, right]

@@ -1,0 +1,184 @@
+"""The system as the hierarchy sees it: in a rotating frame, and in the couplings' own basis."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from diagc._model.matrices import Matrix
+from diagc._model.model import Model
+from diagc._record.findings import Reals
+from diagc._solvers.physics.frame import conserved_energies
+from diagc.baths import Bath
+from diagc.baths._fitting import fingerprint
+
+_ROUNDING = 1e-14
+
+
+@dataclass(frozen=True, eq=False)
+class Contact:
+    """A bath with its couplings: one, or two for a rotating wave."""
+
+    bath: Bath
+    couplings: Matrix
+    carrier: float | None  # of a rotating wave: the frequency that the frame takes out of it
+
+    @property
+    def spread(self) -> float:
+        """The difference between the largest and smallest eigenvalue of the coupling."""
+        return self._extremes[1] - self._extremes[0]
+
+    @property
+    def norm(self) -> float:
+        """The size of the coupling's largest eigenvalue."""
+        return max(-self._extremes[0], self._extremes[1])
+
+    @cached_property
+    def _extremes(self) -> tuple[float, float]:
+        return _extremes(self.couplings[0])
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """Operators here are `basis^dagger @ operator @ basis`, and H has `frame` taken out."""
+
+    basis: Matrix | None  # None if that is the user's own
+    frame: Reals  # diagonal in both bases
+    contacts: tuple[Contact, ...]
+    jumps: Matrix
+
+    @property
+    def levels(self) -> int:
+        return len(self.frame)
+
+    def inward(self, operators: Matrix) -> Matrix:
+        """Return the user's operators in this basis."""
+        return operators if self.basis is None else _turned(self.basis, operators)
+
+    def outward(self, operators: Matrix) -> Matrix:
+        """Return operators in the user's basis."""
+        return operators if self.basis is None else self.basis @ operators @ self.basis.conj().T
+
+
+def build_system(model: Model, others: Sequence[Matrix], keeps_baths_apart: bool = False) -> System:
+    """Choose the frame and the basis. `others` are the further terms of H that a request has."""
+    waves = [each.couplings for each in model.coupled_baths if each.rotating_wave]
+    plain = [each.couplings[0] for each in model.coupled_baths if not each.rotating_wave]
+    terms = [model.hamiltonian, *others, *(drive.operator for drive in model.drives)]
+    jumps = [*model.jumps, *(varying.operator for varying in model.varying_jumps)]
+    lowering = [cleaned((first + 1j * second) / 2) for first, second in waves]
+    frame = conserved_energies(model.hamiltonian, [*terms, *plain], [*jumps, *lowering])
+
+    contacts = [
+        Contact(bath, couplings, _carrier(frame, couplings) if is_wave else None)
+        for bath, couplings, is_wave in model.coupled_baths
+    ]
+    if not keeps_baths_apart:
+        contacts = _combined(contacts)
+    plain = [contact.couplings[0] for contact in contacts if contact.carrier is None]
+    basis = _common_eigenbasis(plain, frame)
+    if basis is not None:
+        operators = (terms, [*jumps, *lowering], plain)
+        turned = [[_turned(basis, each) for each in group] for group in operators]
+        if model.levels > 4 and _entries_of_generator(*turned) > _entries_of_generator(*operators):
+            basis = None
+    system = System(basis, frame, (), model.jumps)
+    contacts = [replace(each, couplings=system.inward(each.couplings)) for each in contacts]
+    empty = np.zeros((0, model.levels, model.levels), np.complex128)
+    return System(
+        basis, frame, tuple(contacts), system.inward(model.jumps) if len(model.jumps) else empty
+    )
+
+
+def spread(operator: Matrix) -> float:
+    """Return the difference between the largest and smallest eigenvalue of a Hermitian matrix."""
+    lowest, highest = _extremes(operator)
+    return highest - lowest
+
+
+def _extremes(operator: Matrix) -> tuple[float, float]:
+    values = operator.diagonal().real if is_diagonal(operator) else np.linalg.eigvalsh(operator)
+    return float(values.min()), float(values.max())
+
+
+def is_diagonal(operator: Matrix) -> bool:
+    return bool(np.count_nonzero(operator) == np.count_nonzero(operator.diagonal()))
+
+
+def cleaned(operators: Matrix) -> Matrix:
+    """Return the operators with zeros where they have only rounding, which keeps them sparse."""
+    floor = _ROUNDING * np.abs(operators).max(axis=(-2, -1), keepdims=True)
+    real, imaginary = operators.real, operators.imag
+    return real * (np.abs(real) > floor) + 1j * (imaginary * (np.abs(imaginary) > floor))
+
+
+def _turned(basis: Matrix, operators: Matrix) -> Matrix:
+    return cleaned(basis.conj().T @ operators @ basis)
+
+
+def _carrier(frame: Reals, couplings: Matrix) -> float:
+    lowering = np.abs(couplings[0] + 1j * couplings[1])
+    lower, upper = np.unravel_index(lowering.argmax(), lowering.shape)
+    return float(frame[upper] - frame[lower])
+
+
+def _combined(contacts: list[Contact]) -> list[Contact]:
+    """Mix the couplings of like baths, where that leaves a third of them without any effect.
+
+    An orthogonal mixture of independent copies of a bath is independent copies again, and a bath
+    that couples to a multiple of the identity does nothing. So a dimer needs only one.
+    """
+    groups: dict[Hashable, list[Contact]] = {}
+    for number, contact in enumerate(contacts):
+        key = fingerprint(contact.bath) or id(contact.bath)
+        groups.setdefault((key,) if contact.carrier is None else number, []).append(contact)
+    combined = []
+    for group in groups.values():
+        if len(group) > 1:
+            couplings = np.concatenate([contact.couplings for contact in group])
+            levels = couplings.shape[1]
+            means = np.trace(couplings, axis1=1, axis2=2)[:, None, None] / levels
+            traceless = (couplings - means * np.eye(levels)).reshape(len(group), -1).view(float)
+            mixing, sizes, _ = np.linalg.svd(traceless, full_matrices=False)
+            mixing = mixing[:, sizes > 100 * _ROUNDING * sizes[0]]
+            if 3 * mixing.shape[1] <= 2 * len(group):
+                mixed = cleaned(np.tensordot(mixing.T, couplings, 1))
+                group = [replace(group[0], couplings=coupling[None]) for coupling in mixed]
+        combined += group
+    return combined
+
+
+def _common_eigenbasis(couplings: list[Matrix], frame: Reals) -> Matrix | None:
+    """Return a basis in which as many couplings as commute are diagonal, unless they are so now."""
+    commuting: list[Matrix] = []
+    if all(map(is_diagonal, couplings)):
+        return None
+    for coupling in sorted(couplings, key=lambda each: not is_diagonal(each)):
+        unit = coupling / (np.abs(coupling).max() or 1)
+        if all(np.abs(unit @ other - other @ unit).max() < _ROUNDING for other in commuting):
+            commuting.append(unit)
+    if all(map(is_diagonal, commuting)):
+        return None
+    # Irrational weights tell apart all levels that any of the couplings does.
+    mixture = sum(np.sqrt(2.0 + 3.1 * i) * each for i, each in enumerate(commuting))
+    linked = np.any([each != 0 for each in commuting], axis=0) | np.eye(len(frame), dtype=bool)
+    for _ in range(len(frame).bit_length()):
+        linked = linked @ linked
+    basis = np.zeros(linked.shape, np.complex128)
+    for lowest in set(linked.argmax(axis=1).tolist()):
+        block = np.ix_(linked[lowest], linked[lowest])
+        part = np.asarray(mixture)[block]
+        basis[block] = np.linalg.eigh(part if part.imag.any() else part.real)[1]
+    return basis
+
+
+def _entries_of_generator(terms: list[Matrix], jumps: list[Matrix], couplings: list[Matrix]) -> int:
+    """Return about how many entries the superoperators have, which is the cost of a member."""
+    commutators = [np.any([term != 0 for term in terms], axis=0)]
+    sandwiches = [*jumps, *(each for each in couplings if not is_diagonal(each))]
+    levels = len(terms[0])
+    return int(
+        2 * levels * sum(map(np.count_nonzero, [*commutators, *sandwiches]))
+        + sum(np.count_nonzero(each) ** 2 for each in sandwiches)
+    )

@@ -1,0 +1,171 @@
+"""The energy that leaves each bath per unit of time, from the members with at most one arc.
+
+Closing an arc of coupling a without its vertex gives Phi_a = tr_baths(B_a rho). The current is
+-d<H_bath>/dt = sum over a of <W_a dB_a/dt>, and the derivative of B alone is the commutator of
+that closing with the generator. So it needs no second arc, even if the couplings do not commute.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from diagc._model.matrices import Matrix
+from diagc._numerics.piecewise import union
+from diagc._record.findings import Reals
+from diagc._solvers.hierarchy.equations.assembly import Equations
+from diagc._solvers.hierarchy.equations.modes import Modes
+from diagc._solvers.hierarchy.equations.motion import Motion
+from diagc._solvers.hierarchy.evolution.grid import Pacing
+from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
+
+
+class Flows(NamedTuple):
+    """The currents at each delay.
+
+    Attributes:
+        values: (baths, delays).
+        gross: the flow of energy in both directions, of which a current is the balance.
+        errors: of the steps, beside `gross`.
+    """
+
+    values: Reals
+    gross: float
+    errors: Reals
+
+
+def heat_currents(hierarchy: Hierarchy, pacing: Pacing, gross: float | None) -> Flows:
+    """Evolve a program of one wait for its currents. `gross` is a guess at `Flows.gross`."""
+    equations = hierarchy.equations
+    program, (stage,) = equations.program, equations.program.stages
+    rows, mixing = _first_arcs(hierarchy)
+    state = stage.left @ program.starts[:1] @ stage.right
+    if stage.is_infinite:
+        tolerance = pacing.local / pacing.backward[0]
+        relaxed = hierarchy.relaxed(0, state, tolerance, adjoint=False, measures=False)
+        sums, errors = [np.tensordot(mixing, relaxed.state[rows], 1)], [0.0]
+    else:
+        # A current reads the first arcs, also those that decay too fast to matter to rho.
+        norm = max(each.norm for each in program.system.contacts)
+        readings = norm * np.linalg.norm(mixing[1 + len(mixing) // 2 :], axis=0)
+        gross = gross or float(readings.max()) or 1.0
+        weights = hierarchy.weights[0].copy()
+        weights[rows, 0] += (readings / gross) ** 2
+        watchful = replace(hierarchy, weights=(weights, weights))
+        evolution, sums, errors = watchful.evolution(0, state, 0.0, pacing.local), [], []
+        for delay, blocks in zip(stage.delays, evolution.states(stage.delays, rows), strict=True):
+            sums.append(np.tensordot(mixing, hierarchy.turned(0, blocks, delay, rows=rows), 1))
+            errors.append(evolution.error)
+    values, found = _currents(equations, stage.sector.embedded(np.array(sums)))
+    return Flows(values, found or 1.0, np.array(errors) * max(1, (gross or 0) / (found or 1)))
+
+
+def with_currents(hierarchy: Hierarchy, probe: Matrix, gross: float) -> Matrix:
+    """Return an observable that also reads the first arcs, as the currents do."""
+    program = hierarchy.equations.program
+    rows, mixing = _first_arcs(hierarchy)
+    couplings = np.concatenate([contact.couplings for contact in program.system.contacts])
+    # Irrational weights, since the steady currents themselves add up to zero.
+    weights = np.cos(1 + 2.4 * np.arange(len(couplings))) * np.sqrt(2) / gross
+    readings = weights[:, None] * mixing[1 + len(couplings) :].real
+    state = np.zeros((len(hierarchy.lattice.slots.decays), *probe.shape), np.complex128)
+    state[rows] = np.tensordot(readings.T, program.block_before_end(couplings), 1)
+    state[: hierarchy.lattice.slots.readings] += probe
+    return state
+
+
+def _currents(equations: Equations, sums: Matrix) -> tuple[Reals, float]:
+    """Return the currents and the gross flow, from the sums that `_first_arcs` describes."""
+    program, (stage,) = equations.program, equations.program.stages
+    rho, (closed, decaying) = sums[:, 0], np.split(sums[:, 1:].swapaxes(0, 1), 2)
+
+    terms, start = [], 0
+    for contact, modes in zip(program.system.contacts, equations.modes, strict=True):
+        for a, coupling in enumerate(contact.couplings):
+            terms.append(
+                _Term(coupling, contact.couplings, modes, a, closed[start + a], decaying[start + a])
+            )
+        start += len(contact.couplings)
+
+    def moved(x: Matrix) -> Matrix:
+        return _moved(stage.motion, program.system.frame, stage.delays, x)
+
+    fields = [term.closed + term.instant(rho) for term in terms]
+    slope = moved(rho) + sum(_a(term.coupling, x) for term, x in zip(terms, fields, strict=True))
+    flows = []
+    for term in terms:
+        at_once = term.instant(rho)
+        change = term.opened(rho) - term.decaying + term.instant(slope) - moved(at_once)
+        for other in terms:
+            # Two arcs that both close at once have no order, so each order counts half.
+            both = (other.instant(at_once) + term.instant(other.instant(rho))) / 2
+            change -= _a(other.coupling, term.instant(other.closed) + both)
+        flows.append(np.einsum("ij,tji->t", term.coupling, change).real)
+    starts = np.cumsum([0, *(len(each.couplings) for each in program.system.contacts[:-1])])
+    values = np.add.reduceat(flows, starts)
+    values[:, stage.delays == 0] = 0  # the baths are not yet correlated with the system
+    sizes = [
+        (equations.fits.frequency + abs(contact.carrier or 0)) * contact.spread / 2
+        for contact in program.system.contacts
+        for _ in contact.couplings
+    ]
+    largest = [np.linalg.norm(each, axis=(1, 2)).max() for each in fields]
+    return values, float(np.max(np.multiply(sizes, largest)))
+
+
+class _Term(NamedTuple):
+    """One coupling of a bath, with sum_k u_k rho_k and sum_k (u Gamma)_k rho_k at each time."""
+
+    coupling: Matrix
+    group: Matrix
+    modes: Modes
+    place: int
+    closed: Matrix
+    decaying: Matrix
+
+    def instant(self, x: Matrix) -> Matrix:
+        """Return (D A + E S) x."""
+        return self._vertices(self.modes.instant[self.place], x)
+
+    def opened(self, x: Matrix) -> Matrix:
+        """Return sum_k u_k (r_k A + s_k S) x."""
+        return self._vertices(
+            np.tensordot(self.modes.closing[:, self.place], self.modes.opening, 1).real, x
+        )
+
+    def _vertices(self, weights: Reals, x: Matrix) -> Matrix:
+        of_a, of_s = np.tensordot(weights.T, self.group, 1)
+        return np.asarray(_a(of_a, x) + of_s @ x + x @ of_s)
+
+
+def _a(operator: Matrix, x: Matrix) -> Matrix:
+    return np.asarray(-1j * (operator @ x - x @ operator))
+
+
+def _moved(motion: Motion, frame: Reals, times: Reals, x: Matrix) -> Matrix:
+    """Return L(t) x, with the frame's energies in H."""
+    total = motion.constant(x) + _a(np.diag(frame + 0j), x)
+    for term in motion.varying:
+        total += term.shape(times)[0].real[:, None, None] * term.action(x)
+    return np.asarray(total)
+
+
+def _first_arcs(hierarchy: Hierarchy) -> tuple[np.ndarray, Matrix]:
+    """Return the slots with at most one arc, and how they add up to rho and the sums of `_Term`."""
+    equations, slots = hierarchy.equations, hierarchy.lattice.slots
+    arcs, children, weights = hierarchy.lattice.first_arcs()
+    first, signs = slots.of_member[children], slots.signs[children]
+    rows = union(np.arange(slots.readings), first, first + (signs != 0))
+    members = np.zeros((1 + len(equations.carriers), len(rows)), np.complex128)
+    members[0, : slots.readings] = 1
+    weights = weights / np.sqrt(1 + signs**2)
+    members[1 + arcs, np.searchsorted(rows, first)] = weights
+    members[1 + arcs, np.searchsorted(rows, first + (signs != 0))] += 1j * signs * weights
+
+    closed, decaying, start = [], [], 0
+    for modes in equations.modes:
+        own = slice(start, start := start + len(modes.rates))
+        rates = modes.rates + 1j * np.diag(equations.carriers[own])
+        closed.append(modes.closing.T @ members[1:][own])
+        decaying.append(modes.closing.T @ rates @ members[1:][own])
+    return rows, np.vstack([members[0], *closed, *decaying])

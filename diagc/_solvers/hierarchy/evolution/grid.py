@@ -1,0 +1,181 @@
+"""Finds the results for every start and every combination of delays.
+
+Where the last waits have a constant H, they are taken backward from the observables, once. Every
+state that comes forward then only needs a product with what they have become.
+"""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+
+from diagc._model.matrices import Matrix
+from diagc._record.findings import Reals
+from diagc._solvers.hierarchy.equations.program import Program
+from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
+
+
+class Pacing(NamedTuple):
+    """The error that one step may add to the result, and the `gains` of the two surveys."""
+
+    local: float
+    forward: list[float]
+    backward: list[float]
+
+
+class Grid(NamedTuple):
+    """A state, or else the observables, for each start and delays. The last wait varies fastest."""
+
+    values: Matrix
+    errors: Reals  # of the steps
+
+
+class _Branch(NamedTuple):
+    """A state on its way into a stage, numbered among all that come to that stage."""
+
+    stage: int
+    number: int
+    state: Matrix
+    clock: float
+    error: float
+
+
+def turning_stage(program: Program, observables: int) -> int:
+    """Return the first stage that is taken backward, or the number of stages if none is."""
+    starts, counts = len(program.starts), program.counts
+    axes = [index for index, count in enumerate(counts) if count > 1]
+    if starts > 1 or not axes:
+        return len(counts)
+    turn = axes[-1] + (len(axes) == 1)
+    is_constant = not any(stage.motion.varying for stage in program.stages[turn:])
+    return turn if is_constant and math.prod(counts[:turn]) > observables else len(counts)
+
+
+def evaluate(
+    hierarchy: Hierarchy, observables: Matrix, pacing: Pacing, share: tuple[int, int] = (0, 1)
+) -> Grid:
+    """Fill in the grid. With the share (k, n), only every n-th branch from k is not zero."""
+    return _Walk(hierarchy, observables, pacing).fill(share)
+
+
+class _Walk:
+    def __init__(self, hierarchy: Hierarchy, observables: Matrix, pacing: Pacing) -> None:
+        self._hierarchy, self._pacing = hierarchy, pacing
+        self._program = program = hierarchy.equations.program
+        self._turn = turning_stage(program, len(observables))
+        self._is_turned = self._turn < len(program.stages)
+        tail = (len(observables),) if self._is_turned else (program.system.levels,) * 2
+        points = program.branches * program.counts[-1]
+        self._grid = Grid(np.zeros((points, *tail), np.complex128), np.zeros(points))
+        if self._is_turned:
+            self._covectors, self._errors = self._backward(observables)
+
+    def fill(self, share: tuple[int, int]) -> Grid:
+        branches = islice(self._first_branches(), share[0], None, share[1])
+        threads = self._hierarchy.threads
+        if threads == 1:
+            for branch in branches:
+                self._finish(self._hierarchy, branch)
+            return self._grid
+        finish = partial(self._finish, self._hierarchy.alone())
+        with ThreadPoolExecutor(threads, thread_name_prefix="diagc") as pool:
+            try:
+                while batch := list(islice(branches, 4 * threads)):
+                    list(pool.map(finish, batch))
+            except BaseException:
+                self._hierarchy.meter.cancel()
+                raise
+        return self._grid
+
+    def _first_branches(self) -> Iterator[_Branch]:
+        """Return the branches where there first are several, each of which is a task of its own."""
+        starts = [
+            _Branch(0, i, each[None], 0.0, 0.0) for i, each in enumerate(self._program.starts)
+        ]
+        if len(starts) > 1:
+            return iter(starts)
+        return self._through(self._hierarchy, self._to_fork(self._hierarchy, starts[0]))
+
+    def _to_fork(self, hierarchy: Hierarchy, branch: _Branch) -> _Branch:
+        """Go through waits that have one delay, in a loop, since a train of pulses has many."""
+        while branch.stage < self._turn and self._program.counts[branch.stage] == 1:
+            (branch,) = self._through(hierarchy, branch)
+        return branch
+
+    def _through(self, hierarchy: Hierarchy, branch: _Branch) -> Iterator[_Branch]:
+        """Yield what a branch becomes at each delay of its next stage."""
+        index = branch.stage
+        stage, gain = self._program.stages[index], self._pacing.backward[index]
+        state, tolerance = stage.left @ branch.state @ stage.right, self._pacing.local / gain
+        if stage.is_infinite:
+            relaxed = hierarchy.relaxed(index, state, tolerance, adjoint=False, measures=False)
+            error = branch.error + gain * relaxed.error + relaxed.residual
+            yield _Branch(index + 1, branch.number, relaxed.state, 0.0, error)
+            return
+        evolution = hierarchy.evolution(index, state, branch.clock, tolerance)
+        for i, state in enumerate(hierarchy.states(index, evolution, stage.delays)):
+            number, clock = branch.number * len(stage.delays) + i, branch.clock + stage.delays[i]
+            yield _Branch(index + 1, number, state, clock, branch.error + gain * evolution.error)
+
+    def _finish(self, hierarchy: Hierarchy, branch: _Branch) -> None:
+        """Fill in all that follows from a branch."""
+        program, branch = self._program, self._to_fork(hierarchy, branch)
+        index, error = branch.stage, branch.error
+        if index == len(program.stages):
+            values = program.ended(hierarchy.lattice.rho(branch.state)[None])
+            errors = np.array([error])
+        elif index == self._turn:
+            values = (self._covectors @ branch.state.ravel()).reshape(len(self._errors), -1)
+            errors = error + self._errors
+        elif index == len(program.stages) - 1:
+            stage, gain = program.stages[index], self._pacing.backward[index]
+            state, tolerance = stage.left @ branch.state @ stage.right, self._pacing.local / gain
+            evolution = hierarchy.evolution(index, state, branch.clock, tolerance)
+            roots, own = evolution.roots(stage.delays)
+            values = program.ended(hierarchy.turned_roots(index, roots, stage.delays))
+            errors = error + gain * own
+        else:
+            for later in self._through(hierarchy, branch):
+                self._finish(hierarchy, later)
+            return
+        rows = slice(branch.number * len(errors), (branch.number + 1) * len(errors))
+        self._grid.values[rows], self._grid.errors[rows] = values, errors
+
+    def _backward(self, observables: Matrix) -> tuple[Matrix, Reals]:
+        """Return what each observable is at each delay of the turning stage, with its error."""
+        program, hierarchy = self._program, self._hierarchy
+        size = len(hierarchy.lattice.slots.decays) * math.prod(
+            program.stages[self._turn - 1].sector.block_shape
+        )
+        count = len(program.stages[self._turn].delays)
+        covectors = np.empty((count, len(observables), size), np.complex128)
+        errors = np.zeros(count)
+        for number, observable in enumerate(observables):
+            scale = np.linalg.norm(observable, 2) or 1.0
+            state = hierarchy.lattice.observing(program.block_before_end(observable / scale))
+            error = 0.0
+            for index in range(len(program.stages) - 1, self._turn, -1):
+                ((state, own),) = self._back_through(index, state)
+                error += own
+            for delay, (each, own) in enumerate(self._back_through(self._turn, state)):
+                covectors[delay, number] = scale * each.ravel()
+                errors[delay] = max(errors[delay], error + own)
+        return covectors.reshape(-1, size), errors
+
+    def _back_through(self, index: int, state: Matrix) -> Iterator[tuple[Matrix, float]]:
+        stage, gain = self._program.stages[index], self._pacing.forward[index]
+        hierarchy, tolerance = self._hierarchy, self._pacing.local / gain
+        if stage.is_infinite:
+            relaxed = hierarchy.relaxed(index, state, tolerance, adjoint=True, measures=False)
+            yield (
+                stage.left.T @ relaxed.state @ stage.right.T,
+                gain * (relaxed.error + relaxed.residual),
+            )
+            return
+        evolution = hierarchy.evolution(index, state, 0.0, tolerance, adjoint=True)
+        for each in hierarchy.states(index, evolution, stage.delays, adjoint=True):
+            yield stage.left.T @ each @ stage.right.T, gain * evolution.error

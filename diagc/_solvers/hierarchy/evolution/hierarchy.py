@@ -1,0 +1,188 @@
+"""One set of members with its equations: what happens to a state in each stage of a program."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from diagc._model.matrices import Matrix
+from diagc._record.findings import Reals
+from diagc._solvers.hierarchy.equations.assembly import Equations
+from diagc._solvers.hierarchy.equations.lattice import Lattice
+from diagc._solvers.hierarchy.equations.sectors import Part
+from diagc._solvers.hierarchy.evolution.limit import Limit, find_limit
+from diagc._solvers.hierarchy.evolution.meter import Meter
+from diagc._solvers.hierarchy.evolution.stepping import Evolution, Pace
+
+_LOOSE = 0.3  # the errors of all steps, beside the state, that still show how large members are
+_SETTLING = 20.0  # radians of the fastest frequency, which are stepped through before a limit
+_ROUGHLY = 0.1  # the error that a state may have on its way to a limit
+_MOST_VECTORS = 500  # in a Krylov space; a restart would lose what it knows of the slow motions
+
+
+class Relaxed(NamedTuple):
+    """The outcome of an infinite wait.
+
+    Attributes:
+        error: of the steps on the way, which matters only where several limits exist.
+        residual: how far the state may still be from the limit.
+        powers: of the way there, and of the limit (forward) or of all that decays (backward).
+        slowest, lasting: as in `Limit`.
+    """
+
+    state: Matrix
+    error: float
+    residual: float
+    powers: list[Reals]
+    slowest: float
+    lasting: float
+
+
+@dataclass(frozen=True, eq=False)
+class Hierarchy:
+    """A state is an array of blocks by slot. One that has a single block is zero in the others.
+
+    Attributes:
+        weights: for the forward and the adjoint evolution, as in `Pace`.
+        spare_bytes: for the vectors of a Krylov space.
+    """
+
+    equations: Equations
+    lattice: Lattice
+    weights: tuple[Reals, Reals]
+    threads: int
+    spare_bytes: float
+    meter: Meter
+
+    def alone(self) -> "Hierarchy":
+        """Return the same for one of several threads that each evolve their own states."""
+        return replace(self, threads=1, spare_bytes=self.spare_bytes / self.threads)
+
+    def evolution(
+        self,
+        index: int,
+        state: Matrix,
+        clock: float,
+        tolerance: float,
+        adjoint: bool = False,
+        measures: bool = False,
+    ) -> Evolution:
+        """Start the wait of a stage. No step is allowed a larger error than `_LOOSE` would."""
+        equations = self.equations
+        radians = max(equations.fits.frequency * equations.program.span, 100)
+        size = float(np.linalg.norm(self.lattice.rho(state, adjoint)))
+        tolerance = min(tolerance, _LOOSE / radians * size) or math.inf
+        first, longest = 0.2 / equations.fits.frequency, equations.longest_step
+        pace = Pace(tolerance, self.weights[adjoint], first, longest, self.threads, self.meter.add)
+        liouville = equations.liouvilles[index]
+        return Evolution(self.lattice, liouville, pace, state, clock, adjoint, measures)
+
+    def states(
+        self, index: int, evolution: Evolution, delays: Reals, adjoint: bool = False
+    ) -> Iterator[Matrix]:
+        """Yield the state after each delay, with the frame's own rotation put back."""
+        for delay, state in zip(delays, evolution.states(delays), strict=True):
+            yield self.turned(index, state, delay, adjoint)
+
+    def turned(
+        self,
+        index: int,
+        state: Matrix,
+        delay: float,
+        adjoint: bool = False,
+        rows: Any = slice(None),
+    ) -> Matrix:
+        """Apply the frame's rotation over a delay to these slots, which leave no pair apart."""
+        if self._gaps[index].any():
+            state = state * np.exp(-1j * delay * self._gaps[index])
+        if self.equations.carriers.any():
+            angles = (-delay if adjoint else delay) * self._carriers[rows][:, None, None]
+            others = np.arange(len(state)) + self._partners[rows]
+            state = np.cos(angles) * state + np.sin(angles) * state[others]
+        return state
+
+    def turned_roots(self, index: int, roots: Matrix, delays: Reals) -> Matrix:
+        return roots * np.exp(-1j * delays[:, None, None] * self._gaps[index])
+
+    def relaxed(
+        self, index: int, state: Matrix, tolerance: float, adjoint: bool, measures: bool
+    ) -> Relaxed:
+        """Return the limit of a stage's wait."""
+        settling = _SETTLING / self.equations.fits.frequency
+        evolution = self.evolution(index, state, 0.0, tolerance, adjoint, measures)
+        next(evolution.states(np.array([settling])))
+        powers, error = [evolution.powers()] if measures else [], evolution.error
+        if math.isinf(error):
+            return Relaxed(state, error, error, 2 * powers, 0.0, 0.0)
+        limits: list[Limit] = []
+        for stepper in evolution.steppers:
+            step = min(stepper.wanted, stepper.longest, 1.5 / self.equations.fits.frequency)
+            vectors = int(np.clip(self.spare_bytes // stepper.state.nbytes, 20, _MOST_VECTORS))
+
+            def advance(time: float, stepper: Any = stepper) -> None:
+                evolution.advance(stepper, stepper.direction * time)
+
+            limits.append(find_limit(stepper, stepper.state.copy(), 0.7 * step, vectors, advance))
+
+        sector = self.equations.program.stages[index].sector
+
+        def joined(slots: list[Reals]) -> Matrix:
+            return sector.joined(
+                [Part(*each) for each in zip(evolution.factors, slots, strict=True)], adjoint
+            )
+
+        state = joined([limit.state for limit in limits])
+        slowest = max(limit.slowest for limit in limits)
+        if measures:
+            window = max(limit.window for limit in limits)
+            transient = joined([limit.transient / window for limit in limits])
+            if adjoint:
+                # To first order a change of the generator acts on the limit, and then has all time
+                # to decay. So the observable's decaying part counts with its integral over time.
+                # Its lasting part tells which of several limits the first steps lead to.
+                early = np.sqrt(powers[0] * settling / window)
+                late = np.sqrt(self._powers(index, transient, window, True))
+                powers = [self._powers(index, state, settling, True), (early + late) ** 2]
+            else:
+                # What seems to decay must really do so, which needs its rate only roughly.
+                share = (
+                    min(self.equations.program.tolerance / _ROUGHLY, 1)
+                    * window
+                    / max(slowest, window)
+                )
+                powers.append(self._powers(index, state + share * transient, window, False))
+        turning = float(np.linalg.norm(self.lattice.rho(state, adjoint)[self._gaps[index] != 0]))
+        return Relaxed(
+            state,
+            error,
+            sum(limit.error for limit in limits),
+            powers,
+            slowest,
+            max(turning, *(limit.lasting for limit in limits)),
+        )
+
+    def _powers(self, index: int, state: Matrix, duration: float, adjoint: bool) -> Reals:
+        evolution = self.evolution(index, state, 0.0, math.inf, adjoint, measures=True)
+        next(evolution.states(np.array([duration])))
+        return evolution.powers()
+
+    @cached_property
+    def _gaps(self) -> list[Reals]:
+        """By stage, the frequency at which the frame turns each entry of a block."""
+        frame, stages = self.equations.program.system.frame, self.equations.program.stages
+        return [frame[s.sector.block_rows, None] - frame[s.sector.block_columns] for s in stages]
+
+    @cached_property
+    def _partners(self) -> np.ndarray:
+        """How far the other slot of a pair is from each slot."""
+        slots = np.arange(len(self.lattice.slots.decays))
+        return np.where(slots < self.lattice.slots.singles, 0, 1 - 2 * (slots % 2))
+
+    @cached_property
+    def _carriers(self) -> Reals:
+        """The frequency at which the frame turns each slot's partner into it."""
+        by_member = self.lattice.summed_over_arcs(self.equations.carriers)
+        return np.asarray(self._partners * self.lattice.by_slot(by_member))

@@ -1,0 +1,148 @@
+"""Evolves all members through one wait, forward or under the transposed generator."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from diagc._kernels import hierarchy_sum
+from diagc._model.matrices import Matrix
+from diagc._record.findings import Reals
+from diagc._solvers.hierarchy.equations.lattice import Lattice
+from diagc._solvers.hierarchy.equations.liouville import Liouville
+from diagc._solvers.hierarchy.equations.sectors import Part
+
+_WORK_BETWEEN_CHECKS = 3e8  # multiply-adds, which take some tens of milliseconds
+_NOISE = 1.0  # the error of a step, beside the usual size of each member
+_WORK_PER_THREAD = 2e5  # in one pass; with less, threads wait more than they work
+
+
+class Pace(NamedTuple):
+    """How to choose the steps.
+
+    Attributes:
+        tolerance: on the error of one step, in the units of the state.
+        weights: (slots, 2): beside rho, the square of how much an error in each matters, and one
+            over the square of its usual size.
+        first, longest: the lengths of the first step to try, and of the longest.
+        check: called between some steps with the work done since, and may raise to end the run.
+    """
+
+    tolerance: float
+    weights: Reals
+    first: float
+    longest: float
+    threads: int
+    check: Callable[[float], None]
+
+
+def stepper(
+    lattice: Lattice, liouville: Liouville, pace: Pace, adjoint: bool, measures: bool
+) -> Any:
+    """Return a compiled stepper, whose state is zero. See stepper.pxi."""
+    slots, kernel = lattice.slots, liouville.kernel
+    decays = slots.decays.copy()
+    if adjoint:
+        decays[slots.singles + 1 :: 2] *= -1
+    threads = int(min(pace.threads, max(work_of_pass(lattice, liouville) // _WORK_PER_THREAD, 1)))
+    made = hierarchy_sum.solver_module().Stepper(
+        kernel.address,
+        hierarchy_sum.stages_module().PASSES[kernel.layout.width],
+        lattice.links(adjoint),
+        liouville.matrices(adjoint),
+        liouville.shapes,
+        decays,
+        slots.singles,
+        pace.weights,
+        measures,
+        threads,
+    )
+    made.tolerance, made.wanted, made.longest = pace.tolerance, pace.first, pace.longest
+    made.direction, made.largest_norm = -1 if adjoint else 1, math.inf
+    made.readings = 1 if adjoint else slots.readings
+    return made
+
+
+def work_of_pass(lattice: Lattice, liouville: Liouville) -> float:
+    """Return about the multiply-adds of applying the generator once."""
+    return len(lattice.slots.decays) * (liouville.cost + 16 * liouville.size + 200) + 3000
+
+
+class Evolution:
+    """One state on its way through a wait, from the time `clock`, or back from it if `adjoint`."""
+
+    def __init__(
+        self,
+        lattice: Lattice,
+        liouville: Liouville,
+        pace: Pace,
+        state: Matrix,
+        clock: float,
+        adjoint: bool = False,
+        measures: bool = False,
+    ) -> None:
+        self._lattice, self._liouville, self._pace = lattice, liouville, pace
+        self._clock, self._adjoint = clock, adjoint
+        self._work = 4 * (work_of_pass(lattice, liouville) + liouville.driving_cost)
+        self.factors, self.steppers = [], []
+        # No entry of a true state outgrows the trace norm of the start, nor does an observable's.
+        norm = float(max(np.linalg.norm(state), np.linalg.norm(lattice.rho(state, adjoint))))
+        largest = 4 * math.sqrt(len(liouville.sector.pattern)) * norm
+        for factor, slots in liouville.sector.parts_of(state, adjoint):
+            made = stepper(lattice, liouville, pace, adjoint, measures)
+            made.state[: len(slots), : slots.shape[1]] = slots
+            made.largest_norm, made.noise = largest, _NOISE * norm or math.inf
+            made.restart(clock)
+            self.factors.append(factor)
+            self.steppers.append(made)
+
+    @property
+    def error(self) -> float:
+        """The sum of the errors of all steps so far, or inf once rho has grown impossibly large."""
+        if any(each.is_unstable for each in self.steppers):
+            return math.inf
+        return math.hypot(*(each.error for each in self.steppers))
+
+    @property
+    def steps(self) -> int:
+        return int(max(each.steps for each in self.steppers))
+
+    def states(self, delays: Reals, rows: Any = slice(None)) -> Iterator[Matrix]:
+        """Yield the blocks of these slots after each delay."""
+        for time in self._times(delays):
+            for each in self.steppers:
+                self.advance(each, time)
+            yield self._joined([each.state[rows] for each in self.steppers])
+
+    def roots(self, delays: Reals) -> tuple[Matrix, Reals]:
+        """Return the block of rho after each delay, with its error. No step is cut short for it."""
+        times = self._times(delays)
+        roots = [np.tile(self._lattice.rho(each.state), (len(times), 1)) for each in self.steppers]
+        errors = np.zeros((len(roots), len(times)))
+        for each, root, error in zip(self.steppers, roots, errors, strict=True):
+            self.advance(each, times[-1], times, root, error)
+        errors[:] += 0 if math.isfinite(self.error) else math.inf
+        return self._joined(roots), np.linalg.norm(errors, axis=0)
+
+    def powers(self) -> Reals:
+        """Return for each member the integrals over time of the columns of `Liouville.gains`."""
+        liouville = self._liouville
+        powers = np.sum([each.powers @ liouville.gains for each in self.steppers], axis=0)
+        share = 0.5 if liouville.sector.is_one_sided else 1  # the other half is its adjoint
+        return share * self._lattice.by_member(powers)
+
+    def _times(self, delays: Reals) -> Reals:
+        return self._clock - delays if self._adjoint else self._clock + delays
+
+    def _joined(self, slots: list[Reals]) -> Matrix:
+        parts = [Part(*pair) for pair in zip(self.factors, slots, strict=True)]
+        return self._liouville.sector.joined(parts, self._adjoint)
+
+    def advance(self, stepper: Any, end: float, *outputs: Reals) -> None:
+        """Take one of `steppers` to the time `end`. `outputs` are those of its own method."""
+        outputs = outputs or (np.zeros(0), np.zeros((0, self._liouville.size)), np.zeros(0))
+        while stepper.time != end and not stepper.is_unstable:
+            passes = stepper.passes
+            stepper.advance(end, *outputs, math.ceil(_WORK_BETWEEN_CHECKS / self._work))
+            self._pace.check((stepper.passes - passes) * self._work / 4)

@@ -1,0 +1,126 @@
+"""The hierarchy as a solver: from a model and a request to findings."""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from diagc._cpus import sharing_memory
+from diagc._model.model import Model
+from diagc._model.options import DEFAULT_TOLERANCE, Options
+from diagc._model.request import Request
+from diagc._model.suitability import Feature
+from diagc._parallel.interrupts import exit_on_sigterm
+from diagc._parallel.ranks import memory_pools_of_node, on_every_rank
+from diagc._record.findings import Findings
+from diagc._solvers.context import Context
+from diagc._solvers.hierarchy import sharing
+from diagc._solvers.hierarchy.equations.program import build_program
+from diagc._solvers.hierarchy.evolution.meter import Meter
+from diagc._solvers.hierarchy.question import Question
+from diagc._solvers.hierarchy.reporting import findings_of, members_needed
+from diagc._solvers.hierarchy.resuming import arrays_of, resume
+from diagc._solvers.hierarchy.search import Search
+from diagc._solvers.hierarchy.steady import find_steady, why_no_limit, why_unsettled
+from diagc._solvers.solver import Solver
+from diagc.errors import ConvergenceError, InputError
+
+
+class HierarchySolver(Solver):
+    """Sums all pairings by the hierarchical equations of motion, with members chosen as needed."""
+
+    name = "hierarchy"
+    takes = frozenset(Feature)
+    options = ("max_members",)
+    shares_ranks = True
+
+    def solve(self, model: Model, request: Request, options: Options, context: Context) -> Findings:
+        comm = context.comm
+        if comm is None:
+            return _lead(model, request, options, context, None)
+        with sharing_memory(memory_pools_of_node(comm)):
+            tolerance = options.tolerance or DEFAULT_TOLERANCE
+            program = on_every_rank(comm, partial(build_program, model, request, tolerance))
+
+            def take_part() -> Any:
+                if comm.rank > 0:
+                    meter = Meter(context.seconds_left)
+                    return sharing.serve(
+                        comm, program, context.threads, context.usable_memory(), meter
+                    )
+                try:
+                    with exit_on_sigterm():
+                        return _lead(model, request, options, context, comm)
+                finally:
+                    sharing.dismiss(comm)
+
+            findings: Findings = on_every_rank(comm, take_part)
+            return findings
+
+
+def _lead(
+    model: Model, request: Request, options: Options, context: Context, comm: Any
+) -> Findings:
+    tolerance = options.tolerance or DEFAULT_TOLERANCE
+    question = Question(request, build_program(model, request, tolerance))
+    if question.program.has_limit and (reason := why_no_limit(model)):
+        raise InputError(
+            f"there is no steady state, because {reason}; start from a state (rho0), "
+            "and wait for a finite time"
+        )
+    meter = Meter(context.seconds_left)
+    search = Search(question, meter, context.threads, context.usable_memory(), options.max_members)
+    if comm is not None and comm.size > 1:
+        search.find_grid = partial(sharing.shared_grid, comm)
+    if context.saved:
+        resume(search, context.saved)
+    search.on_round = partial(_begin_round, context)
+    meter.on_pause = partial(_pause, context, search)
+    stopped_by = search.run()
+
+    if search.best is None:
+        raise _no_answer(search, stopped_by)
+    if reason := why_unsettled(search):
+        raise InputError(
+            f"the infinite wait or steady state has no limit that can be told: {reason}"
+        )
+    findings = findings_of(search, search.best, stopped_by)
+    if search.resumed_members:
+        findings.stats["resumed_members"] = search.resumed_members
+    if not request.steady:
+        return findings
+    limits = replace(options, tolerance=tolerance, threads=context.threads)
+    return findings._replace(find_steady=partial(find_steady, model, request, limits, meter.work))
+
+
+def _begin_round(context: Context, search: Search) -> None:
+    context.keep(**arrays_of(search))
+
+
+def _pause(context: Context, search: Search) -> None:
+    context.save_if_due()
+    if not context.progress:
+        return
+    if (best := search.best) is None:
+        context.report(0.0, math.inf, len(search.plan.parents))
+        return
+    # All rounds together take about as long as two of the last, and time grows with the members.
+    fraction = min(best.members / members_needed(search, best), 0.99)
+    left = context.seconds * (1 / fraction - 1)
+    context.report(
+        fraction, search.question.tolerance * best.excess, len(search.plan.parents), left
+    )
+
+
+def _no_answer(search: Search, stopped_by: str) -> ConvergenceError:
+    remedies = {"memory": "allow more memory", "instability": "shorten the times"}
+    remedy = remedies.get(stopped_by, f"raise {stopped_by}")
+    if search.latest is None:
+        return ConvergenceError(
+            f"max_seconds passed before the first hierarchy was solved; {remedy}, "
+            "or shorten the times"
+        )
+    return ConvergenceError(
+        f"every hierarchy up to {len(search.latest.sizes.forward):,} members was unstable; "
+        f"{remedy}. A bath whose spectrum is negative somewhere has no stable one"
+    )

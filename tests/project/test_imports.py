@@ -1,0 +1,58 @@
+"""What each use of diagc loads into a fresh interpreter."""
+
+import sys
+
+import pytest
+from kernel_support import run_python
+
+import diagc
+
+
+def loaded_by(code):
+    """The third-party packages, diagc's modules, and the compiled modules."""
+    lines = run_python(
+        "import sys\n"
+        "at_start = set(sys.modules)\n"
+        f"{code}\n"
+        "new = {name: sys.modules[name] for name in set(sys.modules) - at_start}\n"
+        "print(*(name for name, module in new.items() if getattr(module, '__file__', None)))\n"
+        "from diagc._kernels import loader\n"
+        "print(*(binary.name.partition('.')[0] for binary in loader._loaded))\n"
+    ).split("\n")
+    modules = set(lines[0].split())
+    packages = {name.partition(".")[0] for name in modules if not name.startswith("_")}
+    return packages - sys.stdlib_module_names - {"diagc"}, modules, set(lines[1].split())
+
+
+def test_importing_diagc_loads_no_other_package_and_no_kernel():
+    assert loaded_by("import diagc")[::2] == (set(), set())
+
+
+@pytest.mark.parametrize(
+    ("code", "kernel"),
+    [
+        ("import diagc; diagc.hafnian([[1] * 8] * 8)", "order_8"),
+        ("import diagc; diagc.linked([[1] * 14] * 14, method='inclusion-exclusion')", "order_14"),
+        ("import diagc; diagc.hafnian([[[1j] * 28] * 28] * 8)", "any_order"),
+        ("import diagc; diagc.hafnian([[1] * 16] * 16)", "any_order_real"),
+        ("from diagc.generated import order_10; order_10.linked([[1] * 10] * 10)", "order_10"),
+    ],
+)
+def test_a_sum_loads_only_numpy_and_its_own_order(code, kernel):
+    packages, modules, kernels = loaded_by(code)
+    assert packages == {"numpy"}
+    assert kernels == {"cpu", kernel}
+    assert not [name for name in modules if name.startswith(("diagc._compiler", "diagc._solvers"))]
+
+
+def test_the_folded_sum_loads_only_numpy_its_order_and_the_loop_around_it():
+    code = "from diagc.generated import folded_2; x = [[1]]; folded_2.folded([x], C, x, x)"
+    packages, modules, kernels = loaded_by(f"C = [[0, 1], [0, 0]]; {code}")
+    assert (packages, kernels) == ({"numpy"}, {"cpu", "folded_2", "march"})
+    assert not [name for name in modules if name.startswith(("diagc._compiler", "diagc._solvers"))]
+
+
+def test_public_names_are_listed_and_others_are_missing():
+    assert set(diagc.__all__) <= set(dir(diagc))
+    with pytest.raises(AttributeError, match="no attribute 'permanent'"):
+        diagc.permanent  # noqa: B018
