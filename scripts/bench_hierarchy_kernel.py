@@ -23,8 +23,8 @@ from solver_peers import ours
 from solver_peers.catalogue import example
 
 from diagc._kernels import dispatch
-from diagc._solvers.hierarchy.equations.lattice import Lattice
-from diagc._solvers.hierarchy.equations.liouville import Liouville
+from diagc._kernels.hierarchy.lattice import Lattice
+from diagc._kernels.hierarchy.liouville import Liouville
 from diagc._solvers.hierarchy.evolution import stepping
 
 RUNS = (("fmo", 1e-3), ("fmo", 1e-4), ("fmo_slow", 1e-3))

@@ -10,15 +10,8 @@ from diagc._cpus import usable_cpus
 from diagc._inspect.columns import aligned
 from diagc._inspect.folded import users_source
 from diagc._inspect.hierarchy import sources as hierarchy
-from diagc._kernels import (
-    catalogue,
-    dispatch,
-    folded_catalogue,
-    folded_sum,
-    hierarchy_catalogue,
-    loader,
-    store,
-)
+from diagc._kernels import catalogue, dispatch, folded_catalogue, folded_sum, loader, store
+from diagc._kernels.hierarchy import catalogue as hierarchy_catalogue
 from diagc._kernels.loops import catalogue as loops
 from diagc._kernels.loops.dispatch import targets_for as loop_targets
 from diagc._version import __version__

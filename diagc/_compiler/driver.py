@@ -18,7 +18,8 @@ from diagc._compiler.hierarchy_emit import (
 from diagc._compiler.lock import locked
 from diagc._compiler.loop_emit import emit_loop_hafnians, loop_modules
 from diagc._cpus import usable_cpus
-from diagc._kernels import catalogue, dispatch, folded_catalogue, hierarchy_catalogue, store
+from diagc._kernels import catalogue, dispatch, folded_catalogue, store
+from diagc._kernels.hierarchy import catalogue as hierarchy_catalogue
 from diagc._kernels.targets import PORTABLE, Target, build_targets, wide_targets
 from diagc.errors import InputError, KernelError
 

@@ -5,7 +5,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from diagc._compiler.emit import Files, render
-from diagc._kernels import catalogue, hierarchy_catalogue
+from diagc._kernels import catalogue
+from diagc._kernels.hierarchy import catalogue as hierarchy_catalogue
 from diagc._kernels.targets import Target, build_targets
 
 

@@ -8,16 +8,9 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any
 
-from diagc._kernels import (
-    catalogue,
-    dispatch,
-    folded_api,
-    folded_catalogue,
-    folded_sum,
-    hierarchy_catalogue,
-    hierarchy_sum,
-    sums,
-)
+from diagc._kernels import catalogue, dispatch, folded_api, folded_catalogue, folded_sum, sums
+from diagc._kernels.hierarchy import catalogue as hierarchy_catalogue
+from diagc._kernels.hierarchy import modules as hierarchy_sum
 from diagc.errors import KernelError
 
 _MODULE = re.compile(r"diagc\.generated\.((order|folded|hierarchy)_[1-9]\d*|hierarchy_any)")

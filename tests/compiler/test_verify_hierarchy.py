@@ -9,8 +9,8 @@ from kernel_support import enumerated
 import diagc
 from diagc._cli.main import main
 from diagc._kernels import store
+from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.loader import load_binary
-from diagc._solvers.hierarchy.equations.lattice import Lattice
 from diagc._verify.fault import Fault
 from diagc._verify.hierarchy import equation, pairings
 from diagc._verify.hierarchy.binaries import check_binary

@@ -131,7 +131,8 @@ def test_an_import_never_gets_a_module_that_the_dispatcher_is_still_loading(name
         import importlib, sys, threading
         from concurrent.futures import ThreadPoolExecutor
         from importlib.machinery import ExtensionFileLoader
-        from diagc._kernels import dispatch, folded_sum, hierarchy_sum, importer
+        from diagc._kernels import dispatch, folded_sum, importer
+        from diagc._kernels.hierarchy import modules as hierarchy_sum
         import diagc.generated
 
         name = f"diagc.generated.{sys.argv[1]}"

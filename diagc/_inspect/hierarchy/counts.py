@@ -3,7 +3,7 @@
 from diagc._compiler.hierarchy_emit import counts
 from diagc._inspect.columns import aligned
 from diagc._inspect.hierarchy.sources import serving
-from diagc._kernels import hierarchy_catalogue
+from diagc._kernels.hierarchy import catalogue as hierarchy_catalogue
 
 _BYTES_PER_DOUBLE = 8
 

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from diagc._inspect.hierarchy.generator import Generator, Member, without_arc
-from diagc._kernels import hierarchy_sum
+from diagc._kernels.hierarchy import modules as hierarchy_sum
+from diagc._kernels.hierarchy.modes import Modes
 from diagc._model.matrices import Matrix, Space
-from diagc._solvers.hierarchy.equations.modes import Modes
 from diagc.errors import AccuracyWarning, InputError
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from diagc._inspect.hierarchy.sources import checked_levels
-from diagc._kernels.hierarchy_catalogue import MAX_LEVELS
+from diagc._kernels.hierarchy.catalogue import MAX_LEVELS
 from diagc.errors import InputError
 
 # A superoperator's action on the member whose counts it is given.

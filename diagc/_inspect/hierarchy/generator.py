@@ -5,14 +5,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from diagc._kernels.hierarchy_sum import Kernel
+from diagc._kernels.hierarchy.lattice import Lattice, mode_table
+from diagc._kernels.hierarchy.liouville import Liouville, in_kernel_order
+from diagc._kernels.hierarchy.modes import Modes
+from diagc._kernels.hierarchy.modules import Kernel
+from diagc._kernels.hierarchy.sectors import Part, Sector
+from diagc._kernels.hierarchy.stepper import Pace, stepper
+from diagc._kernels.hierarchy.superoperators import commutator
 from diagc._model.matrices import Matrix
-from diagc._solvers.hierarchy.equations.lattice import Lattice, mode_table
-from diagc._solvers.hierarchy.equations.liouville import Liouville, in_kernel_order
-from diagc._solvers.hierarchy.equations.modes import Modes
-from diagc._solvers.hierarchy.equations.sectors import Part, Sector
-from diagc._solvers.hierarchy.equations.superoperators import commutator
-from diagc._solvers.hierarchy.evolution.stepping import Pace, stepper
 
 Member = tuple[int, ...]  # the number of open arcs in each mode
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from diagc._kernels import folded_sum, loader, store
 from diagc._kernels.dispatch import resolve_method
-from diagc._kernels.hierarchy_catalogue import BUILT_IN_LEVELS, MAX_LEVELS, module_name
+from diagc._kernels.hierarchy.catalogue import BUILT_IN_LEVELS, MAX_LEVELS, module_name
 from diagc.errors import InputError, KernelError
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._solvers.hierarchy.assessment import Answer
 from diagc._solvers.hierarchy.equations.assembly import Recipe, build_equations
-from diagc._solvers.hierarchy.equations.lattice import Lattice
 from diagc._solvers.hierarchy.planning import Plan
 from diagc._solvers.hierarchy.search import Search
 

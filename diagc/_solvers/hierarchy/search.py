@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._solvers.context import OutOfTime
 from diagc._solvers.hierarchy.assessment import Answer, GridFinder, Round
 from diagc._solvers.hierarchy.equations.assembly import (
@@ -13,7 +14,6 @@ from diagc._solvers.hierarchy.equations.assembly import (
     build_equations,
     first_recipe,
 )
-from diagc._solvers.hierarchy.equations.lattice import Lattice
 from diagc._solvers.hierarchy.evolution.grid import evaluate
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
 from diagc._solvers.hierarchy.evolution.importance import Guess, step_weights

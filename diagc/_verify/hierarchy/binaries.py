@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._inspect.hierarchy.generator import Generator
-from diagc._kernels import hierarchy_sum, loader
-from diagc._solvers.hierarchy.equations.modes import Modes
+from diagc._kernels import loader
+from diagc._kernels.hierarchy import modules as hierarchy_sum
+from diagc._kernels.hierarchy.modes import Modes
 from diagc._verify.fault import Fault
 from diagc._verify.hierarchy.reference import Array, all_members, sum_over_pairings
 from diagc.errors import KernelError

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from diagc._inspect.columns import aligned
 from diagc._inspect.hierarchy.sources import kernels_in_use, source_in_use
-from diagc._kernels import hierarchy_catalogue
-from diagc._kernels.hierarchy_catalogue import BUILT_IN_LEVELS, MAX_LEVELS, module_name
+from diagc._kernels.hierarchy import catalogue as hierarchy_catalogue
+from diagc._kernels.hierarchy.catalogue import BUILT_IN_LEVELS, MAX_LEVELS, module_name
 from diagc._verify.checks import Outcome
 from diagc._verify.fault import Fault
 from diagc._verify.hierarchy import equation

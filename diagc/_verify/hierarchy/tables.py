@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Sequence, Sized
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-from diagc._kernels.hierarchy_catalogue import GENERAL_LINES, Layout
+from diagc._kernels.hierarchy.catalogue import GENERAL_LINES, Layout
 
 Entries = dict[tuple[int, int], Any]  # of a matrix, by row and column
 Draw = Callable[[str], Any]  # gives the number with this name

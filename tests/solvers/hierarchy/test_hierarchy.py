@@ -9,20 +9,20 @@ from scipy.integrate import quad
 from scipy.linalg import expm
 
 import diagc
-from diagc._numerics.coarsening import coarsened
-from diagc._numerics.piecewise import fit
-from diagc._numerics.realisation import realise
-from diagc._numerics.smoothing import smoothed
-from diagc._solvers.hierarchy.equations.fits import forget_fits
-from diagc._solvers.hierarchy.equations.lattice import Lattice, mode_table
-from diagc._solvers.hierarchy.equations.modes import Modes as ModesOfBath
-from diagc._solvers.hierarchy.equations.sectors import Part, Sector, reached
-from diagc._solvers.hierarchy.equations.superoperators import (
+from diagc._kernels.hierarchy.lattice import Lattice, mode_table
+from diagc._kernels.hierarchy.modes import Modes as ModesOfBath
+from diagc._kernels.hierarchy.sectors import Part, Sector, reached
+from diagc._kernels.hierarchy.superoperators import (
     commutator,
     dissipator,
     entries_of,
     instant_arcs,
 )
+from diagc._numerics.coarsening import coarsened
+from diagc._numerics.piecewise import fit
+from diagc._numerics.realisation import realise
+from diagc._numerics.smoothing import smoothed
+from diagc._solvers.hierarchy.equations.fits import forget_fits
 from diagc.baths import Drude, Exponentials, Modes, Ohmic, SpectralDensity, Underdamped
 from diagc.errors import AccuracyWarning, InputError
 

@@ -5,8 +5,8 @@ import pytest
 from references import SX, SZ
 
 import diagc
+from diagc._kernels.hierarchy.sectors import Sector
 from diagc._solvers.hierarchy import rounds, steady, tuning
-from diagc._solvers.hierarchy.equations.sectors import Sector
 from diagc.baths import Drude, Modes, Ohmic
 
 LOWER = np.array([[0, 0], [1, 0]])

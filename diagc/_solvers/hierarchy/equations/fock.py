@@ -14,9 +14,8 @@ anti-Hermitian at every temperature, like those of a Hamiltonian.
 
 import numpy as np
 
-from diagc._model.matrices import Matrix
+from diagc._kernels.hierarchy.modes import Modes
 from diagc._solvers.hierarchy import tuning
-from diagc._solvers.hierarchy.equations.modes import Modes
 
 
 def with_oscillators(modes: Modes, spread: float, span: float, is_cautious: bool) -> Modes:
@@ -43,10 +42,3 @@ def with_oscillators(modes: Modes, spread: float, span: float, is_cautious: bool
         opening=modes.opening / scales[:, None, None],
         oscillators=tuple(np.flatnonzero(is_fock).tolist()),
     )
-
-
-def closings(modes: Modes) -> Matrix:
-    """Return the weights of A and S when an arc closes, in the shape of `modes.opening`."""
-    weights = -modes.opening[modes.conjugates] * modes.is_fock[:, None, None]
-    weights[..., 0] += modes.closing
-    return np.asarray(weights)

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from diagc._kernels.hierarchy.modes import Modes
 from diagc._model.matrices import Matrix
 from diagc._numerics.realisation import Realisation
 from diagc._record.findings import Reals
@@ -12,32 +13,6 @@ _NARROW = 4.0  # a resonance turns this many radians while it decays by one e-fo
 _TURNING = 2.0  # the same for a broad one, which is only split off if it is distinct
 _FAST = 3.0  # beside the system's frequency; arcs that hop into such a mode would limit the steps
 _DISTINCT = 1.2  # a pole with a smaller condition number cancels against no other
-
-
-class Modes(NamedTuple):
-    """C(t) of one bath as a sum over modes, and a peak at t = 0 for all that is faster.
-
-    For couplings a and b, [Re C_ab, Im C_ab](t) is
-    closing[:, a] @ expm(-rates t) @ opening[:, b] + instant[a, b] delta(t).
-
-    Attributes:
-        conjugates: for each mode, the one whose arcs are the adjoints of its own. A real mode is
-            its own conjugate.
-        oscillators: the modes, in conjugate pairs, that count Fock states. See fock.py.
-    """
-
-    rates: Matrix  # (modes, modes)
-    closing: Matrix  # (modes, couplings)
-    opening: Matrix  # (modes, couplings, 2)
-    instant: Reals  # (couplings, couplings, 2)
-    conjugates: np.ndarray
-    oscillators: tuple[int, ...] = ()
-
-    @property
-    def is_fock(self) -> np.ndarray:
-        marks = np.zeros(len(self.conjugates), bool)
-        marks[list(self.oscillators)] = True
-        return marks
 
 
 class _Block(NamedTuple):

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from diagc._kernels.hierarchy.liouville import Varying
+from diagc._kernels.hierarchy.superoperators import Action, commutator, dissipator
 from diagc._model.drive import Drive
 from diagc._model.matrices import Matrix
 from diagc._model.model import Model
@@ -12,8 +14,6 @@ from diagc._model.reduction import summed
 from diagc._model.request import Hamiltonian
 from diagc._numerics.coarsening import coarsened
 from diagc._numerics.piecewise import Piecewise, values_at_nodes
-from diagc._solvers.hierarchy.equations.liouville import Varying
-from diagc._solvers.hierarchy.equations.superoperators import Action, commutator, dissipator
 from diagc._solvers.hierarchy.equations.system import System, cleaned, spread
 
 

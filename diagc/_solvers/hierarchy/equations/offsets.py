@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.polynomial import legendre
 
+from diagc._kernels.hierarchy.liouville import Varying
+from diagc._kernels.hierarchy.superoperators import commutator
 from diagc._numerics.piecewise import TERMS, Piecewise
-from diagc._solvers.hierarchy.equations.liouville import Varying
-from diagc._solvers.hierarchy.equations.superoperators import commutator
 from diagc._solvers.hierarchy.equations.system import System, cleaned
 from diagc.baths._fitting import tabulated
 

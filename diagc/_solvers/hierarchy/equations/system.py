@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from diagc._kernels.hierarchy.superoperators import is_diagonal
 from diagc._model.matrices import Matrix
 from diagc._model.model import Model
 from diagc._record.findings import Reals
@@ -100,10 +101,6 @@ def spread(operator: Matrix) -> float:
 def _extremes(operator: Matrix) -> tuple[float, float]:
     values = operator.diagonal().real if is_diagonal(operator) else np.linalg.eigvalsh(operator)
     return float(values.min()), float(values.max())
-
-
-def is_diagonal(operator: Matrix) -> bool:
-    return bool(np.count_nonzero(operator) == np.count_nonzero(operator.diagonal()))
 
 
 def cleaned(operators: Matrix) -> Matrix:

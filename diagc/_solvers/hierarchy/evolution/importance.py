@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._record.findings import Reals
-from diagc._solvers.hierarchy.equations.lattice import Lattice
 from diagc._solvers.hierarchy.evolution.survey import Survey
 
 _SMALLEST = 1e-7  # beside rho; a member is allowed at least this much noise

@@ -7,11 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._kernels import hierarchy_sum
-from diagc._model.matrices import Matrix
-from diagc._record.findings import Reals
-from diagc._solvers.hierarchy.equations.fock import closings
-from diagc._solvers.hierarchy.equations.modes import Modes
+from diagc._kernels.hierarchy import modules
+from diagc._kernels.hierarchy.modes import Modes, closings
+from diagc._numerics.arrays import Matrix, Reals
 
 Integers = NDArray[np.intc]
 
@@ -114,7 +112,7 @@ class Lattice:
 
     def __init__(self, table: ModeTable, parents: Integers, last_modes: Integers) -> None:
         self.table, self.parents, self.last_modes = table, parents, last_modes
-        self._members = hierarchy_sum.solver_module().Members(table, parents, last_modes)
+        self._members = modules.solver_module().Members(table, parents, last_modes)
         self.slots = Slots(*self._members.places())
         self.leaks = table.absorption * self._members.leaks(table.leaking)
         leaks = self.by_slot(self.leaks)

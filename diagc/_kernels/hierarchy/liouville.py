@@ -6,20 +6,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._kernels import hierarchy_sum
-from diagc._kernels.hierarchy_catalogue import GENERAL_LINES
-from diagc._model.matrices import Matrix
-from diagc._numerics.piecewise import TERMS, Piecewise, union
-from diagc._record.findings import Reals
-from diagc._solvers.hierarchy.equations.sectors import Sector
-from diagc._solvers.hierarchy.equations.superoperators import (
+from diagc._kernels.hierarchy import modules
+from diagc._kernels.hierarchy.catalogue import GENERAL_LINES
+from diagc._kernels.hierarchy.sectors import Sector
+from diagc._kernels.hierarchy.superoperators import (
     Action,
     Entries,
     anticommutator,
     commutator,
     entries_of,
+    is_diagonal,
 )
-from diagc._solvers.hierarchy.equations.system import is_diagonal
+from diagc._numerics.arrays import Matrix, Reals
+from diagc._numerics.piecewise import TERMS, Piecewise, union
 
 Integers = NDArray[np.intc]
 
@@ -82,10 +81,10 @@ class Liouville:
         constant: Action,
         varying: Sequence[Varying],
         couplings: Matrix,
-        kernel: hierarchy_sum.Kernel | None = None,
+        kernel: modules.Kernel | None = None,
     ) -> None:
         self.sector = sector
-        self.kernel = kernel or hierarchy_sum.kernel_for(sector.coordinates)
+        self.kernel = kernel or modules.kernel_for(sector.coordinates)
         self.shapes = _shapes(varying)
         self.size = self.kernel.layout.size
         diagonals = [each.diagonal().real for each in couplings if is_diagonal(each)]

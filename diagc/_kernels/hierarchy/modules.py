@@ -4,8 +4,9 @@ import math
 from types import ModuleType
 from typing import NamedTuple
 
-from diagc._kernels import dispatch, hierarchy_catalogue, loader, store
-from diagc._kernels.hierarchy_catalogue import Layout
+from diagc._kernels import dispatch, loader, store
+from diagc._kernels.hierarchy import catalogue as hierarchy_catalogue
+from diagc._kernels.hierarchy.catalogue import Layout
 from diagc._kernels.targets import INSTRUCTION_SETS, PORTABLE, Target
 from diagc.errors import KernelError
 

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._model.matrices import Matrix
-from diagc._record.findings import Reals
+from diagc._numerics.arrays import Matrix, Reals
 
 Pattern = NDArray[np.bool_]
 

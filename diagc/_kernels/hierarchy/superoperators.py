@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._model.matrices import Matrix
-from diagc._record.findings import Reals
-from diagc._solvers.hierarchy.equations.sectors import Sector
+from diagc._kernels.hierarchy.sectors import Sector
+from diagc._numerics.arrays import Matrix, Reals
 
 _ROUNDING = 4e-16
 
@@ -124,3 +123,7 @@ def _products(lefts: Matrix, rights: Matrix) -> tuple[np.ndarray, ...]:
     values = lefts[:, i, k].T @ rights[:, m, j]
     left, right = np.nonzero(values)
     return i[left] * levels + j[right], k[left] * levels + m[right], values[left, right]
+
+
+def is_diagonal(operator: Matrix) -> bool:
+    return bool(np.count_nonzero(operator) == np.count_nonzero(operator.diagonal()))

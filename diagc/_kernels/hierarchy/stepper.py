@@ -1,0 +1,63 @@
+"""Sets up the compiled stepper, which applies the generator to all members."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from diagc._kernels.hierarchy import modules
+from diagc._kernels.hierarchy.lattice import Lattice
+from diagc._kernels.hierarchy.liouville import Liouville
+from diagc._numerics.arrays import Reals
+
+_WORK_PER_THREAD = 2e5  # in one pass; with less, threads wait more than they work
+
+
+class Pace(NamedTuple):
+    """How to choose the steps.
+
+    Attributes:
+        tolerance: on the error of one step, in the units of the state.
+        weights: (slots, 2): beside rho, the square of how much an error in each matters, and one
+            over the square of its usual size.
+        first, longest: the lengths of the first step to try, and of the longest.
+        check: called between some steps with the work done since, and may raise to end the run.
+    """
+
+    tolerance: float
+    weights: Reals
+    first: float
+    longest: float
+    threads: int
+    check: Callable[[float], None]
+
+
+def stepper(
+    lattice: Lattice, liouville: Liouville, pace: Pace, adjoint: bool, measures: bool
+) -> Any:
+    """Return a compiled stepper, whose state is zero. See stepper.pxi."""
+    slots, kernel = lattice.slots, liouville.kernel
+    decays = slots.decays.copy()
+    if adjoint:
+        decays[slots.singles + 1 :: 2] *= -1
+    threads = int(min(pace.threads, max(work_of_pass(lattice, liouville) // _WORK_PER_THREAD, 1)))
+    made = modules.solver_module().Stepper(
+        kernel.address,
+        modules.stages_module().PASSES[kernel.layout.width],
+        lattice.links(adjoint),
+        liouville.matrices(adjoint),
+        liouville.shapes,
+        decays,
+        slots.singles,
+        pace.weights,
+        measures,
+        threads,
+    )
+    made.tolerance, made.wanted, made.longest = pace.tolerance, pace.first, pace.longest
+    made.direction, made.largest_norm = -1 if adjoint else 1, math.inf
+    made.readings = 1 if adjoint else slots.readings
+    return made
+
+
+def work_of_pass(lattice: Lattice, liouville: Liouville) -> float:
+    """Return about the multiply-adds of applying the generator once."""
+    return len(lattice.slots.decays) * (liouville.cost + 16 * liouville.size + 200) + 3000
