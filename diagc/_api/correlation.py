@@ -13,15 +13,14 @@ from diagc._api.finished_run import FinishedRun, largest_part
 from diagc._api.solvers import checked_input
 from diagc._estimates.progress import Progress
 from diagc._io.outputs import save_spectrum
-from diagc._model.model import Matrix
 from diagc._model.units import Units
 from diagc._numerics.checks import finite_array
 from diagc._record.envelopes import constant_of
-from diagc._record.findings import Reals
 from diagc._record.record import Record
 from diagc._record.spectrum import Lines, Spectrum, has_spectrum
 from diagc._run.solve import solve
 from diagc._solvers.registry import default_method
+from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError
 
 if TYPE_CHECKING:

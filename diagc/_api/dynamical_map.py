@@ -10,12 +10,11 @@ from numpy.typing import ArrayLike
 from diagc._api.finished_run import FinishedRun, largest_part
 from diagc._api.solvers import checked_input
 from diagc._estimates.progress import Progress
-from diagc._model.matrices import Matrix
 from diagc._model.units import Units
-from diagc._record.findings import Reals
 from diagc._record.maps import as_superoperators
 from diagc._record.record import Record
 from diagc._run.solve import solve
+from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError
 
 if TYPE_CHECKING:

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._io.outputs import save
-from diagc._model.model import Matrix, Model
+from diagc._model.model import Model
 from diagc._model.options import COMMON_OPTIONS, Options, build_options, with_changes
 from diagc._model.problem import with_currents
 from diagc._model.request import Request
-from diagc._record.findings import Reals, Stats
+from diagc._record.findings import Stats
 from diagc._record.record import Record
 from diagc._solvers.registry import solver_named
+from diagc._support.arrays import Matrix, Reals
 
 _CONTROLS: tuple[str, ...] = ("progress", "checkpoint", "comm")
 

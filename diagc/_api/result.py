@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from numpy.typing import NDArray
 
 from diagc._api.finished_run import FinishedRun, largest_part
-from diagc._model.model import Matrix, observable_operator
+from diagc._model.model import observable_operator
 from diagc._record.currents import heat_currents, steady_heat_currents
-from diagc._record.findings import Reals
 from diagc._record.record import Record
 from diagc._run.solve import solve
+from diagc._support.arrays import Matrix, Reals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

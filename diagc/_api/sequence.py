@@ -13,18 +13,17 @@ from diagc._api.result import ByName
 from diagc._api.solvers import check_communicator
 from diagc._estimates.progress import Progress
 from diagc._io.outputs import save_transforms
-from diagc._model.matrices import Matrix
 from diagc._model.model import Model
 from diagc._model.options import Options
 from diagc._model.request import Apply, Request, Wait
 from diagc._model.units import Units
 from diagc._parallel.ranks import on_every_rank
-from diagc._record.findings import Reals
 from diagc._record.record import Record
 from diagc._run.solve import solve
 from diagc._sequences.problem import build_sequence, refuse_times
 from diagc._sequences.spectrum import Transform, default_frequencies, spectrum_of
 from diagc._solvers.registry import check_method
+from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError
 
 if TYPE_CHECKING:

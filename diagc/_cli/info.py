@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from importlib import metadata
 from itertools import groupby
 
-from diagc._cpus import usable_cpus
 from diagc._inspect.columns import aligned
 from diagc._inspect.folded import users_source
 from diagc._inspect.hierarchy import sources as hierarchy
@@ -14,6 +13,7 @@ from diagc._kernels import catalogue, dispatch, folded_catalogue, folded_sum, lo
 from diagc._kernels.hierarchy import catalogue as hierarchy_catalogue
 from diagc._kernels.loops import catalogue as loops
 from diagc._kernels.loops.dispatch import targets_for as loop_targets
+from diagc._support.cpus import usable_cpus
 from diagc._version import __version__
 
 _PACKAGES = ("numpy", "scipy", "sympy", "Cython", "Jinja2", "h5py", "matplotlib", "mpi4py", "qutip")

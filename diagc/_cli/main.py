@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import NoReturn
 
 from diagc._cli.messages import EXPECTED_FAILURES, exit_status, explain, say
-from diagc._spelling import unknown_name
+from diagc._support.spelling import unknown_name
 from diagc._version import __version__
 from diagc.errors import AccuracyWarning, InputError
 

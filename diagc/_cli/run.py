@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from diagc._atomic import check_writable
 from diagc._cli.messages import explain, say
 from diagc._cli.progress_display import logged_decisions, progress_display
 from diagc._cli.ranks import on_all_ranks
@@ -28,6 +27,7 @@ from diagc._parallel.ranks import on_every_rank
 from diagc._record.record import Record
 from diagc._record.spectrum import check_times
 from diagc._sequences.spectrum import default_axes
+from diagc._support.atomic import check_writable
 from diagc.errors import DiagcError, InputError
 
 

@@ -6,7 +6,6 @@ from numbers import Integral
 from os import PathLike
 from pathlib import Path
 
-from diagc._atomic import atomic_path
 from diagc._compiler.build import build as build_binaries
 from diagc._compiler.emit import Files, emit_generic, emit_interfaces, emit_order
 from diagc._compiler.folded_emit import emit_folded, emit_folded_interface
@@ -17,10 +16,11 @@ from diagc._compiler.hierarchy_emit import (
 )
 from diagc._compiler.lock import locked
 from diagc._compiler.loop_emit import emit_loop_hafnians, loop_modules
-from diagc._cpus import usable_cpus
 from diagc._kernels import catalogue, dispatch, folded_catalogue, store
 from diagc._kernels.hierarchy import catalogue as hierarchy_catalogue
 from diagc._kernels.targets import PORTABLE, Target, build_targets, wide_targets
+from diagc._support.atomic import atomic_path
+from diagc._support.cpus import usable_cpus
 from diagc.errors import InputError, KernelError
 
 

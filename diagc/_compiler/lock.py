@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
 
-from diagc._atomic import UNSUPPORTED
+from diagc._support.atomic import UNSUPPORTED
 from diagc.errors import InputError
 
 # What `flock` says on Lustre, NFS, DVS and the like when they are mounted without locks.

@@ -4,17 +4,15 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
-Complex = NDArray[np.complex128]
+from diagc._support.arrays import Matrix, Reals
 
 # Below this angle the recurrence for the moments loses digits, and their series converges fast.
 _SMALL_ANGLE, _SERIES_TERMS = 2.0, 26
 _BLOCK_ENTRIES = 1 << 18
 
 
-def interpolant(times: Reals, values: Complex, degree: int) -> Any:
+def interpolant(times: Reals, values: Matrix, degree: int) -> Any:
     """The not-a-knot spline along the first axis, of a lower odd degree if times are too few."""
     from scipy.interpolate import make_interp_spline
 
@@ -22,7 +20,7 @@ def interpolant(times: Reals, values: Complex, degree: int) -> Any:
     return make_interp_spline(times, values, min(degree, highest), check_finite=False)
 
 
-def pieces(times: Reals, values: Complex, degree: int) -> Complex:
+def pieces(times: Reals, values: Matrix, degree: int) -> Matrix:
     """The `interpolant` in powers of u = 0 to 1 on each interval: (curves, powers, intervals)."""
     spline, widths = interpolant(times, values, degree), np.diff(times)
     terms = [
@@ -32,7 +30,7 @@ def pieces(times: Reals, values: Complex, degree: int) -> Complex:
     return np.stack(terms, axis=1)
 
 
-def transform(times: Reals, curves: Complex, omega: Reals) -> Complex:
+def transform(times: Reals, curves: Matrix, omega: Reals) -> Matrix:
     """The integral of exp(i omega t) times each curve of `pieces`: (curves, frequencies)."""
     widths = np.diff(times)
     # Even times differ in their widths only by rounding, and share their moments.
@@ -53,7 +51,7 @@ def transform(times: Reals, curves: Complex, omega: Reals) -> Complex:
     return integrals
 
 
-def _moments(angles: Reals, count: int) -> Complex:
+def _moments(angles: Reals, count: int) -> Matrix:
     """The integrals of u^k exp(i angle u) from 0 to 1, for k below `count`."""
     moments = np.empty((count, *angles.shape), np.complex128)
     small = np.abs(angles) < _SMALL_ANGLE

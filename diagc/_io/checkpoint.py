@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from diagc._atomic import check_writable
 from diagc._io import hdf5
 from diagc._io.tallies import read_tally, write_tally
 from diagc._record.run_state import Identity, RunState
+from diagc._support.atomic import check_writable
 from diagc.errors import InputError
 
 FORMAT_NAME = "diagc checkpoint"

@@ -8,15 +8,15 @@ from os import PathLike
 
 import numpy as np
 
-from diagc._atomic import atomic_path
 from diagc._model.model import Model
 from diagc._model.request import Request
 from diagc._record.currents import heat_currents, steady_heat_currents
-from diagc._record.findings import Reals
 from diagc._record.maps import as_superoperators
 from diagc._record.record import Record
 from diagc._record.spectrum import Lines
 from diagc._sequences.spectrum import Transform, axis_names
+from diagc._support.arrays import Reals
+from diagc._support.atomic import atomic_path
 from diagc.errors import InputError
 
 _FORMULA_SIGNS = ("=", "+", "-", "@")

@@ -10,9 +10,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from diagc._atomic import atomic_path
 from diagc._io.outputs import PLOT_EXTENSIONS, check_output
-from diagc._record.findings import Reals
+from diagc._support.arrays import Reals
+from diagc._support.atomic import atomic_path
 
 ROW_INCHES, TOP_INCHES = 3, 4
 BAND_ERRORS = 2

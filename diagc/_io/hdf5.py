@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 import numpy as np
 
-from diagc._atomic import atomic_path
+from diagc._support.atomic import atomic_path
 from diagc.errors import InputError
 
 _USER_BLOCK_BYTES = 512

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from diagc._model.matrices import MAX_LEVELS, Matrix
+from diagc._model.matrices import MAX_LEVELS
 from diagc._model.options import brief
-from diagc._spelling import unknown_name
+from diagc._support.arrays import Matrix
+from diagc._support.spelling import unknown_name
 from diagc.errors import InputError
 
 _PAULI = {

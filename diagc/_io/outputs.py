@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from diagc._atomic import check_writable
 from diagc._io.csv_table import csv_bytes, spectrum_bytes, transforms_bytes, write_csv
 from diagc._io.results import write_hdf5
 from diagc._record.record import Record
 from diagc._record.spectrum import Lines
 from diagc._sequences.spectrum import Transform
+from diagc._support.atomic import check_writable
 from diagc.errors import InputError
 
 RESULT_EXTENSIONS = (".csv", ".h5", ".hdf5")

@@ -6,7 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 from diagc._model.options import with_changes
-from diagc._spelling import unknown_name
+from diagc._support.spelling import unknown_name
 from diagc._text.toml_syntax import parse_toml
 from diagc.errors import InputError
 

@@ -7,11 +7,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import SubFigure
 
-from diagc._model.model import Matrix
 from diagc._model.units import Units
 from diagc._numerics.checks import finite_correlation
-from diagc._record.findings import Reals
 from diagc._record.record import Record
+from diagc._support.arrays import Matrix, Reals
 from diagc.baths import Bath
 
 _CORRELATION_POINTS = 1000

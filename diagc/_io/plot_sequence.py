@@ -19,10 +19,10 @@ from diagc._io.drawing import (
     verbatim,
 )
 from diagc._io.plot_diagnostics import energy_unit, label, units_of
-from diagc._record.findings import Reals
 from diagc._record.record import Record
 from diagc._sequences.signal import Signal, named_operators
 from diagc._sequences.spectrum import Transform, axis_names
+from diagc._support.arrays import Reals
 
 _MAPS_IN_A_ROW, _MOST_ROWS = 3, 4
 # A carrier is left out of a plot if it turns by more radians than this between two delays.

@@ -25,17 +25,17 @@ from diagc._io.overrides import REPEATABLE, SECTIONS, apply_overrides
 from diagc._io.steps import OPERATOR_KEYS, STEP_KEYS, read_frequencies, read_step, read_timing
 from diagc._model.couplings import RotatingWave, correlated
 from diagc._model.matrices import HERMITIAN_TOLERANCE, is_hermitian
-from diagc._model.model import Matrix, Model
+from diagc._model.model import Model
 from diagc._model.options import OPTION_NAMES, Options
 from diagc._model.problem import Problem, build_problem, with_currents
 from diagc._model.request import Request, Step
 from diagc._model.units import Units
 from diagc._numerics.checks import real_number
-from diagc._record.findings import Reals
 from diagc._sequences.problem import build_sequence, refuse_times, time_span
 from diagc._sequences.spectrum import checked_frequencies
 from diagc._solvers.registry import check_method, default_method, solver_named
-from diagc._spelling import unknown_name
+from diagc._support.arrays import Matrix, Reals
+from diagc._support.spelling import unknown_name
 from diagc._text.encodings import read_text
 from diagc._text.matrices import read_matrix
 from diagc._text.toml_syntax import parse_toml

@@ -6,13 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from diagc._model.matrices import Matrix
 from diagc._model.options import MAX_STEPS, brief
 from diagc._model.request import Apply, Step, Wait
 from diagc._numerics.checks import finite_array
-from diagc._record.findings import Reals
 from diagc._sequences.problem import checked_delays
-from diagc._spelling import unknown_name
+from diagc._support.arrays import Matrix, Reals
+from diagc._support.spelling import unknown_name
 from diagc.errors import InputError
 
 _WAIT_KEYS, _SIDES = ("wait", "hamiltonian", "frequencies"), ("left", "right")

@@ -9,11 +9,12 @@ import numpy as np
 from diagc._model.couplings import CoupledBath
 from diagc._model.drive import Drive, Shape
 from diagc._model.jumps import VaryingJump
-from diagc._model.model import Matrix, Model, read_only
+from diagc._model.model import Model, read_only
 from diagc._model.options import Options, build_options
 from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait
 from diagc._model.units import Units
 from diagc._record.record import Record
+from diagc._support.arrays import Matrix
 from diagc.baths._spec import restore
 from diagc.drives import _spec as drive_spec
 

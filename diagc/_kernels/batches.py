@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._cpus import usable_cpus
 from diagc._kernels import catalogue
 from diagc._kernels.checks import check_values
 from diagc._kernels.dispatch import Kernel, kernel_for, resolve_method
 from diagc._kernels.scaling import equilibrate, times_power_of_two
+from diagc._support.cpus import usable_cpus
 from diagc.errors import AccuracyWarning, CancellationWarning
 
 # The bits of _native/batch.pxi.

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from diagc._cpus import usable_memory
 from diagc._kernels import folded_catalogue
 from diagc._kernels.folded_sum import (
     Circuit,
-    Reals,
     Supports,
     batch_target,
     circuit_of,
     module_for,
     run_circuit,
 )
+from diagc._support.arrays import Reals
+from diagc._support.cpus import usable_memory
 from diagc.errors import AccuracyWarning, InputError
 
 # A call to the kernel takes about so many numbers or vertices, so that Ctrl-C is heard between two.

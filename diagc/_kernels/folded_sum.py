@@ -8,9 +8,8 @@ from numpy.typing import NDArray
 
 from diagc._kernels import dispatch, folded_catalogue, loader, store
 from diagc._kernels.targets import INSTRUCTION_SETS, Target
+from diagc._support.arrays import Reals
 from diagc.errors import KernelError
-
-Reals = NDArray[np.float64]
 
 
 class Supports(NamedTuple):

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from diagc._cpus import check_threads
 from diagc._kernels.batches import numbers_of, report, run_batch, threads_per_matrix
 from diagc._kernels.catalogue import LOWEST_SHARED_ORDER
 from diagc._kernels.checks import as_array, check_values, checked_order
 from diagc._kernels.dispatch import kernel_for, resolve_method, until_forgotten
 from diagc._kernels.loops import sums as loop_sums
+from diagc._support.cpus import check_threads
 from diagc.errors import InputError
 
 # Adding a Python number to one of these makes it a NumPy scalar, several times faster than the

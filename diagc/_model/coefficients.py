@@ -8,17 +8,14 @@ from numbers import Number
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from diagc._model.knots import Knots, knots_in, qutip_array
-from diagc._model.matrices import Matrix
 from diagc._model.qutip_objects import is_qutip, qutip_kind, qutip_parts
 from diagc._numerics.checks import guesses_its_type
+from diagc._support.arrays import Matrix, Reals
 from diagc.drives._base import BuiltinShape
 from diagc.drives._spec import KINDS
 from diagc.errors import InputError
-
-Reals = NDArray[np.float64]
 
 _COMBINATIONS: dict[str, Callable[..., Any]] = {
     "SumCoefficient": np.add,

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from diagc._model.bath_units import in_units
-from diagc._model.matrices import Matrix, Space, hermitian_part, is_hermitian, read_only
+from diagc._model.matrices import Space, hermitian_part, is_hermitian, read_only
 from diagc._model.qutip_objects import comes_from_qutip, is_qutip
 from diagc._model.units import Units
 from diagc._numerics.checks import finite_array
+from diagc._support.arrays import Matrix
 from diagc.baths import Bath
 from diagc.baths._adapt import as_bath
 from diagc.baths._base import ThermalBath

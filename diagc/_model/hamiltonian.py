@@ -20,7 +20,6 @@ from diagc._model.drive import Drive
 from diagc._model.knots import knots_in
 from diagc._model.matrices import (
     HERMITIAN_TOLERANCE,
-    Matrix,
     Space,
     hermitian_part,
     is_hermitian,
@@ -31,6 +30,7 @@ from diagc._model.qutip_objects import is_qutip, tensor_dims
 from diagc._model.reduction import Reduction
 from diagc._model.samplers import MatrixFunction, MatrixSampler, Term, TermSampler
 from diagc._model.units import Units
+from diagc._support.arrays import Matrix
 from diagc.drives._base import BuiltinShape
 from diagc.errors import InputError
 

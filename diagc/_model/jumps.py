@@ -9,12 +9,13 @@ import numpy as np
 from diagc._model.coefficients import Factor, combined, is_function
 from diagc._model.drive import Drive, Shape
 from diagc._model.hamiltonian import factorised, is_term
-from diagc._model.matrices import HERMITIAN_TOLERANCE, Matrix, Space, read_only
+from diagc._model.matrices import HERMITIAN_TOLERANCE, Space, read_only
 from diagc._model.options import Options
 from diagc._model.qutip_objects import is_qutip
 from diagc._model.reduction import Reduction, reaching
 from diagc._model.samplers import Term, TermSampler
 from diagc._model.units import Units
+from diagc._support.arrays import Matrix
 from diagc.drives._base import BuiltinShape
 from diagc.drives._fitted import Fitted
 from diagc.drives._shapes import Squared

@@ -7,11 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._model.qutip_objects import comes_from_qutip, qutip_kind, qutip_parts
+from diagc._support.arrays import Reals
 from diagc.drives._base import BuiltinShape, between
 from diagc.drives._table import refuse_beyond
 from diagc.errors import InputError
-
-Reals = NDArray[np.float64]
 
 
 class Knots(NamedTuple):

@@ -7,9 +7,8 @@ from numpy.typing import NDArray
 
 from diagc._estimates.tally import GROUPS
 from diagc._model.qutip_objects import Dims, is_qutip, tensor_dims
+from diagc._support.arrays import Matrix
 from diagc.errors import InputError
-
-Matrix = NDArray[np.complex128]
 
 MAX_LEVELS = 64
 # Relative to the largest entry, so that the unit of energy does not matter.

@@ -11,9 +11,10 @@ from diagc._model.couplings import CoupledBath, read_baths
 from diagc._model.drive import Drive
 from diagc._model.hamiltonian import read_hamiltonian
 from diagc._model.jumps import VaryingJump, read_jumps
-from diagc._model.matrices import Matrix, Space, read_only
+from diagc._model.matrices import Space, read_only
 from diagc._model.options import Options
 from diagc._model.units import Units
+from diagc._support.arrays import Matrix
 from diagc.baths import Bath
 from diagc.errors import InputError
 

@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from diagc._cpus import usable_memory
-from diagc._model.matrices import Matrix, Space
+from diagc._model.matrices import Space
 from diagc._model.model import Model, read_model
 from diagc._model.options import Options, brief
 from diagc._model.request import Apply, Request, Wait
+from diagc._support.arrays import Matrix
+from diagc._support.cpus import usable_memory
 from diagc.errors import InputError
 
 # What a number of the answer takes with its errors, between the solver and the result.

@@ -6,10 +6,11 @@ from typing import cast
 import numpy as np
 
 from diagc._model.drive import Drive
-from diagc._model.matrices import Matrix, read_only
+from diagc._model.matrices import read_only
 from diagc._model.options import Options
-from diagc._model.samplers import Reals, Sampler, lengths, span
+from diagc._model.samplers import Sampler, lengths, span
 from diagc._numerics.piecewise import WEIGHTS, Piecewise, union, values_at_nodes
+from diagc._support.arrays import Matrix, Reals
 from diagc.drives._base import LARGEST, BuiltinShape
 from diagc.drives._fitted import Fitted
 from diagc.drives._search import Known, probing_times, search

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from diagc._estimates.tally import parts
 from diagc._model.drive import Drive
-from diagc._model.matrices import Matrix
+from diagc._support.arrays import Matrix
 
 Kind = Literal["dynamics", "correlation", "sequence", "map"]
 

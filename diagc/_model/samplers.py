@@ -5,16 +5,14 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from diagc._model.coefficients import Coefficient, call
 from diagc._model.knots import Knots
-from diagc._model.matrices import Matrix, Space
+from diagc._model.matrices import Space
 from diagc._model.qutip_objects import is_qutip
+from diagc._support.arrays import Matrix, Reals
 from diagc.drives._base import LARGEST
 from diagc.errors import InputError
-
-Reals = NDArray[np.float64]
 
 _JUST_AFTER_ZERO = 1e-100
 _TERMS_AT_ONCE = 16

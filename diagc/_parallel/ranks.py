@@ -7,11 +7,11 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-from diagc._cpus import memory_pools, usable_cpus
 from diagc._estimates.replica import Job, Replica
 from diagc._parallel.interrupts import Interrupts
 from diagc._parallel.mailbox import Mailbox
 from diagc._parallel.threads import JOBS_PER_THREAD, Threads
+from diagc._support.cpus import memory_pools, usable_cpus
 from diagc.errors import DiagcError
 
 T = TypeVar("T")

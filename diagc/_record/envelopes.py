@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._model.model import Matrix
-from diagc._record.findings import Reals
 from diagc._record.record import Limit, Record
+from diagc._support.arrays import Matrix, Reals
 
 # The share of t_max, at its end, that shows where a curve has settled.
 _TAIL = 0.25

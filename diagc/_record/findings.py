@@ -4,14 +4,12 @@ import time
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
-import numpy as np
 from numpy.typing import NDArray
 
 from diagc._estimates.tally import Tally
-from diagc._model.matrices import Matrix
+from diagc._support.arrays import Matrix, Reals
 from diagc.errors import AccuracyWarning, DiagcError
 
-Reals = NDArray[np.float64]
 Stats = dict[str, str | int | float | bool]
 
 # The errors other than sampling, in the order in which results list them.

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._estimates.tally import expectation
-from diagc._model.matrices import Matrix
 from diagc._model.request import Request
-from diagc._record.findings import ERROR_NAMES, Bounds, Findings, Reals
+from diagc._record.findings import ERROR_NAMES, Bounds, Findings
+from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError
 
 

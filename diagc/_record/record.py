@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._estimates.tally import expectation, joined
-from diagc._model.model import Matrix, Model
+from diagc._model.model import Model
 from diagc._model.options import Options
 from diagc._model.request import Request
 from diagc._record.findings import Bounds, Findings, SteadyState
 from diagc._record.readings import Reported, column_of, read
 from diagc._record.snapshot import BathSnapshot
+from diagc._support.arrays import Matrix
 from diagc.baths import Bath
 
 

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._estimates.fourier import interpolant, pieces, transform
-from diagc._model.model import Matrix
 from diagc._model.options import Options
 from diagc._model.units import Units
 from diagc._record.envelopes import Envelope, constant_of, envelopes_of
-from diagc._record.findings import Bounds, Reals
+from diagc._record.findings import Bounds
 from diagc._record.record import Record
 from diagc._record.tails import SlowLine, slow_exchange, slow_lines
+from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError, SpectrumWarning
 
 # The spectrum is that of a quintic spline, and its distance from a cubic's is an error.

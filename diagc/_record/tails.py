@@ -8,9 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._model.matrices import Matrix
 from diagc._model.model import Model
-from diagc._record.findings import Reals
+from diagc._support.arrays import Matrix, Reals
 
 _FEWEST_TIMES, _MOST_TIMES = 16, 1 << 17
 # Above the side lobes of a Hann window, which reach 2.7% of its main lobe.

@@ -9,7 +9,6 @@ from functools import partial
 from os import PathLike
 from typing import Any
 
-from diagc._cpus import usable_cpus
 from diagc._estimates.progress import Progress
 from diagc._io.checkpoint import Checkpoint
 from diagc._kernels.dispatch import instruction_set
@@ -26,6 +25,7 @@ from diagc._solvers.attempt import attempt
 from diagc._solvers.context import Context
 from diagc._solvers.registry import check_method, solver_named
 from diagc._solvers.solver import Solver
+from diagc._support.cpus import usable_cpus
 from diagc.errors import AccuracyWarning, InputError
 
 

@@ -12,15 +12,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._model.request import Request, Wait
-from diagc._record.findings import Bounds, Findings, Reals
+from diagc._record.findings import Bounds, Findings
 from diagc._record.readings import read
+from diagc._support.arrays import Indices, Reals
 
 FEWEST_PROBED_DELAYS = 12
 # Where each probe lies: in which interval, as a share of all, and how far into it. Early, while the
 # signal is large, and at irrational fractions, so that no frequency is in phase at all of them.
 _PROBES = ((0.0, 0.5**0.5), (0.125, (3 - 5**0.5) / 2), (0.34, 3**-0.5))
-
-Indices = NDArray[np.intp]
 
 
 class SolverGrid:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from diagc._cpus import usable_memory
 from diagc._model.hamiltonian import read_hamiltonian
 from diagc._model.jumps import read_jumps
 from diagc._model.matrices import Space, read_only
@@ -16,7 +15,8 @@ from diagc._model.options import MAX_STEPS, Options, brief, build_options
 from diagc._model.problem import BYTES_PER_ENTRY, read_observables, with_currents
 from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait, end_times
 from diagc._model.units import Units
-from diagc._record.findings import Reals
+from diagc._support.arrays import Reals
+from diagc._support.cpus import usable_memory
 from diagc.errors import InputError
 
 # NumPy 1 has 32 dimensions, of which a state takes two.

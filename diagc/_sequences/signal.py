@@ -9,12 +9,11 @@ from numpy.typing import NDArray
 
 from diagc._estimates.fourier import interpolant
 from diagc._estimates.tally import joined
-from diagc._model.matrices import Matrix
 from diagc._model.request import Wait
-from diagc._record.findings import Reals
 from diagc._record.record import Record
 from diagc._solvers.physics.frame import frame_energies
-from diagc._spelling import unknown_name
+from diagc._support.arrays import Matrix, Reals
+from diagc._support.spelling import unknown_name
 from diagc.errors import InputError
 
 DEGREE = 5

@@ -7,15 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from diagc._estimates.fourier import interpolant, pieces, transform
-from diagc._model.matrices import Matrix
 from diagc._model.request import Request
 from diagc._model.units import Units
 from diagc._numerics.checks import finite_array
-from diagc._record.findings import Reals
 from diagc._record.record import Record
 from diagc._record.tails import slow_lines
 from diagc._sequences.grid import FEWEST_PROBED_DELAYS
 from diagc._sequences.signal import DEGREE, Signal, slices
+from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError, SpectrumWarning
 
 # The transform is that of a quintic spline, and its distance from a cubic's is an error.

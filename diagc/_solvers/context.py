@@ -8,10 +8,10 @@ from typing import Any, Protocol
 
 from numpy.typing import NDArray
 
-from diagc._cpus import usable_memory
 from diagc._estimates.progress import Progress
 from diagc._parallel.interrupts import Interrupts
 from diagc._record.run_state import RunState
+from diagc._support.cpus import usable_memory
 
 _REPORT_SECONDS = 0.1
 

@@ -13,7 +13,8 @@ from diagc._model.request import Request, Wait
 from diagc._numerics.piecewise import union
 from diagc._numerics.spline import spline
 from diagc._record.envelopes import bands
-from diagc._record.findings import Bounds, Findings, Reals
+from diagc._record.findings import Bounds, Findings
+from diagc._support.arrays import Reals
 
 _MOST_PROBES = 32
 # The probes divide their intervals by multiples of this, so that no frequency hides from them all.

@@ -9,7 +9,7 @@ from diagc._model.request import Request
 from diagc._model.suitability import features_of
 from diagc._solvers.auto import Auto
 from diagc._solvers.solver import Solver
-from diagc._spelling import unknown_name
+from diagc._support.spelling import unknown_name
 from diagc.errors import InputError
 
 # Each is imported when it is first needed. "auto" tries them, and a refusal lists them, in order.

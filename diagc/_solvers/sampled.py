@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
-from diagc._cpus import sharing_memory, usable_cpus, usable_memory
 from diagc._model.model import Model
 from diagc._model.options import Options
 from diagc._model.request import Request
@@ -20,6 +19,7 @@ from diagc._solvers.context import Context
 from diagc._solvers.interface import Footprint, Method
 from diagc._solvers.scheduler import Scheduler
 from diagc._solvers.solver import Solver
+from diagc._support.cpus import sharing_memory, usable_cpus, usable_memory
 from diagc.errors import InputError
 
 # The other options, and the observables, only decide when to stop.

@@ -7,8 +7,8 @@ from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from typing import NamedTuple
 
-from diagc._cpus import usable_cpus
 from diagc._kernels import catalogue
+from diagc._support.cpus import usable_cpus
 from diagc._verify.binaries import check_binary
 from diagc._verify.fault import Fault
 from diagc._verify.plan import Build, Subject

@@ -17,9 +17,9 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import legendre
 
-from diagc._deadline import check_deadline
 from diagc._numerics.coarsening import coarsened
 from diagc._numerics.piecewise import NODES, TERMS, WEIGHTS, Function, fit, probe, values_at_nodes
+from diagc._support.deadline import check_deadline
 from diagc.errors import AccuracyWarning, InputError
 
 _PANEL_TOLERANCE = 1e-13

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from diagc._cpus import usable_memory
 from diagc._numerics.checks import call_function, inverse_temperature
 from diagc._numerics.piecewise import Piecewise, union
 from diagc._numerics.spline import non_negative_spline, warn_if_coarse
+from diagc._support.cpus import usable_memory
 from diagc.baths._base import ContinuousBath
 from diagc.baths._fourier import FourierIntegral, octaves_between
 from diagc.baths._measured import positive_side, without_noise

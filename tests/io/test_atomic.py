@@ -8,7 +8,7 @@ import sys
 import pytest
 from references import ROOT
 
-from diagc._atomic import atomic_path, check_writable
+from diagc._support.atomic import atomic_path, check_writable
 from diagc.errors import InputError
 
 
@@ -69,7 +69,7 @@ def test_a_file_system_that_cannot_flush_still_gets_the_file(old, monkeypatch, c
 
 def test_a_killed_writer_harms_neither_the_file_nor_the_next_writer(old):
     script = (
-        "import os, sys; from diagc._atomic import atomic_path\n"
+        "import os, sys; from diagc._support.atomic import atomic_path\n"
         "with atomic_path(sys.argv[1]) as path: path.write_text('half'); os.kill(os.getpid(), 9)"
     )
     writer = subprocess.run([sys.executable, "-c", script, old], cwd=ROOT)

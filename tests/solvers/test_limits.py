@@ -11,10 +11,10 @@ import pytest
 from references import DIAGC, EXAMPLES, assert_same_bits, environment, settings, solve_case
 
 import diagc
-from diagc import _cpus
 from diagc._parallel.threads import Threads
 from diagc._solvers import sampled
 from diagc._solvers.interface import Footprint
+from diagc._support import cpus
 from diagc.errors import InputError
 
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="other systems ignore ulimit -v")
@@ -39,18 +39,16 @@ def machine(tmp_path, monkeypatch):
         for name, content in files.items():
             (mount / name).parent.mkdir(parents=True, exist_ok=True)
             (mount / name).write_text(f"{content}\n")
-        monkeypatch.setattr(_cpus, "_PROCESS", tmp_path)
+        monkeypatch.setattr(cpus, "_PROCESS", tmp_path)
         monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)), raising=False)
         monkeypatch.setattr(os, "sysconf", {"SC_PAGE_SIZE": 1000, "SC_PHYS_PAGES": 256e6}.get)
-        monkeypatch.setattr(
-            _cpus.resource, "getrlimit", lambda _: [_cpus.resource.RLIM_INFINITY] * 2
-        )
+        monkeypatch.setattr(cpus.resource, "getrlimit", lambda _: [cpus.resource.RLIM_INFINITY] * 2)
 
     return imitate
 
 
 @pytest.mark.parametrize(
-    ("mounts", "root", "memberships", "files", "cpus", "gigabytes"),
+    ("mounts", "root", "memberships", "files", "cores", "gigabytes"),
     [
         ("", "/", "", {}, 64, 256),
         (VERSION_2, "/", "0::/\n", {"cpu.max": "max 100000", "memory.max": "max"}, 64, 256),
@@ -99,24 +97,24 @@ def machine(tmp_path, monkeypatch):
         ),
     ],
 )
-def test_quotas(machine, mounts, root, memberships, files, cpus, gigabytes):
+def test_quotas(machine, mounts, root, memberships, files, cores, gigabytes):
     machine(mounts, root, memberships, files)
-    assert (_cpus.usable_cpus(), _cpus.usable_memory()) == (cpus, gigabytes * 10**9)
+    assert (cpus.usable_cpus(), cpus.usable_memory()) == (cores, gigabytes * 10**9)
 
 
 def test_ranks_divide_the_memory_that_they_have_in_common(machine):
     limits = {"job/memory.max": 40 * 10**9, "job/task/memory.max": 8 * 10**9}
     machine(VERSION_2, "/", "0::/job/task\n", limits)
-    node, task, job = _cpus.memory_pools()
+    node, task, job = cpus.memory_pools()
     for others, gigabytes in [
         ([[node, job]] * 3, 8),
         ([[node, job]] * 9, 4),
         ([[node, job, task]] * 3, 2),
         ([[node]] * 255, 1),
     ]:
-        with _cpus.sharing_memory([[node, task, job], *others]):
-            assert _cpus.usable_memory() == gigabytes * 10**9
-    assert _cpus.usable_memory() == 8 * 10**9
+        with cpus.sharing_memory([[node, task, job], *others]):
+            assert cpus.usable_memory() == gigabytes * 10**9
+    assert cpus.usable_memory() == 8 * 10**9
 
 
 def test_threads_fit_in_half_of_a_quota_and_one_in_all_of_it(machine):

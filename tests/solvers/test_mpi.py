@@ -71,14 +71,14 @@ def test_ranks_do_not_change_a_bit(ranks, tmp_path):
 
 def test_ranks_on_a_node_share_its_memory(tmp_path):
     script = """
-        from diagc import _cpus
+        from diagc._support import cpus
         from diagc._parallel import ranks
 
-        _cpus.memory_pools = ranks.memory_pools = lambda: {"node": 9 * 10**9}
+        cpus.memory_pools = ranks.memory_pools = lambda: {"node": 9 * 10**9}
         seen = []
-        run(samples=50, progress=lambda _: seen.append(_cpus.usable_memory()))
+        run(samples=50, progress=lambda _: seen.append(cpus.usable_memory()))
         assert comm.rank > 0 or 2e9 < seen[0] < 3e9
-        assert _cpus.usable_memory() > 8e9
+        assert cpus.usable_memory() > 8e9
     """
     run_script(script, tmp_path)
 

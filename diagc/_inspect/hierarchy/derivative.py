@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from diagc._inspect.hierarchy.generator import Generator, Member, without_arc
 from diagc._kernels.hierarchy import modules as hierarchy_sum
 from diagc._kernels.hierarchy.modes import Modes
-from diagc._model.matrices import Matrix, Space
+from diagc._model.matrices import Space
+from diagc._support.arrays import Matrix
 from diagc.errors import AccuracyWarning, InputError
 
 

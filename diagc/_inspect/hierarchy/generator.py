@@ -12,7 +12,7 @@ from diagc._kernels.hierarchy.modules import Kernel
 from diagc._kernels.hierarchy.sectors import Part, Sector
 from diagc._kernels.hierarchy.stepper import Pace, stepper
 from diagc._kernels.hierarchy.superoperators import commutator
-from diagc._model.matrices import Matrix
+from diagc._support.arrays import Matrix
 
 Member = tuple[int, ...]  # the number of open arcs in each mode
 

@@ -9,9 +9,7 @@ from numpy.typing import NDArray
 
 from diagc._kernels.hierarchy import modules
 from diagc._kernels.hierarchy.modes import Modes, closings
-from diagc._numerics.arrays import Matrix, Reals
-
-Integers = NDArray[np.intc]
+from diagc._support.arrays import Integers, Matrix, Reals
 
 
 class ModeTable(NamedTuple):

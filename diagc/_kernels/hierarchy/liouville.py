@@ -17,10 +17,8 @@ from diagc._kernels.hierarchy.superoperators import (
     entries_of,
     is_diagonal,
 )
-from diagc._numerics.arrays import Matrix, Reals
 from diagc._numerics.piecewise import TERMS, Piecewise, union
-
-Integers = NDArray[np.intc]
+from diagc._support.arrays import Integers, Matrix, Reals
 
 
 class Matrices(NamedTuple):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._numerics.arrays import Matrix, Reals
+from diagc._support.arrays import Matrix, Reals
 
 
 class Modes(NamedTuple):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._numerics.arrays import Matrix, Reals
+from diagc._support.arrays import Matrix, Reals
 
 Pattern = NDArray[np.bool_]
 

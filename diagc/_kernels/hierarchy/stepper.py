@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from diagc._kernels.hierarchy import modules
 from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.hierarchy.liouville import Liouville
-from diagc._numerics.arrays import Reals
+from diagc._support.arrays import Reals
 
 _WORK_PER_THREAD = 2e5  # in one pass; with less, threads wait more than they work
 

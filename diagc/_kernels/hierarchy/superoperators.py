@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._kernels.hierarchy.sectors import Sector
-from diagc._numerics.arrays import Matrix, Reals
+from diagc._support.arrays import Matrix, Reals
 
 _ROUNDING = 4e-16
 

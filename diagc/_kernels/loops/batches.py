@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._cpus import usable_cpus, usable_memory
 from diagc._kernels.loops import catalogue
 from diagc._kernels.loops.dispatch import Kernels, plan_class
 from diagc._kernels.loops.scaling import equilibrate
+from diagc._support.cpus import usable_cpus, usable_memory
 from diagc.errors import AccuracyWarning, CancellationWarning, InputError
 
 # The bits of _native/loops/doubts.pxi and planner.pyx.

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from diagc._cpus import check_threads
 from diagc._kernels.dispatch import until_forgotten
 from diagc._kernels.loops import batches
 from diagc._kernels.loops.arguments import (
@@ -17,6 +16,7 @@ from diagc._kernels.loops.arguments import (
     check_weights,
 )
 from diagc._kernels.loops.dispatch import Kernels, kernels_for, plan_class, shortcut
+from diagc._support.cpus import check_threads
 
 
 def loop_hafnian(

@@ -7,10 +7,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._solvers.contour.cells import ACROSS, BRANCH, DIAGONAL, Cells
-from diagc._solvers.contour.envelope import Envelope, Reals
+from diagc._solvers.contour.envelope import Envelope
 from diagc._solvers.contour.pilot import PilotNoise
 from diagc._solvers.contour.sample_loop import Plan
 from diagc._solvers.sobol import BLOCK
+from diagc._support.arrays import Reals
 
 # One block for each branch that the free point of order 2 can lie on.
 FEWEST_OF_ORDER_2 = 2 * BLOCK

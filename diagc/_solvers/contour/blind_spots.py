@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._solvers.contour.envelope import Envelope, Reals
+from diagc._solvers.contour.envelope import Envelope
 from diagc._solvers.contour.sample_loop import SampleLoop
+from diagc._support.arrays import Reals
 
 Counts = NDArray[Any]
 

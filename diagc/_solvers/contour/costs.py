@@ -7,8 +7,8 @@ that depended on the clock could not be reproduced.
 import numpy as np
 
 from diagc._kernels import catalogue, dispatch
-from diagc._solvers.contour.envelope import Reals
 from diagc._solvers.contour.sample_loop import SampleLoop
+from diagc._support.arrays import Reals
 
 _NANOSECONDS_PER_POINT = 3.0
 _NANOSECONDS_PER_PAIR = 0.3

@@ -4,12 +4,12 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from diagc._estimates.tally import Tally
-from diagc._model.model import Matrix
 from diagc._model.options import KERNEL_ORDERS
 from diagc._solvers.contour.probes import StepProbe
 from diagc._solvers.contour.quantities import quantities, relative_error
 from diagc._solvers.contour.series import MAIN, Series
 from diagc._solvers.contour.series_set import SeriesSet
+from diagc._support.arrays import Matrix
 from diagc.errors import AccuracyWarning, StepSizeWarning, ToleranceWarning, TruncationWarning
 
 USE_FOLDED = 'use the folded solver (method = "folded"), whose noise does not grow with t_max'

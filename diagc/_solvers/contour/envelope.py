@@ -1,9 +1,8 @@
 """The size and shape of |C(t)|, summed over the baths, by which the sampling is planned."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
+from diagc._support.arrays import Reals
 
 
 class Envelope:

@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from diagc._solvers.contour.blind_spots import hidden_spreads
 from diagc._solvers.contour.costs import sample_costs
-from diagc._solvers.contour.envelope import Reals
 from diagc._solvers.contour.sample_loop import SampleLoop
 from diagc._solvers.sobol import BLOCK
+from diagc._support.arrays import Reals
 
 _SECONDS_PER_ESTIMATE = 2e-4
 _FEWEST_BLOCKS, _MOST_BLOCKS = 4, 64

@@ -5,15 +5,14 @@ import math
 import numpy as np
 
 from diagc._estimates.replica import Estimate
-from diagc._model.model import Matrix
 from diagc._solvers.contour.allocation import Adaptive
 from diagc._solvers.contour.blind_spots import BlindSpots
 from diagc._solvers.contour.costs import sample_costs
-from diagc._solvers.contour.envelope import Reals
 from diagc._solvers.contour.sample_loop import Plan, SampleLoop
 from diagc._solvers.contour.scaled_model import ScaledModel
 from diagc._solvers.contour.series import STEP, TRUNCATION, Key, Series, floor_cost
 from diagc._solvers.sobol import BLOCK
+from diagc._support.arrays import Matrix, Reals
 
 FEWEST_PROBES = 8
 # The step error comes from the curvature of the propagators, which order 2 already shows, and

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._estimates.tally import Tally, expectation, parts
-from diagc._model.model import Matrix
+from diagc._support.arrays import Matrix
 
 
 class Quantity(NamedTuple):

@@ -8,11 +8,10 @@ from numpy.typing import NDArray
 
 from diagc._kernels import dispatch, loader, store
 from diagc._kernels.targets import INSTRUCTION_SETS
-from diagc._model.model import Matrix
 from diagc._solvers.contour.cells import Cells
-from diagc._solvers.contour.envelope import Reals
 from diagc._solvers.contour.scaled_model import ScaledModel
 from diagc._solvers.sobol import sobol_table
+from diagc._support.arrays import Matrix, Reals
 
 # Points thin out beyond this many memory times of the bath for each arc.
 _REACH = 2.5

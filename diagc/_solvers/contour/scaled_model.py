@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._model.model import Matrix, Model
-from diagc._solvers.contour.envelope import Envelope, Reals
+from diagc._model.model import Model
+from diagc._solvers.contour.envelope import Envelope
+from diagc._support.arrays import Matrix, Reals
 from diagc.baths._tabulate import bin_edges, tabulate
 from diagc.errors import InputError
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from diagc._estimates.progress import Progress
 from diagc._estimates.tally import Tally, expectation
-from diagc._model.model import Matrix
 from diagc._record.findings import Bounds, Findings, Stats, sampled_findings
 from diagc._solvers.contour.doubts import doubts, size_and_noise
 from diagc._solvers.contour.forecast import Forecast
@@ -16,6 +15,7 @@ from diagc._solvers.contour.series import FEWEST_REPLICAS, MAIN, SERIES, STEP, T
 from diagc._solvers.contour.series_set import SeriesSet
 from diagc._solvers.interface import Replica, Stage, Steering
 from diagc._solvers.physics.offsets import offset_note
+from diagc._support.arrays import Matrix
 from diagc.errors import AccuracyWarning, SignProblemError, ToleranceWarning
 
 # The share of max_seconds by which each series ends.

@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._kernels import folded_catalogue
-from diagc._model.model import Matrix
 from diagc._numerics.piecewise import union
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import Quadrature, Reals, collocation, values
+from diagc._solvers.folded.collocation import Quadrature, collocation, values
 from diagc._solvers.folded.liouville import Liouville
+from diagc._support.arrays import Matrix, Reals
 from diagc.baths import Drude, Modes, Ohmic, Static, Underdamped
 from diagc.baths._resolve import correlation_quickly, resolve_quickly
 from diagc.errors import InputError

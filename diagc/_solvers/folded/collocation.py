@@ -8,8 +8,7 @@ from numpy.polynomial import legendre, polynomial
 from numpy.typing import NDArray
 
 from diagc._numerics.piecewise import union
-
-Reals = NDArray[np.float64]
+from diagc._support.arrays import Reals
 
 # As in _native/folded/state.pxi.
 NODES = 4

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from diagc._model.drive import Drive
 from diagc._numerics.piecewise import union
-from diagc._solvers.folded.collocation import NODES, Quadrature, Reals, collocation, values
+from diagc._solvers.folded.collocation import NODES, Quadrature, collocation, values
+from diagc._support.arrays import Reals
 
 _MOST_HARMONICS = 16
 _CELLS_AT_ONCE = 4096

@@ -5,13 +5,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from diagc._solvers.folded.collocation import NODES, Reals, collocation
+from diagc._solvers.folded.collocation import NODES, collocation
 from diagc._solvers.folded.march_arguments import Diagrams, Kernel, Search, SearchStorage, System
 from diagc._solvers.folded.plan import Plan
 from diagc._solvers.folded.problem import FoldedProblem, circuit
 from diagc._solvers.folded.windows import STATIC, Window
 from diagc._solvers.physics.superoperators import solver_module
 from diagc._solvers.sobol import sobol_table
+from diagc._support.arrays import Reals
 
 _KNOTS = NODES + 1
 # Order 2 is iterated until it changes by this share of the tolerance.

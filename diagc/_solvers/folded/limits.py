@@ -1,8 +1,8 @@
 """Refuses work that would outlast max_seconds or outgrow the storage before it gives a result."""
 
-from diagc._cpus import usable_memory
 from diagc._model.options import Options
 from diagc._solvers.folded import constants as c
+from diagc._support.cpus import usable_memory
 from diagc.errors import InputError
 
 

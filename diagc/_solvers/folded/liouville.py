@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._kernels.folded_sum import Supports
-from diagc._model.model import Matrix, Model
+from diagc._model.model import Model
 from diagc._model.request import Request
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import NODES, Reals
+from diagc._solvers.folded.collocation import NODES
 from diagc._solvers.folded.limits import check_bytes
 from diagc._solvers.physics.frame import frame_energies
 from diagc._solvers.physics.superoperators import (
@@ -22,6 +22,7 @@ from diagc._solvers.physics.superoperators import (
     reachable,
     real_entries,
 )
+from diagc._support.arrays import Matrix, Reals
 from diagc.baths import Bath
 
 # The baths on one coupling of norm 1, each with the factor of its C(t).

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 
 from diagc._kernels.folded_sum import Circuit, Supports
 from diagc._solvers.folded.bath_memory import BathTables
-from diagc._solvers.folded.collocation import Collocation, Reals
-
-Integers = NDArray[np.int32]
+from diagc._solvers.folded.collocation import Collocation
+from diagc._support.arrays import Integers, Reals
 
 
 class System(NamedTuple):

@@ -6,8 +6,6 @@ import time
 
 import numpy as np
 
-from diagc._cpus import usable_memory
-from diagc._deadline import Overdue, deadline
 from diagc._estimates.tally import Tally
 from diagc._model.model import Model
 from diagc._model.options import Options
@@ -24,6 +22,8 @@ from diagc._solvers.folded.problem import FoldedProblem
 from diagc._solvers.folded.replicas import Replicas
 from diagc._solvers.interface import Footprint, Job, Method, Replica, Steering
 from diagc._solvers.sampled import SampledSolver
+from diagc._support.cpus import usable_memory
+from diagc._support.deadline import Overdue, deadline
 from diagc.errors import InputError
 
 # The work grows with the sixth power of the levels, and the memory with the fourth.

@@ -20,8 +20,8 @@ from diagc._model.drive import Drive
 from diagc._model.model import Model
 from diagc._numerics.piecewise import Piecewise, fit
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import Reals
 from diagc._solvers.physics.offsets import offset_of
+from diagc._support.arrays import Reals
 from diagc.baths import Bath
 from diagc.baths._resolve import resolve_quickly
 from diagc.errors import InputError

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._estimates.tally import GROUPS, Tally
-from diagc._solvers.folded.collocation import NODES, Reals
+from diagc._solvers.folded.collocation import NODES
 from diagc._solvers.folded.problem import FoldedProblem
 from diagc._solvers.folded.resummation import Scheme
+from diagc._support.arrays import Reals
 
 # A memory is judged by cutting off the last one and the last two of four equal stretches.
 CUTS, STRETCHES = 2, 4

@@ -6,19 +6,19 @@ from functools import cached_property
 import numpy as np
 
 from diagc._kernels import dispatch, folded_sum
-from diagc._model.model import Matrix, Model
+from diagc._model.model import Model
 from diagc._model.options import DEFAULT_TOLERANCE, Options
 from diagc._model.reduction import summed
 from diagc._model.request import Request
 from diagc._numerics.piecewise import union
 from diagc._solvers.folded import constants as c
 from diagc._solvers.folded.bath_memory import BathMemory
-from diagc._solvers.folded.collocation import Reals
 from diagc._solvers.folded.driving import Driving
 from diagc._solvers.folded.limits import check_bytes, check_seconds
 from diagc._solvers.folded.liouville import Liouville, start_of
 from diagc._solvers.folded.offsets import without_offsets
 from diagc._solvers.physics.superoperators import product, real_entries, superoperator
+from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError
 
 Rows = slice | np.ndarray

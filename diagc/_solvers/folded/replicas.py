@@ -3,7 +3,7 @@
 import numpy as np
 
 from diagc._estimates.replica import Estimate
-from diagc._solvers.folded.collocation import NODES, Reals
+from diagc._solvers.folded.collocation import NODES
 from diagc._solvers.folded.kernel_finder import KernelFinder
 from diagc._solvers.folded.march_arguments import Kernel, Variants
 from diagc._solvers.folded.plan import CUTS, SKETCHED_COLUMNS, Layout, Means, Plan
@@ -11,6 +11,7 @@ from diagc._solvers.folded.problem import FoldedProblem
 from diagc._solvers.folded.stepper import Stepper
 from diagc._solvers.folded.windows import STATIC, Window, stretches
 from diagc._solvers.physics.superoperators import product
+from diagc._support.arrays import Reals
 
 # The change of a weight from which the linear response to it is taken.
 _NUDGE = 2.0**-20

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import Reals
+from diagc._support.arrays import Reals
 
 
 class Scheme(NamedTuple):

@@ -9,8 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._model.matrices import Matrix
-from diagc._record.findings import Reals
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.misfits import misfit_at, misfit_for_ever
 from diagc._solvers.hierarchy.evolution.currents import heat_currents
@@ -24,6 +22,7 @@ from diagc._solvers.hierarchy.evolution.survey import (
     Survey,
 )
 from diagc._solvers.hierarchy.question import Question
+from diagc._support.arrays import Matrix, Reals
 
 GridFinder = Callable[[Hierarchy, Matrix, Pacing], Grid]
 

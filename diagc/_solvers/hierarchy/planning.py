@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._record.findings import Reals
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.assessment import Round
 from diagc._solvers.hierarchy.equations.assembly import Equations, Recipe
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
 from diagc._solvers.hierarchy.question import Question
+from diagc._support.arrays import Reals
 
 _log = logging.getLogger(__name__)
 

@@ -6,13 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from diagc._model.matrices import Matrix
 from diagc._model.request import Request
-from diagc._record.findings import Reals
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.program import Program
 from diagc._solvers.hierarchy.evolution.grid import turning_stage
 from diagc._solvers.hierarchy.evolution.survey import probe_of
+from diagc._support.arrays import Matrix, Reals
 
 
 @dataclass(frozen=True, eq=False)

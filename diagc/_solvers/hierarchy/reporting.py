@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from diagc._model.matrices import Matrix
-from diagc._record.findings import Bounds, Currents, Findings, Reals, Stats
+from diagc._record.findings import Bounds, Currents, Findings, Stats
 from diagc._solvers.hierarchy.assessment import Answer
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.misfits import (
@@ -16,6 +15,7 @@ from diagc._solvers.hierarchy.equations.misfits import (
 )
 from diagc._solvers.hierarchy.question import Question
 from diagc._solvers.hierarchy.search import Search
+from diagc._support.arrays import Matrix, Reals
 from diagc.baths._base import ContinuousBath
 from diagc.errors import AccuracyWarning, ToleranceWarning
 

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from diagc._kernels.hierarchy.lattice import Lattice
-from diagc._model.matrices import Matrix
 from diagc._parallel.interrupts import Interrupts
 from diagc._parallel.ranks import broadcast, on_every_rank, on_first_rank
 from diagc._solvers.hierarchy.equations.assembly import Equations, equations_of
@@ -14,6 +13,7 @@ from diagc._solvers.hierarchy.equations.program import Program
 from diagc._solvers.hierarchy.evolution.grid import Grid, Pacing, evaluate
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
 from diagc._solvers.hierarchy.evolution.meter import Meter
+from diagc._support.arrays import Matrix
 
 
 def shared_grid(comm: Any, hierarchy: Hierarchy, observables: Matrix, pacing: Pacing) -> Grid:

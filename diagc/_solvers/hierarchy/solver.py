@@ -5,7 +5,6 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from diagc._cpus import sharing_memory
 from diagc._model.model import Model
 from diagc._model.options import DEFAULT_TOLERANCE, Options
 from diagc._model.request import Request
@@ -23,6 +22,7 @@ from diagc._solvers.hierarchy.resuming import arrays_of, resume
 from diagc._solvers.hierarchy.search import Search
 from diagc._solvers.hierarchy.steady import find_steady, why_no_limit, why_unsettled
 from diagc._solvers.solver import Solver
+from diagc._support.cpus import sharing_memory
 from diagc.errors import ConvergenceError, InputError
 
 

@@ -7,7 +7,6 @@ from functools import partial
 
 import numpy as np
 
-from diagc._cpus import usable_memory
 from diagc._model.model import Model
 from diagc._model.options import DEFAULT_TOLERANCE, Options
 from diagc._model.request import Request, Wait
@@ -19,6 +18,7 @@ from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc._solvers.hierarchy.question import Question
 from diagc._solvers.hierarchy.reporting import findings_of
 from diagc._solvers.hierarchy.search import Search
+from diagc._support.cpus import usable_memory
 from diagc.baths import Exponentials, Modes, Ohmic
 from diagc.errors import AccuracyWarning, DiagcError
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from diagc._model.model import Matrix, Model
-from diagc._record.findings import Reals
+from diagc._model.model import Model
+from diagc._support.arrays import Matrix, Reals
 
 
 def frame_energies(model: Model, others: Iterable[Matrix] = ()) -> Reals:

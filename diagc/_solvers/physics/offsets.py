@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from diagc._model.model import Matrix, Model
+from diagc._model.model import Model
+from diagc._support.arrays import Matrix
 
 # A projector's middle eigenvalue is half their spread, and it is best left as it is.
 _LARGEST_OFFSET = 0.51

@@ -6,8 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from diagc._kernels import dispatch, folded_sum
-from diagc._model.model import Matrix
-from diagc._record.findings import Reals
+from diagc._support.arrays import Matrix, Reals
 
 ROUNDING = 1e-13
 

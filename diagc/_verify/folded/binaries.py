@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._kernels import loader
-from diagc._kernels.folded_sum import Reals, Supports, circuit_of, run_circuit
+from diagc._kernels.folded_sum import Supports, circuit_of, run_circuit
 from diagc._kernels.targets import Target
+from diagc._support.arrays import Reals
 from diagc._verify.fault import Fault
 from diagc._verify.folded.reference import reference_sum
 from diagc.errors import KernelError

@@ -9,8 +9,8 @@ import pytest
 from references import SX, SZ, random_hermitian
 
 import diagc
-from diagc import _deadline
 from diagc._solvers.folded.bath_memory import BathMemory
+from diagc._support import deadline
 from diagc.baths import Ohmic, SpectralDensity
 from diagc.drives import Cosine, Gaussian
 from diagc.errors import InputError, MemoryCutWarning
@@ -89,7 +89,7 @@ def test_the_transform_of_a_table_is_ended_by_sigterm(monkeypatch):
     blocks = []
 
     def signal_within_a_run():
-        if math.isfinite(_deadline._DEADLINE.get()):
+        if math.isfinite(deadline._DEADLINE.get()):
             blocks.append(os.kill(os.getpid(), signal.SIGTERM))
 
     monkeypatch.setattr("diagc.baths._fourier.check_deadline", signal_within_a_run)
@@ -102,7 +102,7 @@ def test_without_time_to_look_for_a_revival_no_steady_state_is_trusted(monkeypat
     probe = BathMemory._probe
 
     def too_late(memory, times):
-        with _deadline.deadline(0):
+        with deadline.deadline(0):
             return probe(memory, times)
 
     monkeypatch.setattr(BathMemory, "_probe", too_late)

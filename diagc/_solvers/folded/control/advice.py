@@ -11,7 +11,6 @@ import numpy as np
 
 from diagc._kernels import folded_catalogue
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import Reals
 from diagc._solvers.folded.control import allocation, costs, grids
 from diagc._solvers.folded.control.allocation import Proposal
 from diagc._solvers.folded.control.assessment import Assessment
@@ -19,6 +18,7 @@ from diagc._solvers.folded.control.step_error import StepError
 from diagc._solvers.folded.problem import circuit
 from diagc._solvers.folded.resummation import Scheme, schemes
 from diagc._solvers.interface import FEWEST_IN_A_HURRY
+from diagc._support.arrays import Reals
 from diagc.errors import KernelError
 
 _log = logging.getLogger(__name__)

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import Reals
 from diagc._solvers.folded.control import costs
 from diagc._solvers.folded.control.assessment import Assessment
 from diagc._solvers.folded.plan import Grid, Plan
 from diagc._solvers.folded.resummation import Scheme
+from diagc._support.arrays import Reals
 
 _POWERS = np.array(c.VARIANCE_POWERS)
 

@@ -10,7 +10,6 @@ import numpy as np
 
 from diagc._estimates.tally import Tally
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import Reals
 from diagc._solvers.folded.plan import CUTS, STRETCHES, Layout, Plan
 from diagc._solvers.folded.problem import FoldedProblem
 from diagc._solvers.folded.resummation import (
@@ -23,6 +22,7 @@ from diagc._solvers.folded.resummation import (
     trends,
 )
 from diagc._solvers.physics.superoperators import product
+from diagc._support.arrays import Reals
 
 _LOOK_BACK = 3
 

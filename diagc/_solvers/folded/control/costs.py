@@ -7,10 +7,11 @@ clock could not be reproduced.
 import numpy as np
 
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import NODES, Reals
+from diagc._solvers.folded.collocation import NODES
 from diagc._solvers.folded.plan import CUTS, Grid, Plan
 from diagc._solvers.folded.problem import FoldedProblem, circuit
 from diagc._solvers.folded.windows import widest_window
+from diagc._support.arrays import Reals
 
 
 def circuit_seconds(problem: FoldedProblem, order: int) -> float:

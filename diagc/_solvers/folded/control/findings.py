@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from diagc._estimates.tally import Tally
-from diagc._model.model import Matrix
 from diagc._numerics.spline import spline
 from diagc._record.findings import (
     Bounds,
@@ -15,12 +14,13 @@ from diagc._record.findings import (
     sampled_findings,
 )
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import NODES, Reals, collocation
+from diagc._solvers.folded.collocation import NODES, collocation
 from diagc._solvers.folded.control import steady_state
 from diagc._solvers.folded.control.assessment import Assessment
 from diagc._solvers.folded.control.solution import Solution
 from diagc._solvers.folded.plan import CUTS
 from diagc._solvers.physics.superoperators import ROUNDING
+from diagc._support.arrays import Matrix, Reals
 
 
 def findings(solution: Solution, stopped_by: str, is_doubted: bool) -> Findings:

@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import Reals
 from diagc._solvers.folded.control import steady_state
 from diagc._solvers.folded.control.advice import Obstacle
 from diagc._solvers.folded.control.assessment import Assessment
 from diagc._solvers.folded.control.grids import missed_of_drives
 from diagc._solvers.folded.control.step_error import StepError
+from diagc._support.arrays import Reals
 
 
 @dataclass(frozen=True)

@@ -9,13 +9,13 @@ import math
 
 import numpy as np
 
-from diagc._deadline import Overdue
 from diagc._record.findings import SteadyState
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import Reals
 from diagc._solvers.folded.control.assessment import Assessment
 from diagc._solvers.folded.control.step_error import StepError
 from diagc._solvers.folded.plan import CUTS
+from diagc._support.arrays import Reals
+from diagc._support.deadline import Overdue
 
 _INSTEAD = "use diagc.solve"
 

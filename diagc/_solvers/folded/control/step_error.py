@@ -5,8 +5,8 @@ from functools import cached_property
 import numpy as np
 
 from diagc._solvers.folded import constants as c
-from diagc._solvers.folded.collocation import Reals
 from diagc._solvers.folded.control.assessment import Assessment
+from diagc._support.arrays import Reals
 
 
 class StepError:

@@ -9,13 +9,13 @@ from diagc._kernels.hierarchy.lattice import ModeTable, mode_table
 from diagc._kernels.hierarchy.liouville import Liouville, in_kernel_order
 from diagc._kernels.hierarchy.modes import Modes
 from diagc._kernels.hierarchy.superoperators import instant_arcs
-from diagc._record.findings import Reals
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.fits import Fits, fit_baths
 from diagc._solvers.hierarchy.equations.fock import with_oscillators
 from diagc._solvers.hierarchy.equations.modes import choose_modes
 from diagc._solvers.hierarchy.equations.program import Program
 from diagc._solvers.hierarchy.equations.system import Contact
+from diagc._support.arrays import Reals
 from diagc.baths._fitting import Pause, usual_rate
 
 _PASSIVE_PEAK = 0.3  # dephasing added to choose the passive basis, beside the frequency

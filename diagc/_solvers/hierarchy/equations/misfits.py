@@ -3,9 +3,9 @@
 import numpy as np
 
 from diagc._numerics.piecewise import values_at_nodes
-from diagc._record.findings import Reals
 from diagc._solvers.hierarchy.equations.fits import Fit
 from diagc._solvers.hierarchy.equations.system import Contact
+from diagc._support.arrays import Reals
 from diagc.baths._base import ContinuousBath
 
 

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._kernels.hierarchy.modes import Modes
-from diagc._model.matrices import Matrix
 from diagc._numerics.realisation import Realisation
-from diagc._record.findings import Reals
+from diagc._support.arrays import Matrix, Reals
 
 _NARROW = 4.0  # a resonance turns this many radians while it decays by one e-fold
 _TURNING = 2.0  # the same for a broad one, which is only split off if it is distinct

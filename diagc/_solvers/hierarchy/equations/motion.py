@@ -8,13 +8,13 @@ import numpy as np
 from diagc._kernels.hierarchy.liouville import Varying
 from diagc._kernels.hierarchy.superoperators import Action, commutator, dissipator
 from diagc._model.drive import Drive
-from diagc._model.matrices import Matrix
 from diagc._model.model import Model
 from diagc._model.reduction import summed
 from diagc._model.request import Hamiltonian
 from diagc._numerics.coarsening import coarsened
 from diagc._numerics.piecewise import Piecewise, values_at_nodes
 from diagc._solvers.hierarchy.equations.system import System, cleaned, spread
+from diagc._support.arrays import Matrix
 
 
 @dataclass(frozen=True, eq=False)

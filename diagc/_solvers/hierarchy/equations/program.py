@@ -7,13 +7,12 @@ import numpy as np
 
 from diagc._kernels.hierarchy.liouville import Varying
 from diagc._kernels.hierarchy.sectors import Sector, reached
-from diagc._model.matrices import Matrix
 from diagc._model.model import Model
 from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait
-from diagc._record.findings import Reals
 from diagc._solvers.hierarchy.equations.motion import Motion, motion_of
 from diagc._solvers.hierarchy.equations.offsets import without_offsets
 from diagc._solvers.hierarchy.equations.system import System, build_system
+from diagc._support.arrays import Matrix, Reals
 
 _NEGLIGIBLE = 1e-3  # of the tolerance: the error of tabulating a drive
 

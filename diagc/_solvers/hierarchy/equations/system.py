@@ -7,10 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from diagc._kernels.hierarchy.superoperators import is_diagonal
-from diagc._model.matrices import Matrix
 from diagc._model.model import Model
-from diagc._record.findings import Reals
 from diagc._solvers.physics.frame import conserved_energies
+from diagc._support.arrays import Matrix, Reals
 from diagc.baths import Bath
 from diagc.baths._fitting import fingerprint
 

@@ -11,13 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._kernels.hierarchy.modes import Modes
-from diagc._model.matrices import Matrix
 from diagc._numerics.piecewise import union
-from diagc._record.findings import Reals
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.motion import Motion
 from diagc._solvers.hierarchy.evolution.grid import Pacing
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
+from diagc._support.arrays import Matrix, Reals
 
 
 class Flows(NamedTuple):

@@ -13,10 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._model.matrices import Matrix
-from diagc._record.findings import Reals
 from diagc._solvers.hierarchy.equations.program import Program
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
+from diagc._support.arrays import Matrix, Reals
 
 
 class Pacing(NamedTuple):

@@ -11,12 +11,11 @@ import numpy as np
 from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.hierarchy.sectors import Part
 from diagc._kernels.hierarchy.stepper import Pace
-from diagc._model.matrices import Matrix
-from diagc._record.findings import Reals
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.evolution.limit import Limit, find_limit
 from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc._solvers.hierarchy.evolution.stepping import Evolution
+from diagc._support.arrays import Matrix, Reals
 
 _LOOSE = 0.3  # the errors of all steps, beside the state, that still show how large members are
 _SETTLING = 20.0  # radians of the fastest frequency, which are stepped through before a limit

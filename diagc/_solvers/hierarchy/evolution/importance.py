@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._kernels.hierarchy.lattice import Lattice
-from diagc._record.findings import Reals
 from diagc._solvers.hierarchy.evolution.survey import Survey
+from diagc._support.arrays import Reals
 
 _SMALLEST = 1e-7  # beside rho; a member is allowed at least this much noise
 

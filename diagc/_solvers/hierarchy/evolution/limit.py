@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from diagc._record.findings import Reals
+from diagc._support.arrays import Reals
 
 STEPS = 24  # in P
 _ROUNDING = 3e-14  # a motion that changes the state by less than this in P counts as none

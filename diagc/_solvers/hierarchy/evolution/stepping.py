@@ -10,8 +10,7 @@ from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.hierarchy.liouville import Liouville
 from diagc._kernels.hierarchy.sectors import Part
 from diagc._kernels.hierarchy.stepper import Pace, stepper, work_of_pass
-from diagc._model.matrices import Matrix
-from diagc._record.findings import Reals
+from diagc._support.arrays import Matrix, Reals
 
 _WORK_BETWEEN_CHECKS = 3e8  # multiply-adds, which take some tens of milliseconds
 _NOISE = 1.0  # the error of a step, beside the usual size of each member

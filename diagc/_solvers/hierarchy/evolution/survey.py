@@ -9,10 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._model.matrices import Matrix
-from diagc._record.findings import Reals
 from diagc._solvers.hierarchy.equations.program import Program, Stage
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
+from diagc._support.arrays import Matrix, Reals
 
 _MIXED_DELAYS = 4
 _GOLDEN = (math.sqrt(5) - 1) / 2

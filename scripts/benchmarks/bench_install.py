@@ -1,6 +1,6 @@
 """Times `pip install .` for two commits, one after the other.
 
-    python scripts/bench_install.py OLD [NEW]
+    python scripts/benchmarks/bench_install.py OLD [NEW]
 
 Each is built from a fresh clone, in pip's isolated environment. The packages that diagc needs only
 at run time are left out, since their time is the network's. The build's own packages are fetched
@@ -16,7 +16,7 @@ import tomllib
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 PIP = (sys.executable, "-I", "-m", "pip")
 
 

@@ -21,7 +21,7 @@ from diagc._kernels import dispatch, folded_sum
 from diagc._kernels.folded_sum import Supports
 from diagc._solvers.folded.liouville import Liouville
 
-EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
+EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 ORDERS = {"relaxation": (8, 10, 12, 14), "fmo": (4, 6, 8)}
 TITLES = {"relaxation": "A spin", "fmo": "FMO"}
 OPERATIONS_PER_CALL, MOST_INPUT_BYTES = 2e8, 1e6

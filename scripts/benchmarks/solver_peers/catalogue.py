@@ -12,7 +12,7 @@ from diagc._io.runfile import read_run_file
 from solver_peers import ours
 from solver_peers.problem import Array, Problem, Recipe
 
-EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
+EXAMPLES = Path(__file__).resolve().parents[3] / "examples"
 _UNITS = diagc.Units(energy="cm-1", time="fs", temperature="K")
 WAVENUMBER = _UNITS.angular_frequency
 KELVIN = _UNITS.boltzmann * WAVENUMBER

@@ -16,7 +16,7 @@ import diagc
 PATTERNS = [(1, 15), (1, 16), (1, 20), (1, 26), (2, 12), (3, 8), (4, 12), (14, 4), (2, 8), (100, 1)]
 CUTOFF = 12
 
-EXAMPLE = Path(__file__).resolve().parent.parent / "examples" / "boson_sampling.py"
+EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "boson_sampling.py"
 
 
 def loop_peers(B: np.ndarray, loops: np.ndarray, repeat: np.ndarray) -> dict[str, Call]:

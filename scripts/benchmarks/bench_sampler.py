@@ -16,7 +16,7 @@ from diagc._solvers.contour.costs import sample_costs
 from diagc._solvers.contour.sample_loop import SampleLoop
 from diagc._solvers.contour.scaled_model import ScaledModel
 
-CASE = Path(__file__).resolve().parent.parent / "examples" / "case1.toml"
+CASE = Path(__file__).resolve().parents[2] / "examples" / "case1.toml"
 ORDERS = (2, 4, 6, 8, 12, 16)
 SECONDS = 0.2
 
