@@ -15,11 +15,11 @@ from diagc._estimates.progress import Progress
 from diagc._io.outputs import save_spectrum
 from diagc._model.units import Units
 from diagc._numerics.checks import finite_array
-from diagc._record.envelopes import constant_of
 from diagc._record.record import Record
-from diagc._record.spectrum import Lines, Spectrum, has_spectrum
 from diagc._run.solve import solve
 from diagc._solvers.registry import default_method
+from diagc._spectra.correlation import Lines, Spectrum, has_spectrum
+from diagc._spectra.envelopes import constant_of
 from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError
 
@@ -86,8 +86,8 @@ class CorrelationResult(FinishedRun):
           For the folded solver, the spectrum of each signed error.
         - The spacing of the times: the distance from a cubic spline, and the solver's own check
           between the times.
-        - The end at t_max: the transform of the last two lifetimes of c(t), and the drift of an
-          estimated constant. For a part that outlives t_max it is the most that its line could add,
+        - The end at t_max: twice the transform of the last two lifetimes of c(t), and the drift of
+          an estimated constant. A part that outlives t_max adds the most that its line could be,
           which is inf near that line if no decay can be told.
 
         Warns:

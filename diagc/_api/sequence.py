@@ -21,8 +21,8 @@ from diagc._parallel.ranks import on_every_rank
 from diagc._record.record import Record
 from diagc._run.solve import solve
 from diagc._sequences.problem import build_sequence, refuse_times
-from diagc._sequences.spectrum import Transform, default_frequencies, spectrum_of
 from diagc._solvers.registry import check_method
+from diagc._spectra.sequence import Transform, default_frequencies, spectrum_of
 from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError
 

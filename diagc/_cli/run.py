@@ -25,8 +25,8 @@ from diagc._io.outputs import (
 from diagc._io.runfile import RunFile, read_run_file
 from diagc._parallel.ranks import on_every_rank
 from diagc._record.record import Record
-from diagc._record.spectrum import check_times
-from diagc._sequences.spectrum import default_axes
+from diagc._spectra.correlation import check_times
+from diagc._spectra.sequence import default_axes
 from diagc._support.atomic import check_writable
 from diagc.errors import DiagcError, InputError
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from diagc._cli.progress_display import duration
-from diagc._record.envelopes import constant_of
 from diagc._record.readings import largest_error
 from diagc._record.record import Record
+from diagc._spectra.envelopes import constant_of
 
 
 def summary(record: Record) -> str:

@@ -7,9 +7,9 @@ from functools import cached_property
 
 from diagc._io.outputs import save_spectrum, save_transforms
 from diagc._record.record import Record
-from diagc._record.spectrum import Lines, Spectrum, has_spectrum
-from diagc._sequences.signal import named_operators
-from diagc._sequences.spectrum import Transform, default_frequencies, spectrum_of
+from diagc._spectra.correlation import Lines, Spectrum, has_spectrum
+from diagc._spectra.sequence import Transform, default_frequencies, spectrum_of
+from diagc._spectra.signal import named_operators
 from diagc._support.arrays import Reals
 
 

@@ -13,8 +13,8 @@ from diagc._model.request import Request
 from diagc._record.currents import heat_currents, steady_heat_currents
 from diagc._record.maps import as_superoperators
 from diagc._record.record import Record
-from diagc._record.spectrum import Lines
-from diagc._sequences.spectrum import Transform, axis_names
+from diagc._spectra.correlation import Lines
+from diagc._spectra.sequence import Transform, axis_names
 from diagc._support.arrays import Reals
 from diagc._support.atomic import atomic_path
 from diagc.errors import InputError

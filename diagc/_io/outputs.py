@@ -7,8 +7,8 @@ from pathlib import Path
 from diagc._io.csv_table import csv_bytes, spectrum_bytes, transforms_bytes, write_csv
 from diagc._io.results import write_hdf5
 from diagc._record.record import Record
-from diagc._record.spectrum import Lines
-from diagc._sequences.spectrum import Transform
+from diagc._spectra.correlation import Lines
+from diagc._spectra.sequence import Transform
 from diagc._support.atomic import check_writable
 from diagc.errors import InputError
 

@@ -18,10 +18,10 @@ from diagc._io.drawing import (
 )
 from diagc._io.plot_diagnostics import energy_unit, label, units_of
 from diagc._record.currents import heat_currents, steady_heat_currents
-from diagc._record.envelopes import constant_of, envelopes_of
 from diagc._record.findings import Currents
 from diagc._record.record import Record
-from diagc._record.spectrum import Lines
+from diagc._spectra.correlation import Lines
+from diagc._spectra.envelopes import constant_of, envelopes_of
 from diagc._support.arrays import Reals
 
 _MOST_BANDS = 3

@@ -20,8 +20,8 @@ from diagc._io.drawing import (
 )
 from diagc._io.plot_diagnostics import energy_unit, label, units_of
 from diagc._record.record import Record
-from diagc._sequences.signal import Signal, named_operators
-from diagc._sequences.spectrum import Transform, axis_names
+from diagc._spectra.sequence import Transform, axis_names
+from diagc._spectra.signal import Signal, named_operators
 from diagc._support.arrays import Reals
 
 _MAPS_IN_A_ROW, _MOST_ROWS = 3, 4

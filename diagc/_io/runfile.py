@@ -32,8 +32,8 @@ from diagc._model.request import Request, Step
 from diagc._model.units import Units
 from diagc._numerics.checks import real_number
 from diagc._sequences.problem import build_sequence, refuse_times, time_span
-from diagc._sequences.spectrum import checked_frequencies
 from diagc._solvers.registry import check_method, default_method, solver_named
+from diagc._spectra.sequence import checked_frequencies
 from diagc._support.arrays import Matrix, Reals
 from diagc._support.spelling import unknown_name
 from diagc._text.encodings import read_text

@@ -1,1 +1,1 @@
-"""Sequences of waits and operations: their input, their grids of delays, and their spectra."""
+"""Sequences of waits and operations: their input, and their grids of delays."""

@@ -12,8 +12,8 @@ import numpy as np
 from diagc._model.request import Request, Wait
 from diagc._numerics.piecewise import union
 from diagc._numerics.spline import spline
-from diagc._record.envelopes import bands
 from diagc._record.findings import Bounds, Findings
+from diagc._solvers.physics.frame import bands
 from diagc._support.arrays import Reals
 
 _MOST_PROBES = 32

@@ -8,8 +8,8 @@ from scipy.special import wofz
 from synthetic_results import synthetic_correlation
 
 import diagc
-from diagc._estimates.fourier import pieces, transform
 from diagc._model.units import Units
+from diagc._spectra.fourier import pieces, transform
 from diagc.errors import InputError, SpectrumWarning
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "error::UserWarning")
@@ -132,8 +132,8 @@ def test_error_bars_cover_the_cut_and_the_spacing_or_there_is_a_warning(recwarn)
         (values, errors), exact = c.spectrum(omega), lorentzians(lines, omega)
         if not recwarn:
             quiet += 1
-            assert np.mean(np.abs(values - exact) <= 2 * errors) >= 0.9
-            assert np.abs(values - exact).max() <= 2 * errors.max() < 0.15 * exact.max()
+            assert np.mean(np.abs(values - exact) <= errors) >= 0.9
+            assert np.abs(values - exact).max() <= errors.max() < 0.15 * exact.max()
     assert quiet >= 20
 
 

@@ -1,11 +1,13 @@
 """Takes out of H the energies that only turn phases, such as an optical gap."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from diagc._model.model import Model
 from diagc._support.arrays import Matrix, Reals
+
+_ROUNDING = 1e-12
 
 
 def frame_energies(model: Model, others: Iterable[Matrix] = ()) -> Reals:
@@ -45,3 +47,22 @@ def conserved_energies(
         allowed = directions[:, sizes < 1e-9]
         means = means[0] + allowed @ (allowed.T @ (means - means[0]))
     return members @ means
+
+
+def bands(frame: Matrix | None, later: Matrix) -> Iterator[tuple[float, Matrix]]:
+    """Each difference of the frame's energies, with the part of `later` that turns with it."""
+    if frame is None or not frame.any() or not later.any():
+        yield 0.0, later
+        return
+    energies, basis = np.linalg.eigh(frame)
+    entries = np.einsum("ia,ij,jb->ab", basis.conj(), later, basis)
+    gaps = energies - energies[:, None]  # entry (a, b) reads entry (b, a) of the state
+    left = np.abs(entries) > _ROUNDING * np.abs(entries).max()
+    resolution = _ROUNDING * np.abs(energies).max()
+    while left.any():
+        carrier = float(gaps[left][0])
+        band = left & (np.abs(gaps - carrier) <= resolution)
+        left &= ~band
+        part = np.einsum("ia,ab->ib", basis, entries * band)
+        part = np.einsum("ib,jb->ij", part, basis.conj())
+        yield (carrier if abs(carrier) > resolution else 0.0), part

@@ -1,16 +1,15 @@
 """A correlation as a constant plus slow envelopes: c(t) = c(inf) + sum exp(-i carrier t) g(t)."""
 
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from diagc._record.record import Limit, Record
+from diagc._solvers.physics.frame import bands
 from diagc._support.arrays import Matrix, Reals
 
 # The share of t_max, at its end, that shows where a curve has settled.
 _TAIL = 0.25
-_ROUNDING = 1e-12
 
 
 class Envelope(NamedTuple):
@@ -82,25 +81,6 @@ def envelopes_of(record: Record, constant: complex) -> list[Envelope]:
             )
         )
     return found
-
-
-def bands(frame: Matrix | None, later: Matrix) -> Iterator[tuple[float, Matrix]]:
-    """Each difference of the frame's energies, with the part of `later` that turns with it."""
-    if frame is None or not frame.any() or not later.any():
-        yield 0.0, later
-        return
-    energies, basis = np.linalg.eigh(frame)
-    entries = np.einsum("ia,ij,jb->ab", basis.conj(), later, basis)
-    gaps = energies - energies[:, None]  # entry (a, b) reads entry (b, a) of the state
-    left = np.abs(entries) > _ROUNDING * np.abs(entries).max()
-    resolution = _ROUNDING * np.abs(energies).max()
-    while left.any():
-        carrier = float(gaps[left][0])
-        band = left & (np.abs(gaps - carrier) <= resolution)
-        left &= ~band
-        part = np.einsum("ia,ab->ib", basis, entries * band)
-        part = np.einsum("ib,jb->ij", part, basis.conj())
-        yield (carrier if abs(carrier) > resolution else 0.0), part
 
 
 def _trace(operator: Matrix, states: Matrix) -> Matrix:

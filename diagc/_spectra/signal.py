@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._estimates.fourier import interpolant
 from diagc._estimates.tally import joined
 from diagc._model.request import Wait
 from diagc._record.record import Record
 from diagc._solvers.physics.frame import frame_energies
+from diagc._spectra.band import DEGREE
+from diagc._spectra.fourier import interpolant
 from diagc._support.arrays import Matrix, Reals
 from diagc._support.spelling import unknown_name
 from diagc.errors import InputError
 
-DEGREE = 5
 # A value between the delays is found from so many of its neighbours.
 _NEIGHBOURS = 10
 _MOST_SLICES = 64

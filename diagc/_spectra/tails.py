@@ -28,10 +28,10 @@ class SlowLine(NamedTuple):
     blur: float  # how wrong the frequency and the rate may be
 
     def height(self, omega: Reals) -> Reals:
-        """Return the most that it adds to the spectrum after t_max: inf if it may never decay."""
+        """Return the most that it adds to the integral after t_max: inf if it may never decay."""
         detuning = np.maximum(np.abs(omega - self.frequency) - self.blur, 0)
         with np.errstate(divide="ignore"):
-            return 2 * self.size / np.hypot(detuning, max(self.rate - self.blur, 0))
+            return self.size / np.hypot(detuning, max(self.rate - self.blur, 0))
 
 
 def slow_lines(times: Reals, values: Matrix, noise: float) -> list[SlowLine]:
