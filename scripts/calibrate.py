@@ -1,94 +1,111 @@
-"""Check the folded solver's errors and warnings on 300 random problems.
+"""Check a solver's errors and warnings on seeded problems whose answers are known without diagc.
 
-    python scripts/calibrate.py [--kind KIND ...] [--numbers 3 10-19 ...] [--processes N]
+    python scripts/calibrate.py --seeds 0-199 --tolerances 1e-2 1e-3 --runs out/runs.jsonl
+    python scripts/calibrate.py --seeds 17 --tolerances 1e-3 --log
 
-Problems 0-199 are static, 200-249 driven and 250-299 correlations. Their references come from
-QuTiP's HEOM, exact diagonalisation and closed-form dephasing, and are computed once and cached.
+Each seed gives one problem of a family in calibration/families.py, and one question about it. Half
+are hidden beside a strongly coupled spin, idle levels or many modes. Tune on seeds below 20,000,
+and judge on the others. A problem is left out at tolerances below 20 times the error of its truth.
 
-The columns "error" and "steady" give the largest deviation from the reference, and "ref." the
-reference's own error, all in tolerances. "within" is the share of values within two total errors.
+With --runs, the same command resumes, and repeats the runs that were cut under a smaller cap. After
+a change of the solver, name a new file. The truths are kept apart, and stay valid.
 
-The exit status is 1 unless the standard is met for each kind. Where no warning is given, at least
-90% of the values lie within two total errors and none is beyond three tolerances. Under a tenth of
-the problems warn although they are within the tolerance. A run stopped by --max-seconds counts as
-warned.
+"worst" is the largest deviation from the truth and "claimed" the largest total error, both in
+tolerances. "within" is the share of values within one total error. A miss is a run that is off by
+more than two tolerances and gave no warning. The exit status is 1 after a miss or a crash, if under
+95% of the values are within one error, or if under 97% are solved at a tolerance of 1e-3 or more.
 """
 
 import argparse
+import json
+import logging
 import os
 import sys
-from concurrent.futures import ProcessPoolExecutor
-from functools import partial
+from dataclasses import asdict
 from pathlib import Path
 
-# Before NumPy loads: the matrices are small, and references are budgeted in CPU seconds.
-os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy loads, since the caps count CPU time
 
-from calibration import summary
-from calibration.draws import NUMBERS, draw
-from calibration.reference import cached
-from calibration.trial import Outcome, judge
+from calibration import report
+from calibration.cases import case, kind_of
+from calibration.families import FAMILIES
+from calibration.problem import QUESTIONS
+from calibration.runs import Outcome, run
 
-EVERY = [number for numbers in NUMBERS.values() for number in numbers]
+TRUTH_SHARE = 0.05  # the largest error of a truth, in tolerances
+PLACES = ("plain", "spin", "levels", "modes")
 
 
-def numbers(text: str) -> range:
+def seeds(text: str) -> range:
     first, _, last = text.partition("-")
-    chosen = range(int(first), int(last or first) + 1)
-    if not chosen or chosen[-1] > EVERY[-1]:
-        raise argparse.ArgumentTypeError(f"{text} is not a number or range in 0-{EVERY[-1]}")
+    if not (chosen := range(int(first), int(last or first) + 1)):
+        raise argparse.ArgumentTypeError(f"{text} is an empty range")
     return chosen
 
 
-def positive(text: str) -> int:
-    if int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text} is not positive")
-    return int(text)
-
-
-def run(arguments: argparse.Namespace, number: int) -> Outcome:
-    problem = draw(number)
-    return judge(
-        problem,
-        cached(problem, arguments.cache, arguments.reference_seconds),
-        seed=len(EVERY) * arguments.seed + number,
-        max_seconds=arguments.max_seconds,
-        threads=arguments.threads,
+def parser() -> argparse.ArgumentParser:
+    found = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
+    add = found.add_argument
+    add("--solver", choices=["hierarchy", "folded", "auto"], default="hierarchy")
+    add("--seeds", nargs="+", type=seeds, default=[range(200)], metavar="N[-M]")
+    add("--tolerances", nargs="*", type=float, default=[1e-2, 1e-3], help="none: only find truths")
+    add("--families", nargs="+", choices=FAMILIES, default=FAMILIES, help="of those seeds")
+    add("--questions", nargs="+", choices=QUESTIONS, default=QUESTIONS, help="of those seeds")
+    add("--places", nargs="+", choices=PLACES, default=PLACES, help="of those seeds")
+    add("--seconds", type=float, default=10, help="CPU cap of a run; default: %(default)s")
+    add("--runs", type=Path, help="a file that keeps the runs")
+    add("--truths", type=Path, default=Path("out/truths"), help="default: %(default)s")
+    add("--log", action="store_true", help="print each problem, and the solver's log")
+    return found
+
+
+def study(given: argparse.Namespace, chosen: list[int]) -> list[report.Row]:
+    lines = given.runs.read_text().splitlines() if given.runs and given.runs.exists() else []
+    kept = {key: Outcome(**outcome) for key, outcome in map(json.loads, lines)}
+    rows = []
+    for seed in chosen:
+        problem, truth = case(seed, given.truths)
+        error = truth.error(problem.question)
+        if given.log:
+            print(f"{problem}\nThe truth is good to {error:.1e}.", flush=True)
+        options = {"method": given.solver, "seed": seed}
+        for tolerance in (x for x in given.tolerances if error <= TRUTH_SHARE * x):
+            key = f"{given.solver} {seed} {problem.digest()} {tolerance:g}"
+            outcome = kept.get(key)
+            if not outcome or (outcome.ending == "cut" and 1.2 * outcome.seconds < given.seconds):
+                outcome = run(problem, truth, tolerance, given.seconds, **options)
+                if given.runs:
+                    given.runs.parent.mkdir(parents=True, exist_ok=True)
+                    with given.runs.open("a") as file:
+                        print(json.dumps([key, asdict(outcome)]), file=file)
+            rows.append(report.Row(seed, tolerance, outcome))
+            print(rows[-1], *[outcome.message] * given.log, sep="\n", flush=True)
+    return rows
 
 
 def main(words: list[str] | None = None) -> int:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    add = parser.add_argument
-    add("--kind", nargs="+", choices=NUMBERS, default=list(NUMBERS))
-    add("--numbers", nargs="+", type=numbers, default=[EVERY], metavar="N[-M]")
-    add("--seed", type=int, default=0, help="of the solver; the problems stay the same")
-    add("--processes", type=positive, default=1, help="default: %(default)s")
-    add("--threads", type=positive, default=1, help="of each process; default: %(default)s")
-    add("--max-seconds", type=float, default=10, help="of each run; default: %(default)s")
-    add("--cache", type=Path, default=Path("out/calibration"), help="default: %(default)s")
-    add("--reference-seconds", type=float, default=10, help="when to stop refining a new one")
-    add("--messages", action="store_true", help="print the text of each warning and error")
-    arguments = parser.parse_args(words)
-    of_kind = set().union(*(NUMBERS[kind] for kind in arguments.kind))
-    chosen = sorted(of_kind & set().union(*arguments.numbers))
+    given = parser().parse_args(words)
+    wanted = {*given.families, *given.questions, *given.places}
+    chosen = [seed for seed in sorted(set().union(*given.seeds)) if wanted >= set(kind_of(seed))]
     if not chosen:
-        parser.error("none of these numbers is of that kind")
-
-    print(summary.HEADER, flush=True)
-    outcomes = []
-    with ProcessPoolExecutor(arguments.processes) as pool:
-        each = pool.map if arguments.processes > 1 else map
-        for outcome in each(partial(run, arguments), chosen):
-            outcomes.append(outcome)
-            messages = outcome.messages if arguments.messages or outcome.crashed else ()
-            print(summary.line(outcome), *messages, sep="\n      ", flush=True)
-    misses = summary.misses(outcomes)
-    verdict = [f"MISSED {miss}" for miss in misses] or ["The standard is met."]
-    print("", summary.table(outcomes), "", *verdict, sep="\n")
-    return 1 if misses else 0
+        parser().error("none of these seeds is of that kind")
+    if given.log:
+        logging.basicConfig(stream=sys.stdout, format="    %(message)s")
+        logging.getLogger("diagc").setLevel(logging.DEBUG)
+    print(report.HEADER, flush=True)
+    rows, failures = study(given, chosen), []
+    for tolerance in given.tolerances:
+        if alike := [row for row in rows if row.tolerance == tolerance]:
+            failures += report.failures(alike)
+            if len(alike) > 1:
+                print("", report.table(alike), sep="\n")
+    if failures:
+        print("", "The standard is not met:", *failures, sep="\n")
+    elif rows:
+        print("\nThe standard is met.")
+    return 1 if failures else 0
 
 
 if __name__ == "__main__":

@@ -1,1 +1,1 @@
-"""Random problems with independent references, against which the folded solver is judged."""
+"""Seeded problems whose answers are known without diagc, and the judging of a solver on them."""

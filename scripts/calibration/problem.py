@@ -1,105 +1,123 @@
-"""A problem as plain numbers, which the solver and the references each read in their own way."""
+"""A problem as plain numbers, which the solver and the exact methods each read in their own way."""
 
 import hashlib
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from typing import Any
 
 import numpy as np
+
+QUESTIONS = ("dynamics", "correlation", "sequence", "map", "currents", "steady", "steady-currents")
 
 
 @dataclass(frozen=True)
 class Bath:
-    """A kind of `diagc.baths`, or "exponentials": C(t) = sum of weights * exp(-rates * t)."""
+    """ "drude", "underdamped" and "ohmic" have the parameters of those classes of `diagc.baths`.
+
+    "modes" has a temperature and the arrays `omega`, `g` and `kappa`. Each mode couples by
+    g (a + a^+), and loses its energy at the rate kappa.
+    """
 
     kind: str
-    parameters: dict
+    parameters: dict[str, Any]
     coupling: np.ndarray
+    is_rotating: bool = False  # then the coupling is the c of c a^+ + c^+ a
+
+    def exponentials(self) -> tuple[np.ndarray, np.ndarray]:
+        """The weights and rates of C(t) of modes."""
+        omega, g, kappa, temperature = map(
+            self.parameters.get, ("omega", "g", "kappa", "temperature")
+        )
+        rates = kappa / 2 + 1j * omega
+        if not temperature:
+            return g**2, rates
+        quanta = 1 / np.expm1(omega / temperature)
+        return np.r_[g**2 * (quanta + 1), g**2 * quanta], np.r_[rates, rates.conj()]
+
+    def __str__(self) -> str:
+        shown = (
+            f"{name}={np.ravel(value)[0]:.3g}" + f"(x{np.size(value)})" * (np.size(value) > 1)
+            for name, value in self.parameters.items()
+        )
+        return f"{'rotating ' * self.is_rotating}{self.kind}({', '.join(shown)})"
 
 
 @dataclass(frozen=True)
 class Drive:
-    """operator * amplitude * envelope(t) * cos(frequency * (t - centre) + phase)"""
+    """A term of H, or a jump: operator * amplitude * envelope(t) * cos(frequency (t - centre))."""
 
-    kind: str
+    envelope: str  # "square", "gaussian" or "endless"
     operator: np.ndarray
     amplitude: float
     centre: float = 0.0
-    width: float = 0.0
+    width: float = np.inf
     frequency: float = 0.0
-    phase: float = 0.0
+    is_jump: bool = False
 
-    def value(self, t):
+    def __call__(self, t: np.ndarray) -> np.ndarray:
         delay = t - self.centre
-        if self.kind == "cosine":
-            envelope = 1
-        elif self.kind == "square":
-            envelope = np.abs(delay) < self.width
-        elif self.kind == "table":
-            envelope = 1 / np.cosh(delay / self.width)
-        else:
-            envelope = np.exp(-((delay / self.width) ** 2) / 2)
-        return self.amplitude * envelope * np.cos(self.frequency * delay + self.phase)
+        x = delay / self.width
+        envelope = np.abs(x) < 1 if self.envelope == "square" else np.exp(-(x**2) / 2)
+        return self.amplitude * envelope * np.cos(self.frequency * delay)
 
-    def landmarks(self) -> np.ndarray:
-        """The times that an integrator must not step over."""
-        return self.centre + self.width * np.array([-6, -1, 0, 1, 6])
+    @property
+    def support(self) -> tuple[float, float]:
+        reach = self.width * (1 if self.envelope == "square" else 7)
+        return self.centre - reach, self.centre + reach
+
+
+@dataclass(frozen=True)
+class Apply:
+    left: np.ndarray
+    right: np.ndarray
+
+
+@dataclass(frozen=True)
+class Wait:
+    times: np.ndarray  # ascending, or the one time inf
+    hamiltonian: np.ndarray | None = None
 
 
 @dataclass(frozen=True)
 class Problem:
-    number: int
-    kind: str  # static, driven or correlation
-    method: str  # of the reference: heom, diagonalisation or dephasing
-    is_edge: bool  # near the limits of the folded series, or beyond them
-    strength: float  # about C(0) times the square of the memory, summed over the baths
+    """Every question is a list of steps from a start. All but sequences have one last `Wait`."""
+
+    question: str
     hamiltonian: np.ndarray
-    baths: tuple[Bath, ...]
-    jumps: tuple[np.ndarray, ...]
-    drives: tuple[Drive, ...]
-    rho0: np.ndarray | None  # None for a correlation in the steady state
-    earlier: np.ndarray | None  # of a correlation, whose only observable is the later operator
-    observables: dict[str, np.ndarray]
-    t_max: float
-    steps: int
-    tolerance: float
+    baths: list[Bath]
+    start: np.ndarray
+    steps: list[Apply | Wait]
+    observables: list[np.ndarray]
+    jumps: list[np.ndarray] = field(default_factory=list)
+    drives: list[Drive] = field(default_factory=list)
+    quanta: int = 2  # which a truncation must hold before its changes mean anything
 
     @property
     def levels(self) -> int:
         return len(self.hamiltonian)
 
     @property
-    def times(self) -> np.ndarray:
-        return np.linspace(0, self.t_max, self.steps + 1)
+    def duration(self) -> float:
+        """The longest time that the finite waits take together."""
+        ends = [step.times[-1] for step in self.steps if isinstance(step, Wait)]
+        return float(sum(filter(np.isfinite, ends)))
 
-    @property
-    def start(self) -> np.ndarray:
-        """The matrix that evolves from a product state."""
-        return self.rho0 if self.earlier is None else self.earlier @ self.rho0
-
-    def description(self) -> str:
-        words = [f"d={self.levels}", "+".join(map(_bath_name, self.baths))]
-        words += [f"x={self.strength:.2g}", f"t={self.t_max:g}", f"tol={self.tolerance:g}"]
-        words += [drive.kind for drive in self.drives]
-        flags = {
-            "jumps": bool(self.jumps),
-            "steady": self.rho0 is None,
-            "commuting": self.method == "dephasing",
-            "edge": self.is_edge,
-        }
-        return " ".join(words + [word for word, holds in flags.items() if holds])
+    def starts_and_observables(self) -> tuple[np.ndarray, np.ndarray]:
+        """A map starts from each |i><j| and reads each entry, both in the order of columns."""
+        if self.question != "map":
+            return self.start[None], np.array(self.observables)
+        units = np.eye(self.levels**2).reshape(-1, self.levels, self.levels)
+        return units.swapaxes(1, 2), units
 
     def digest(self) -> str:
-        text = json.dumps(asdict(self), default=_rounded)
-        return hashlib.sha256(text.encode()).hexdigest()[:12]
+        return hashlib.sha256(json.dumps(asdict(self), default=_rounded).encode()).hexdigest()[:16]
+
+    def __str__(self) -> str:
+        words = [f"d={self.levels} t={self.duration:.3g}", *map(str, self.baths)]
+        words += [each.envelope + " jump" * each.is_jump for each in self.drives]
+        return " ".join(words + ["jumps"] * bool(self.jumps))
 
 
-def _bath_name(bath: Bath) -> str:
-    short = {"exponentials": "exp", "underdamped": "under"}.get(bath.kind, bath.kind)
-    shown = {"s": bath.parameters.get("s"), "T": bath.parameters.get("temperature")}
-    details = ",".join(f"{name}={value:.2g}" for name, value in shown.items() if value is not None)
-    return f"{short}({details})" if details else short
-
-
-def _rounded(array) -> list:
+def _rounded(array: np.ndarray) -> list:
     """Without the last digits, which depend on the linear algebra library."""
-    return np.rint(1e8 * np.array([np.real(array), np.imag(array)])).astype(int).tolist()
+    return (np.round([np.real(array), np.imag(array)], 9) + 0.0).tolist()

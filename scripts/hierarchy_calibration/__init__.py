@@ -1,1 +1,0 @@
-"""Random problems with references, against which the hierarchy solver is judged."""
