@@ -50,7 +50,7 @@ class CancellationWarning(AccuracyWarning):
 
 
 class TruncationWarning(AccuracyWarning):
-    """The orders or members that were left out add too large an error."""
+    """The orders that a Monte Carlo solver left out add too large an error."""
 
 
 class StepSizeWarning(AccuracyWarning):

@@ -1,6 +1,7 @@
 """Keeps the tests, and the processes that they start, apart from the user's kernels and screen."""
 
 import os
+import signal
 from tempfile import TemporaryDirectory
 
 import pytest
@@ -18,6 +19,8 @@ def pytest_configure(config):
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for variable in ("DIAGC_KERNEL_DIR", "DIAGC_ISA"):
         os.environ.pop(variable, None)
+    # A shell starts background jobs with SIGINT ignored, and their children inherit that.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(params=list(INSTRUCTION_SETS))

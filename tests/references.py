@@ -80,7 +80,7 @@ def dephasing_exponent(density, beta, times):
 
 
 def assert_same_bits(first, second):
-    assert first.stats["replicas"] == second.stats["replicas"]
+    assert first.stats.get("replicas") == second.stats.get("replicas")
     for field in ("states", "states_error", "order_contributions", "order_samples"):
         np.testing.assert_array_equal(getattr(first, field), getattr(second, field))
     for field in ("expect", "error", "step_error", "truncation_error", "memory_error"):

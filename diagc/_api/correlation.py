@@ -1,6 +1,5 @@
 """Two-time correlations and their spectra."""
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 from os import PathLike
@@ -15,10 +14,10 @@ from diagc._estimates.progress import Progress
 from diagc._io.outputs import save_spectrum
 from diagc._model.units import Units
 from diagc._numerics.checks import finite_array
+from diagc._questions.correlation import Correlation
 from diagc._record.record import Record
 from diagc._run.solve import solve
-from diagc._solvers.registry import default_method
-from diagc._spectra.correlation import Lines, Spectrum, has_spectrum
+from diagc._spectra.correlation import Lines, Spectrum
 from diagc._spectra.envelopes import constant_of
 from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError
@@ -108,7 +107,7 @@ class CorrelationResult(FinishedRun):
 
         Its columns are omega, spectrum and spectrum_err.
         """
-        save_spectrum(self._lines(omega), path)
+        save_spectrum(self._record, self._lines(omega), path)
 
     def plot(
         self, path: str | PathLike[str] | None = None, omega: ArrayLike | None = None
@@ -117,25 +116,12 @@ class CorrelationResult(FinishedRun):
 
         With a `path` the figure is written there; without one it is left open in pyplot.
         """
-        from diagc._io.plot import plot  # Matplotlib is slow to load
-
-        is_shown = omega is not None or has_spectrum(self._record.options)
-        return plot(self._record, path, self._lines(omega) if is_shown else None)
-
-    def rerun(self, **changed_options: Any) -> "CorrelationResult":
-        """Solve the same problem again, with the same seed and options except those given.
-
-        `method`, `progress`, `checkpoint` and `comm` are accepted as well as the options.
-        """
-        problem, controls = self._again(changed_options)
-        return CorrelationResult(solve(*problem, **controls))
+        is_shown = Correlation().plots_spectrum(self._record, omega is not None)
+        return Correlation().plot(self._record, path, self._lines(omega) if is_shown else None)
 
     def _lines(self, omega: ArrayLike | None) -> Lines:
-        spectrum = Spectrum(self._record)
-        grid = spectrum.frequencies() if omega is None else finite_array("omega", omega).ravel()
-        for doubt in spectrum.doubts():
-            warnings.warn(doubt, stacklevel=3)
-        return spectrum.at(grid)
+        grid = None if omega is None else finite_array("omega", omega).ravel()
+        return Correlation().spectrum(self._record, [grid])
 
     def __repr__(self) -> str:
         return self._described(
@@ -153,7 +139,7 @@ def correlation(
     rho0: Any = None,
     jumps: Any = (),
     *,
-    method: str | None = None,
+    method: str = "auto",
     units: Units | None = None,
     progress: Callable[[Progress], None] | None = None,
     checkpoint: str | PathLike[str] | None = None,
@@ -176,8 +162,7 @@ def correlation(
         The system's state at t = 0, uncorrelated with the baths, even if the times start later.
         Without it, the correlation is taken in the steady state of system and baths together.
     method
-        ``"auto"``, ``"hierarchy"`` or ``"folded"``. By default ``"auto"``, unless an option of the
-        folded solver is given: ``seed``, ``samples``, ``max_order`` or ``memory``.
+        ``"auto"``, ``"hierarchy"`` or ``"folded"``.
 
     Examples
     --------
@@ -193,6 +178,5 @@ def correlation(
     if "observables" in options:
         raise InputError("a correlation takes no observables, only later and earlier")
     arguments = {"later": later, "earlier": earlier, "jumps": jumps, "units": units}
-    method = default_method(options, "folded") if method is None else method
     problem = checked_input(method, comm, H, baths, rho0, t_max, dt, options, **arguments)
     return CorrelationResult(solve(*problem, progress=progress, checkpoint=checkpoint, comm=comm))

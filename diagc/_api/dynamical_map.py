@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +11,11 @@ from diagc._api.finished_run import FinishedRun, largest_part
 from diagc._api.solvers import checked_input
 from diagc._estimates.progress import Progress
 from diagc._model.units import Units
-from diagc._record.maps import as_superoperators
+from diagc._questions.dynamical_map import as_superoperators
 from diagc._record.record import Record
 from diagc._run.solve import solve
 from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 
 class MapResult(FinishedRun):
@@ -33,6 +30,8 @@ class MapResult(FinishedRun):
         total_error: of the same shape. Its real and imaginary parts are the errors of those of
             `maps`.
         stats: how the run went; `stats["stopped_by"]` says why it ended.
+
+    Its `plot` shows the singular values of the map against time.
     """
 
     def __init__(self, record: Record) -> None:
@@ -40,23 +39,6 @@ class MapResult(FinishedRun):
         self.times: Reals = record.options.times
         self.maps: Matrix = as_superoperators(record.findings.states)
         self.total_error: Matrix = as_superoperators(record.total_states_error())
-
-    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
-        """Draw the singular values of the map against time, and how the run went.
-
-        With a `path` the figure is written there; without one it is left open in pyplot.
-        """
-        from diagc._io.plot_map import plot_map  # Matplotlib is slow to load
-
-        return plot_map(self._record, path)
-
-    def rerun(self, **changed_options: Any) -> "MapResult":
-        """Solve the same problem again, with the same options except those given.
-
-        `method`, `progress`, `checkpoint` and `comm` are accepted as well as the options.
-        """
-        problem, controls = self._again(changed_options)
-        return MapResult(solve(*problem, **controls))
 
     def __repr__(self) -> str:
         size = " x ".join(map(str, np.shape(self.maps)[1:]))

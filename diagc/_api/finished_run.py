@@ -1,21 +1,25 @@
 """What every kind of result can do."""
 
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from diagc._io.outputs import save
-from diagc._model.model import Model
-from diagc._model.options import COMMON_OPTIONS, Options, build_options, with_changes
+from diagc._model.options import COMMON_OPTIONS, build_options, with_changes
 from diagc._model.problem import with_currents
-from diagc._model.request import Request
+from diagc._questions.registry import QUESTIONS
+from diagc._questions.sequence_input import refuse_times
 from diagc._record.findings import Stats
 from diagc._record.record import Record
+from diagc._run.solve import solve
 from diagc._solvers.registry import solver_named
 from diagc._support.arrays import Matrix, Reals
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CONTROLS: tuple[str, ...] = ("progress", "checkpoint", "comm")
 
@@ -34,11 +38,27 @@ class FinishedRun:
         """
         save(self._record, path)
 
-    def _again(
-        self, changes: dict[str, Any]
-    ) -> tuple[tuple[str, Model, Request, Options], dict[str, Any]]:
-        """The positional and keyword arguments of `solve` for a rerun."""
-        record = self._record
+    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
+        """Draw the values with their errors, the baths' C(t), and how the solver converged.
+
+        With a `path` the figure is written there; without one it is left open in pyplot.
+        """
+        return QUESTIONS[self._record.request.kind].plot(self._record, path)
+
+    def rerun(self, **changed_options: Any) -> Self:
+        """Solve the same problem again, with the same seed and options except those given.
+
+        `method`, `currents`, `progress`, `checkpoint` and `comm` are accepted as well. A new
+        `method` drops the options that only the old one has. A run on an array of times takes a new
+        array as ``t_max``, or both ``t_max`` and ``dt``.
+
+        A file holds no code. So a loaded result has, for a bath that was a Python function or
+        object, a table of C(t) with a relative error of 1e-7. A rerun from it agrees within the
+        errors but not to the bit, and cannot go past the table's end.
+        """
+        record, changes = self._record, changed_options
+        if record.request.given_steps:
+            refuse_times(changes)
         method = changes.pop("method", record.method)
         currents = changes.pop("currents", record.request.currents)
         known = (*COMMON_OPTIONS, *solver_named(method).options)
@@ -46,11 +66,8 @@ class FinishedRun:
         kept = {name: each for name, each in asdict(record.options).items() if name in known}
         options = build_options(with_changes(kept, changes))
         model = record.model.with_baths(record.baths_as_run())
-        request = record.request
-        if method != record.method and request.kind in ("dynamics", "correlation"):
-            request = replace(request, steady=True)
-        request = with_currents(request, currents)
-        return (method, model, request, options), controls
+        request = with_currents(record.request, currents)
+        return type(self)(solve(method, model, request, options, **controls))
 
     def _extent(self) -> str:
         times, units = self._record.options.times, self._record.model.units

@@ -2,20 +2,15 @@
 
 from functools import cached_property
 from numbers import Integral
-from os import PathLike
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
 from diagc._api.finished_run import FinishedRun, largest_part
-from diagc._model.model import observable_operator
-from diagc._record.currents import heat_currents, steady_heat_currents
+from diagc._model.matrices import Space
+from diagc._record.curves import heat_currents, steady_heat_currents
 from diagc._record.record import Record
-from diagc._run.solve import solve
 from diagc._support.arrays import Matrix, Reals
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 T = TypeVar("T")
 
@@ -139,31 +134,8 @@ class Result(FinishedRun):
         operator reads, which can exceed the tolerance.
         """
         levels = self._record.model.levels
-        report = self._record.report(observable_operator(operator, "the observable", levels))
+        report = self._record.report(Space(levels).observable(operator, "the observable"))
         return report.expect, report.total_error if total else report.error
-
-    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
-        """Draw the observables, the baths' C(t), how the solver converged, and the errors.
-
-        With a `path` the figure is written there; without one it is left open in pyplot.
-        """
-        from diagc._io.plot import plot  # Matplotlib is slow to load
-
-        return plot(self._record, path)
-
-    def rerun(self, **changed_options: Any) -> "Result":
-        """Solve the same problem again, with the same seed and options except those given.
-
-        `method`, `currents`, `progress`, `checkpoint` and `comm` are accepted as well. A new
-        `method` drops the options that only the old one has. A run on an array of times takes a new
-        array as ``t_max``, or both ``t_max`` and ``dt``.
-
-        A file holds no code. So a loaded result has, for a bath that was a Python function or
-        object, a table of C(t) with a relative error of 1e-7. A rerun from it agrees within the
-        errors but not to the bit, and cannot go past the table's end.
-        """
-        problem, controls = self._again(changed_options)
-        return Result(solve(*problem, **controls))
 
     def __repr__(self) -> str:
         record = self._record

@@ -1,6 +1,5 @@
 """Sequences of waits and instantaneous operations: pulses, multi-time correlations, 2D spectra."""
 
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -12,17 +11,18 @@ from diagc._api.finished_run import FinishedRun, largest_part
 from diagc._api.result import ByName
 from diagc._api.solvers import check_communicator
 from diagc._estimates.progress import Progress
-from diagc._io.outputs import save_transforms
+from diagc._io.outputs import save_spectrum
 from diagc._model.model import Model
 from diagc._model.options import Options
 from diagc._model.request import Apply, Request, Wait
 from diagc._model.units import Units
 from diagc._parallel.ranks import on_every_rank
+from diagc._questions.sequence import StepSequence
+from diagc._questions.sequence_input import build_sequence
 from diagc._record.record import Record
 from diagc._run.solve import solve
-from diagc._sequences.problem import build_sequence, refuse_times
 from diagc._solvers.registry import check_method
-from diagc._spectra.sequence import Transform, default_frequencies, spectrum_of
+from diagc._spectra.sequence import Transform, default_frequencies
 from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError
 
@@ -110,39 +110,18 @@ class SequenceResult(FinishedRun):
         self, path: str | PathLike[str], name: str, *omegas: ArrayLike | None
     ) -> None:
         """Write `spectrum(name, *omegas)` to a .csv file, with a column for each axis."""
-        save_transforms(self._record, [self._transform(name, omegas)], path)
-
-    def plot(self, path: str | PathLike[str] | None = None) -> "Figure":
-        """Draw the observables against one axis or as maps over two, and how the run went.
-
-        With a `path` the figure is written there; without one it is left open in pyplot.
-        """
-        from diagc._io.plot_sequence import plot_sequence  # Matplotlib is slow to load
-
-        return plot_sequence(self._record, path)
+        save_spectrum(self._record, [self._transform(name, omegas)], path)
 
     def plot_spectrum(
         self, name: str, *omegas: ArrayLike | None, path: str | PathLike[str] | None = None
     ) -> "Figure":
         """Draw `spectrum(name, *omegas)`, as curves or as maps. `path` is as for `plot`."""
-        from diagc._io.plot_sequence import plot_transform
+        from diagc._plots.sequence import plot_transform  # Matplotlib is slow to load
 
         return plot_transform(self._record, self._transform(name, omegas), path)
 
-    def rerun(self, **changed_options: Any) -> "SequenceResult":
-        """Solve the same sequence again, with the same options except those given.
-
-        `method`, `progress`, `checkpoint` and `comm` are accepted as well as the options.
-        """
-        refuse_times(changed_options)
-        problem, controls = self._again(changed_options)
-        return SequenceResult(solve(*problem, **controls))
-
     def _transform(self, name: str, omegas: Sequence[ArrayLike | None]) -> Transform:
-        found = spectrum_of(self._record, name, omegas)
-        for doubt in found.doubts:
-            warnings.warn(doubt, stacklevel=3)
-        return found
+        return StepSequence().spectrum(self._record, omegas, [name])[0]
 
     def _extent(self) -> str:
         grid = " x ".join(str(len(axis)) for axis in self.delays)

@@ -2,16 +2,13 @@
 
 import logging
 import math
-import os
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
-from diagc._cli.messages import ERASE_LINE, say
+from diagc._cli.messages import say
 from diagc._estimates.progress import Progress
 
-_REDRAW_SECONDS = 0.1
-_BAR_WIDTH = 12
 # The gap between lines doubles, so that a run of days leaves a log that can be read.
 _FIRST_LINE_SECONDS = 5.0
 _LONGEST_GAP_SECONDS = 600.0
@@ -23,10 +20,16 @@ def progress_display() -> Iterator[Callable[[Progress], None]]:
     if sys.stderr is None or not sys.stderr.isatty():
         yield _LogLines()
         return
-    try:
-        yield _Bar()
-    finally:
-        _redraw("")
+    from tqdm import tqdm
+
+    layout = "{percentage:3.0f}% |{bar:12}| {desc}"
+    with tqdm(total=1, bar_format=layout, leave=False, dynamic_ncols=True) as bar:
+
+        def show(progress: Progress) -> None:
+            bar.n = progress.fraction
+            bar.set_description_str(_status(progress))
+
+        yield show
 
 
 @contextmanager
@@ -58,19 +61,6 @@ def duration(seconds: float) -> str:
     return f"{seconds / 3600:.1f} h"
 
 
-class _Bar:
-    """Not tqdm's, which takes 60 ms to import and stands still while an estimate falls."""
-
-    def __init__(self) -> None:
-        self._next_seconds = 0.0
-
-    def __call__(self, progress: Progress) -> None:
-        if progress.seconds >= self._next_seconds:
-            self._next_seconds = progress.seconds + _REDRAW_SECONDS
-            filled = "#" * round(progress.fraction * _BAR_WIDTH)
-            _redraw(f"{progress.fraction:4.0%} |{filled:{_BAR_WIDTH}}| {_status(progress)}")
-
-
 class _LogLines:
     def __init__(self) -> None:
         self._next_seconds = _FIRST_LINE_SECONDS
@@ -79,13 +69,6 @@ class _LogLines:
         if progress.seconds >= self._next_seconds:
             self._next_seconds = progress.seconds + min(progress.seconds, _LONGEST_GAP_SECONDS)
             say(f"{progress.fraction:.0%}, {_status(progress)}")
-
-
-def _redraw(line: str) -> None:
-    with suppress(OSError):  # a closed terminal must not end the run
-        # A line that wraps cannot be erased. Some terminals report no width.
-        width = os.get_terminal_size(sys.stderr.fileno()).columns or 80
-        print(ERASE_LINE + line[: width - 1], end="", file=sys.stderr, flush=True)
 
 
 def _status(progress: Progress) -> str:

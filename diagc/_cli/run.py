@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import nullcontext
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,21 +13,14 @@ from diagc._cli.messages import explain, say
 from diagc._cli.progress_display import logged_decisions, progress_display
 from diagc._cli.ranks import on_all_ranks
 from diagc._cli.summary import summary
-from diagc._cli.views import Views
-from diagc._io.csv_table import column_names, csv_bytes
-from diagc._io.outputs import (
-    PLOT_EXTENSIONS,
-    RESULT_EXTENSIONS,
-    SPECTRUM_EXTENSIONS,
-    check_output,
-    save,
-)
+from diagc._io.csv_table import csv_pieces
+from diagc._io.outputs import RESULT_EXTENSIONS, SPECTRUM_EXTENSIONS, save, save_spectrum
 from diagc._io.runfile import RunFile, read_run_file
 from diagc._parallel.ranks import on_every_rank
+from diagc._plots import PLOT_EXTENSIONS
+from diagc._questions.registry import QUESTIONS
 from diagc._record.record import Record
-from diagc._spectra.correlation import check_times
-from diagc._spectra.sequence import default_axes
-from diagc._support.atomic import check_writable
+from diagc._support.atomic import check_output, check_writable
 from diagc.errors import DiagcError, InputError
 
 
@@ -118,7 +111,8 @@ def _run(arguments: argparse.Namespace, comm: Any) -> int:
 def _prepare(arguments: argparse.Namespace, writes: bool) -> RunFile:
     """Everything that can be refused before sampling."""
     run = read_run_file(arguments.file, arguments.overrides)
-    column_names(run.model, run.request)  # always: the table is what is left if a write fails
+    # Always, since the table is what is left if a write fails.
+    QUESTIONS[run.request.kind].header(run.model, run.request)
     if writes:
         if not arguments.out and sys.stdout is None:
             raise InputError("standard output is closed; give --out")
@@ -143,14 +137,7 @@ def _check_outputs(arguments: argparse.Namespace, run: RunFile) -> None:
         claim(path, "--out")
         check_output(path, RESULT_EXTENSIONS)
     if arguments.spectrum is not None:
-        if run.request.kind == "correlation":
-            check_times(run.options)
-        elif run.request.kind != "sequence":
-            raise InputError(
-                f"--spectrum needs a [correlation] section in {arguments.file}, or [[step]]"
-            )
-        elif not run.frequencies:
-            default_axes(run.request)
+        QUESTIONS[run.request.kind].check_spectrum(run.request, run.options, run.frequencies)
         claim(arguments.spectrum, "--spectrum")
         check_output(arguments.spectrum, SPECTRUM_EXTENSIONS)
     for path in arguments.plot:
@@ -180,11 +167,14 @@ def _write_outputs(record: Record, run: RunFile, arguments: argparse.Namespace) 
     printed = bool(failures) or not arguments.out
     if printed:
         attempt(_print_table, record)
-    views = Views(record, run.frequencies, wants_spectrum=arguments.spectrum is not None)
+    question = QUESTIONS[record.request.kind]
+    # Found once, so that its warnings come once however many files show it.
+    spectrum = cache(partial(question.spectrum, record, run.frequencies))
+    is_shown = question.plots_spectrum(record, bool(arguments.spectrum or run.frequencies))
     if arguments.spectrum is not None:
-        attempt(views.save_spectrum, arguments.spectrum)
+        attempt(lambda: save_spectrum(record, spectrum(), arguments.spectrum))
     for path in arguments.plot:
-        attempt(views.plot, path)
+        attempt(lambda path: question.plot(record, path, spectrum() if is_shown else None), path)
     if failures and not printed:
         attempt(_print_table, record)
     if not failures:
@@ -198,12 +188,12 @@ def _write_outputs(record: Record, run: RunFile, arguments: argparse.Namespace) 
 
 
 def _print_table(record: Record) -> None:
-    content = csv_bytes(record)
+    pieces = csv_pieces(QUESTIONS[record.request.kind].table(record))
     try:
         if hasattr(sys.stdout, "buffer"):  # UTF-8 like the file, whatever the locale
-            sys.stdout.buffer.write(content)
+            sys.stdout.buffer.writelines(pieces)
         else:
-            sys.stdout.write(content.decode())
+            sys.stdout.writelines(map(bytes.decode, pieces))
         sys.stdout.flush()
     except OSError as error:
         error.filename = "standard output"

@@ -18,6 +18,7 @@ from diagc._io.stored_input import (
     write_values,
 )
 from diagc._io.tallies import read_tally, write_tally
+from diagc._questions.registry import QUESTIONS
 from diagc._record.findings import ERROR_NAMES, Bounds, Currents, Findings, SteadyState
 from diagc._record.readings import Reported
 from diagc._record.record import Record
@@ -52,8 +53,7 @@ def read_hdf5(path: str | PathLike[str]) -> Record:
 
 def _write_findings(root: Any, record: Record) -> None:
     findings = record.findings
-    if record.request.kind != "sequence":  # whose delays are among its steps
-        root["times"] = record.options.times
+    root.update(QUESTIONS[record.request.kind].stored_arrays(record))
     root["states"] = findings.states
     root["states"].attrs["error_bar"] = "total" if findings.has_total_error else "standard"
     root["states_error"] = record.states_error()

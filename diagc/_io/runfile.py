@@ -6,7 +6,7 @@ import os
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from types import ModuleType
@@ -31,8 +31,8 @@ from diagc._model.problem import Problem, build_problem, with_currents
 from diagc._model.request import Request, Step
 from diagc._model.units import Units
 from diagc._numerics.checks import real_number
-from diagc._sequences.problem import build_sequence, refuse_times, time_span
-from diagc._solvers.registry import check_method, default_method, solver_named
+from diagc._questions.sequence_input import build_sequence, refuse_times, time_span
+from diagc._solvers.registry import check_method, solver_named
 from diagc._spectra.sequence import checked_frequencies
 from diagc._support.arrays import Matrix, Reals
 from diagc._support.spelling import unknown_name
@@ -59,7 +59,6 @@ _SHAPE_KEYS = {
 }
 _CORRELATION_KEYS = ("later", "earlier")
 _UNIT_KEYS = ("energy", "time", "temperature")
-_FOLDED_SECTIONS = ("jump", "drive", "correlation")
 
 
 @dataclass(frozen=True)
@@ -102,9 +101,6 @@ def _read(path: str | os.PathLike[str], overrides: Sequence[str]) -> RunFile:
             method, options = _read_solver(document, timing)
         reader = _ModelReader(document, Path(path).parent, options)
         model, request = reader.problem()
-        if "method" not in document["solver"] and _default_sampler(document) == "inchworm":
-            # Programs that read the table of such a file expect no row for t = inf.
-            request = replace(request, steady=False)
         with _located("[solver]"):
             request = with_currents(request, document["solver"].get("currents", False))
         check_method(method, model, request, options)
@@ -184,12 +180,8 @@ def _read_solver(document: dict[str, Any], steps: Sequence[Step]) -> tuple[str, 
     if steps:
         refuse_times(values)
         values |= time_span(steps)
-    outputs = [values.pop(key, False) for key in ("currents", "dynamical_map")]
-    # No sampler gives any of these, so a seed must not choose one.
-    default = (
-        "auto" if steps or any(outputs) else default_method(values, _default_sampler(document))
-    )
-    return solver_named(values.pop("method", default)).name, Options(**values)
+    options = {name: value for name, value in values.items() if name in OPTION_NAMES}
+    return solver_named(values.get("method", "auto")).name, Options(**options)
 
 
 def _asks_for_map(document: dict[str, Any]) -> bool:
@@ -201,11 +193,6 @@ def _asks_for_map(document: dict[str, Any]) -> bool:
     if len(names := [x for x, given in (asked | {"dynamical_map": is_map}).items() if given]) > 1:
         raise InputError(f"give either {names[0]} or {names[1]}, not both")
     return is_map
-
-
-def _default_sampler(document: dict[str, Any]) -> str:
-    needs_folded = "memory" in document["solver"] or any(x in document for x in _FOLDED_SECTIONS)
-    return "folded" if needs_folded else "inchworm"
 
 
 class _ModelReader:

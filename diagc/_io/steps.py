@@ -9,7 +9,7 @@ import numpy as np
 from diagc._model.options import MAX_STEPS, brief
 from diagc._model.request import Apply, Step, Wait
 from diagc._numerics.checks import finite_array
-from diagc._sequences.problem import checked_delays
+from diagc._questions.sequence_input import checked_delays
 from diagc._support.arrays import Matrix, Reals
 from diagc._support.spelling import unknown_name
 from diagc.errors import InputError

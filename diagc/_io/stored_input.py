@@ -13,6 +13,7 @@ from diagc._model.model import Model, read_only
 from diagc._model.options import Options, build_options
 from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait
 from diagc._model.units import Units
+from diagc._questions.registry import QUESTIONS
 from diagc._record.record import Record
 from diagc._support.arrays import Matrix
 from diagc.baths._spec import restore
@@ -72,8 +73,7 @@ def read_model(root: Any) -> Model:
 def _write_request(group: Any, request: Request, t_max: float) -> None:
     group.attrs.update(kind=request.kind, steady=request.steady, currents=request.currents)
     group["initial_state"] = np.zeros((0, 0), complex) if request.start is None else request.start
-    write_values(group, {"earlier": request.earlier})
-    for index, step in enumerate(request.steps if request.kind == "sequence" else ()):
+    for index, step in enumerate(request.given_steps):
         own = group.create_group(f"steps/{index}")
         if isinstance(step, Apply):
             write_values(own, {"left": step.left, "right": step.right})
@@ -86,20 +86,20 @@ def _write_request(group: Any, request: Request, t_max: float) -> None:
 
 def read_request(root: Any, options: Options) -> Request:
     group = root["input"]
-    start, earlier = read_only(group["initial_state"][()]), _matrix(group, "earlier")
-    kind = group.attrs.get("kind", "dynamics" if earlier is None else "correlation")
-    steps: list[Step] = [] if earlier is None else [Apply(left=earlier)]
-    steps += (
-        map(_read_step, _numbered(group, "steps")) if kind == "sequence" else [Wait(options.times)]
+    start, given = read_only(group["initial_state"][()]), _numbered(group, "steps")
+    # Before version 3 there were two kinds, and no attribute for them.
+    kind = group.attrs.get("kind", "correlation" if "earlier" in group else "dynamics")
+    steps = QUESTIONS[kind].stored_steps(
+        lambda path: read_only(root[path][()]), list(map(_read_step, given)), options
     )
     names = root["observables/names"].asstr()[()]
     return Request(
         levels=len(group["hamiltonian"]),
         start=start if start.size else None,
-        steps=tuple(steps),
+        steps=steps,
         observables=dict(zip(names, read_only(root["observables/operators"][()]), strict=True)),
         kind=kind,
-        steady=bool(group.attrs.get("steady", True)),
+        steady=QUESTIONS[kind].has_limit,
         currents=bool(group.attrs.get("currents", False)),
     )
 

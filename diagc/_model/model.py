@@ -75,13 +75,3 @@ def read_model(
         units=None if units == Units() else units,
         varying_jumps=varying,
     )
-
-
-def hermitian_operator(value: Any, name: str, levels: int | None = None) -> Matrix:
-    """`value` as an exactly Hermitian matrix, of `levels` rows if that is given."""
-    return Space(levels).hermitian(value, name)
-
-
-def observable_operator(value: Any, name: str, levels: int | None = None) -> Matrix:
-    """`value` as a square matrix, which is exactly Hermitian if it was so to rounding."""
-    return Space(levels).observable(value, name)

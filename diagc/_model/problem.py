@@ -72,7 +72,7 @@ def with_currents(request: Request, currents: Any) -> Request:
         raise InputError(f"currents must be true or false, not {brief(currents)}")
     if currents and request.kind != "dynamics":
         raise InputError(f"a {request.kind} has no heat currents; they come with rho(t)")
-    return replace(request, currents=bool(currents), steady=request.steady or bool(currents))
+    return replace(request, currents=bool(currents))
 
 
 def _check_map_size(levels: int, times: int) -> None:

@@ -118,6 +118,11 @@ class Request:
         first = self.steps[0] if self.kind == "correlation" else None
         return first.left if isinstance(first, Apply) else None
 
+    @property
+    def given_steps(self) -> tuple[Step, ...]:
+        """Those of a sequence. The steps of the other kinds follow from the output times."""
+        return self.steps if self.kind == "sequence" else ()
+
     @cached_property
     def is_hermitian(self) -> bool:
         """Whether the states are Hermitian, so that a Hermitian observable has real values."""
@@ -145,7 +150,7 @@ class Request:
 
     def at(self, times: NDArray[np.float64]) -> "Request":
         """The same question at other output times. A sequence keeps the times of its steps."""
-        if self.kind == "sequence":
+        if self.given_steps:
             return self
         return replace(self, steps=(*self.steps[:-1], Wait(times)))
 

@@ -86,10 +86,6 @@ class Record:
         """The name of the solver that ran, which the method "auto" leaves open."""
         return str(self.findings.stats.get("method", self.method))
 
-    @property
-    def is_correlation(self) -> bool:
-        return self.request.kind == "correlation"
-
     def report(self, operator: Matrix) -> Reported:
         reports = [self.real_report(part) for part in self.request.parts(operator)]
         return Reported(*map(joined, zip(*reports, strict=True)))

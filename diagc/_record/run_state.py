@@ -97,10 +97,10 @@ def _further_arrays(
             index + 1 for index, each in enumerate(model.coupled_baths) if each.rotating_wave
         ],
     }
-    end = request.reach(None) if request.kind == "sequence" else options.t_max
+    end = request.reach(None) if request.given_steps else options.t_max
     terms = {f"drive {index}": (x.operator, x.shape, end) for index, x in enumerate(model.drives)}
     terms |= {f"jump {index}": (*x, options.t_max) for index, x in enumerate(model.varying_jumps)}
-    for index, step in enumerate(request.steps if request.kind == "sequence" else ()):
+    for index, step in enumerate(request.given_steps):
         where = f"step {index}"
         if isinstance(step, Apply):
             arrays[f"left side in {where}"], arrays[f"right side in {where}"] = (

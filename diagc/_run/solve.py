@@ -17,10 +17,10 @@ from diagc._model.options import Options
 from diagc._model.request import Request
 from diagc._model.suitability import prepared
 from diagc._parallel.ranks import broadcast, cpus_of_rank, on_every_rank, on_first_rank
+from diagc._questions.registry import QUESTIONS
 from diagc._record.findings import Findings
 from diagc._record.record import Record
 from diagc._record.run_state import Identity, RunState
-from diagc._sequences.grid import SolverGrid
 from diagc._solvers.attempt import attempt
 from diagc._solvers.context import Context
 from diagc._solvers.registry import check_method, solver_named
@@ -41,8 +41,7 @@ def solve(
 ) -> Record:
     """With `comm`, every rank calls this and gets the result. Only rank 0 reports and saves."""
     start, solver, request = time.monotonic(), solver_named(method), request.at(options.times)
-    asked, grid = request, SolverGrid(request)
-    request = grid.request
+    asked, (request, restored) = request, QUESTIONS[request.kind].for_solver(request)
     with ExitStack() as stack:
         if comm is not None:
             comm = comm.Dup()  # our messages must not meet the caller's
@@ -76,7 +75,7 @@ def solve(
         findings = _shared(found, context)
         # A filter may turn a warning into an error, which every rank must then see.
         on_every_rank(comm, partial(_warn, findings.doubts if leads else ()))
-    return Record(solver.name, model, asked, options, grid.restored(findings))
+    return Record(solver.name, model, asked, options, restored(findings))
 
 
 def _checked(
@@ -85,7 +84,7 @@ def _checked(
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function such as print, not {progress!r}")
     check_method(solver.name, model, request, options)
-    if request.kind != "sequence":  # whose times no rerun changes
+    if not request.given_steps:  # whose times no rerun changes
         model = prepared(model, options)
     solver.check(model, request, options)
     return model

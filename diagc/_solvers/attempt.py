@@ -11,7 +11,7 @@ from diagc._model.options import Options
 from diagc._model.request import Request
 from diagc._parallel.interrupts import Interrupts, exit_on_sigterm
 from diagc._parallel.ranks import on_every_rank, on_first_rank
-from diagc._record.findings import Findings, Stats
+from diagc._record.findings import Findings
 from diagc._record.readings import largest_error
 from diagc._solvers.context import Context
 from diagc._solvers.probing import with_probes, without_probes
@@ -52,8 +52,8 @@ def attempt(
         return None
     if is_probed:
         findings = without_probes(findings, asked, options.times)
-    for name, value in _default_stats(solver, options, context).items():
-        findings.stats.setdefault(name, value)
+    findings.stats.setdefault("method", solver.name)
+    findings.stats.setdefault("threads", context.threads)
     if context.progress and findings.tally is None:  # the scheduler ends a sampler's progress
         members = int(findings.stats.get("members", 0))
         context.report(1.0, largest_error(findings, request), members, seconds_left=0.0)
@@ -90,22 +90,3 @@ def _out_of_memory(solver: Solver, error: MemoryError) -> InputError:
         f"this problem is too large for {solver.name} in the memory that the machine, container "
         f"or job leaves it{detail}; use fewer levels, baths, drives or times, or allow more memory"
     )
-
-
-def _default_stats(solver: Solver, options: Options, context: Context) -> Stats:
-    """Return the stats that a solver need not give. One that samples nothing has no orders."""
-    stats: Stats = {"method": solver.name, "threads": context.threads}
-    if "samples" in solver.options:
-        return stats
-    return stats | {
-        "samples": 0,
-        "replicas": 0,
-        "seed": options.seed or 0,
-        "order": 0,
-        "euler_rounds": 0,
-        "step": options.dt,
-        "memory": options.t_max,
-        "horizon": options.t_max,
-        "step_error_noise": 0.0,
-        "truncation_error_noise": 0.0,
-    }

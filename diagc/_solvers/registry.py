@@ -1,6 +1,6 @@
 """The solvers by name, and which of them takes a problem."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from importlib import import_module
 
 from diagc._model.model import Model
@@ -23,7 +23,6 @@ SOLVERS: dict[str, Callable[[], Solver]] = {
 
 # Inchworm takes the same problems with less noise.
 _ONLY_BY_NAME = ("dyson",)
-_SAMPLING_OPTIONS = ("seed", "samples", "sampler", "kernel", "poisson_b", "max_order", "memory")
 
 
 def solver_named(name: object) -> Solver:
@@ -32,12 +31,6 @@ def solver_named(name: object) -> Solver:
     if name == Auto.name:
         return Auto([make for each, make in SOLVERS.items() if each not in _ONLY_BY_NAME])
     return SOLVERS[name]()
-
-
-def default_method(options: Mapping[str, object], sampler: str) -> str:
-    """Return the method of a run that names none: `sampler` if an option asks for sampling."""
-    samples = any(options.get(name) is not None for name in _SAMPLING_OPTIONS)
-    return sampler if samples else Auto.name
 
 
 def check_method(name: str, model: Model, request: Request, options: Options) -> None:

@@ -9,9 +9,9 @@ from diagc._model.request import Request
 from diagc._model.units import Units
 from diagc._numerics.checks import finite_array
 from diagc._record.record import Record
-from diagc._sequences.grid import FEWEST_PROBED_DELAYS
 from diagc._spectra.band import DEGREE, MARGIN, Band, Wording, area, doubts_about, late_noise
 from diagc._spectra.grids import round_numbers, span_of_power
+from diagc._spectra.probes import FEWEST_PROBED_DELAYS
 from diagc._spectra.signal import Signal, slices
 from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError, SpectrumWarning

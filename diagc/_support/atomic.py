@@ -41,6 +41,16 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
         _flush_to_disk(target.parent, os.O_RDONLY)
 
 
+def check_output(path: str | os.PathLike[str], extensions: tuple[str, ...]) -> str:
+    """The extension of `path`, which must be one of `extensions`, if it can be written."""
+    extension = Path(path).suffix.lower()
+    if extension not in extensions:
+        choices = " or ".join(filter(None, [", ".join(extensions[:-1]), extensions[-1]]))
+        raise InputError(f"cannot write {path}: the name must end in {choices}")
+    check_writable(path)
+    return extension
+
+
 def check_writable(path: str | os.PathLike[str]) -> None:
     """Raise InputError unless `atomic_path(path)` can work. Nothing is changed."""
     try:

@@ -7,18 +7,10 @@ from typing import Any
 from diagc.errors import InputError
 
 _MAX_CHARACTERS = 8_000_000
-_MAX_DEPTH = 32
-_MAX_BITS = 10_000  # Python refuses to print a much longer integer
 _HINT_REACH = 200  # characters on either side of the fault; the hints are slow on more
 _EXCERPT = 60
-# Each alternative matches to its end or to that of the text, so that nothing is scanned twice.
-_STRING_OR_COMMENT = re.compile(
-    r'"""(?:[^"\\]+|\\.|"(?!""))*"{0,5}'
-    r"|'''(?:[^']+|'(?!''))*'{0,5}"
-    r"""|"(?:[^"\\\n]+|\\.)*"?|'[^'\n]*'?|#[^\n]*""",
-    re.DOTALL,
-)
-_DEEP_KEY = re.compile(rf"(?:\.[ \t]*[\w-]+[ \t]*){{{_MAX_DEPTH}}}")
+# The parser has no limit of its own, and its memory grows with the square of a key's parts.
+_DEEP_KEY = re.compile(r"^\[*(?:[\w-]+\.){32}", re.MULTILINE)
 
 # What people type that TOML forbids, and what to type instead.
 _SYNTAX_HINTS = (
@@ -40,34 +32,16 @@ def parse_toml(text: str) -> dict[str, Any]:
             f"over the limit of {_MAX_CHARACTERS // 10**6} MB for TOML; "
             "give long data as a table file, or use the Python interface"
         )
-    _refuse_deep_keys(text)
+    if _DEEP_KEY.search(text):
+        raise InputError("not valid TOML: a key has more than 32 dotted parts")
     try:
         document = tomllib.loads(text)
+        repr(document)  # fails for what a later message could not print
     except RecursionError:
         raise InputError("not valid TOML: too many nested brackets") from None
     except ValueError as error:
         raise InputError(f"not valid TOML: {_explain(str(error), text)}") from None
-    _check_values(document, 0)
     return document
-
-
-def _refuse_deep_keys(text: str) -> None:
-    """The parser's time and memory grow with the square of the number of parts in a key."""
-    bare = _STRING_OR_COMMENT.sub(lambda match: "s" + "\n" * match[0].count("\n"), text)
-    if key := _DEEP_KEY.search(bare):
-        line = bare.count("\n", 0, key.start()) + 1
-        raise InputError(f"the key at line {line} has more than {_MAX_DEPTH} dotted parts")
-
-
-def _check_values(value: Any, depth: int) -> None:
-    """Refuse what a later message could not even print."""
-    if depth > _MAX_DEPTH:
-        raise InputError("not valid TOML: too many nested brackets or dotted keys")
-    if isinstance(value, dict | list):
-        for item in value.values() if isinstance(value, dict) else value:
-            _check_values(item, depth + 1)
-    elif isinstance(value, int) and value.bit_length() > _MAX_BITS:
-        raise InputError("not valid TOML: an integer has thousands of digits")
 
 
 def _explain(message: str, text: str) -> str:

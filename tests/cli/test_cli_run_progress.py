@@ -34,16 +34,13 @@ def test_a_terminal_gets_a_bar_that_fits_and_is_erased(monkeypatch):
         patch.setattr(sys, "stderr", stream)
         with progress_display() as show:
             show(halfway(1))
-            show(halfway(1.01))  # too soon to be drawn
             show(Progress(fraction=0.25, error=math.inf, samples=30, seconds=2, seconds_left=6))
         print("end", end="", file=stream, flush=True)
         shown = ""
         while not shown.endswith("end"):
             shown += os.read(screen, 4096).decode()
     os.close(screen)
-    assert shown.split("\r\033[K") == [
-        "",
-        " 50% |######      | 2e+06 samples in 1.0 s, error 0.004, about 5 min le",
-        " 25% |###         | 30 samples in 2.0 s, about 6.0 s left",
-        "end",
-    ]
+    _, _, half, quarter, erased, end = shown.split("\r")
+    assert half.startswith(" 50% |") and "| 2e+06 samples in 1.0 s, error 0.004" in half
+    assert quarter.startswith(" 25% |") and "| 30 samples in 2.0 s, about 6.0 s left" in quarter
+    assert len(half) < 72 and erased.isspace() and end == "end"

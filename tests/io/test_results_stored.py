@@ -85,7 +85,7 @@ def solve_version_2(kind):
     baths = (Drude(lam=0.05, gamma=3, temperature=30), SZ)
     options = {"jumps": [sm], "units": units, "tolerance": 3e-3, "seed": 1}
     if kind == "correlation":
-        return diagc.correlation(SX / 2, baths, sm.T, sm, 10, 0.25, **options)
+        return diagc.correlation(SX / 2, baths, sm.T, sm, 10, 0.25, method="folded", **options)
     times, observables = [0, 0.5, 2, 10], {"sz": SZ, "sm": sm}
     return diagc.folded(SX / 2, baths, STATE, times, observables=observables, **options)
 

@@ -75,12 +75,17 @@ def test_every_section(read):
 
 
 @pytest.mark.parametrize("addition", [JUMP, COSINE, CORRELATION, "memory = 1\n"])
-def test_a_file_that_needs_the_folded_solver_gets_it(read, addition):
-    assert read(PLAIN, "solver.seed=1").method == "inchworm"
-    assert read(PLAIN + addition, "solver.seed=1").method == "folded"
+def test_a_solver_that_cannot_take_a_file_names_one_that_can(read, addition):
+    assert read(PLAIN + addition, "solver.seed=1").method == "auto"
     for method in ("dyson", "inchworm"):
         with pytest.raises(InputError, match=f"{method} does not take .* the folded solver"):
             read(PLAIN + addition, f"solver.method={method}")
+
+
+@pytest.mark.parametrize("option", ["sampler=uniform", "kernel=direct"])
+def test_an_option_of_other_solvers_is_refused(read, option):
+    with pytest.raises(InputError, match="is an option of dyson and inchworm"):
+        read(PLAIN, "solver.method=folded", f"solver.{option}")
 
 
 def test_the_size_comes_from_any_matrix_or_else_the_largest_index(read):
@@ -98,8 +103,8 @@ def test_set_reaches_the_new_sections(read):
     model = run.model
     assert model.jumps[0, 0, 1] == 2 and model.drives[0].shape(0) == 7
     assert model.hamiltonian[1, 1] == 2 and np.array_equal(run.request.observables["c"], np.eye(3))
-    assert read(PLAIN, "jump.operator=|0><2|", "jump.rate=1", "solver.seed=1").method == "folded"
-    assert read(PLAIN + JUMP, "jump.operator=", "jump.rate=", "solver.seed=1").method == "inchworm"
+    assert read(PLAIN, "jump.operator=|0><2|", "jump.rate=1").model.jumps[0, 0, 2] == 1
+    assert not len(read(PLAIN + JUMP, "jump.operator=", "jump.rate=").model.jumps)
 
 
 @pytest.mark.parametrize(
@@ -115,8 +120,6 @@ def test_set_reaches_the_new_sections(read):
         ("drive.0.width=1", "drive 0: unknown key 'width'"),
         ("drive.0.operator=|0><1|", "not Hermitian at t = 0;"),
         ("solver.t_max=3", "drive 1: .*ramp.csv ends at t = 2, before t = 3"),
-        ("solver.sampler=uniform", "sampler is an option of dyson and inchworm"),
-        ("solver.kernel=direct", "kernel is an option of dyson and inchworm"),
         ("system.initial_state=", "a driven H has no steady state"),
         ("system.initial_state=[1, 0]", "hamiltonian: .* the index 2 is out of range"),
         ("system.initial_state=|0>", r"written like \|0><1\|"),

@@ -184,7 +184,7 @@ def test_fault_is_named_with_file_and_line(saved, text, line, cause):
         ("", "no rows of numbers"),
         ("omega,J\n", "no rows of numbers"),
         ("1,1\n1,1\n", "at least two different rows"),
-        (b"PK\x03\x04\x14\x00\x06\x00\x08\x00", "not a text file"),
+        (b"PK\x03\x04\x14\x00\x06\x00\x08\x00\x00\x00!\x00", "not a text file"),
         ("0,0\n1,1\n".encode("utf-16")[:-1], "damaged"),
     ],
 )

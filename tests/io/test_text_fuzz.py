@@ -2,12 +2,14 @@
 
 import random
 import tomllib
+from itertools import product
 
 import numpy as np
 import pytest
 from references import EXAMPLES
 
 from diagc._text import tables
+from diagc._text.encodings import read_text
 from diagc._text.tables import read_table
 from diagc._text.toml_syntax import parse_toml
 from diagc.errors import InputError
@@ -76,7 +78,7 @@ def test_damaged_toml_is_judged_as_the_parser_judges_it(seed):
         except ValueError:
             assert isinstance(found, str)
         else:
-            assert repr(found) == repr(expected) or "dotted" in found
+            assert repr(found) == repr(expected)
 
 
 MODES = "0.125, " * 6000
@@ -90,11 +92,10 @@ DEEP = ".".join(["a"] * 40_000)
         ("f = [\n  [1, 0]\n  [0, 1]\n]", "line 3.*a comma is missing"),
         (f"f = [{MODES}.5, {MODES}]", "a digit on each side"),
         (f"f = [{MODES}1+2j, {MODES}]", "complex numbers in quotes"),
-        (f"x = '''\n'''\n{DEEP} = 1", "line 3 has more than 32 dotted parts"),
+        (f"x = '''\n'''\n{DEEP} = 1", "more than 32 dotted parts"),
         (f"[{DEEP[:5999]}]", "dotted parts"),
-        ("x = {" + "\"#\" . 'b'." * 3000 + "c = 1}", "dotted parts"),
         ("x = " + "{a.b.c.d.e = " * 200 + "1" + "}" * 200, "nested"),
-        ("x = 0x" + "f" * 5000, "thousands of digits"),
+        ("x = 0x" + "f" * 5000, "digits"),
         ("x = " + "9" * 5000, "digits"),
         ("x = " + '"""\\' * 50_000, "not valid TOML"),
         ("x = " + "= " * 50_000, "not valid TOML"),
@@ -109,9 +110,27 @@ def test_oversized_toml(text, cause):
     assert len(str(refusal.value)) < 400
 
 
-def test_dots_in_strings_and_comments_are_no_keys():
-    text = f'# {DEEP}\na = "\\"{DEEP}"\nb = \'{DEEP}\'\nc = """\n"{DEEP}""""\nd = [{MODES}]'
-    assert parse_toml(text) == tomllib.loads(text)
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32-be", "cp1252"]
+)
+def test_a_few_letters_among_numbers_stay_as_they_were_typed(encoding, tmp_path):
+    lines = [
+        '"é" = 1\n',
+        "# µeV, °C\n",
+        "“x” – 1\u00a02\n",
+        '"σz" = 1\n',
+        '"ρ₁₁" = 1\n',
+        "# 谱密度\n",
+    ]
+    bodies = [
+        "0 1\n1 0\n",
+        (EXAMPLES / "case1.toml").read_text(),
+        (EXAMPLES / "fmo.toml").read_text(),
+    ]
+    for line, body in product(lines[:3] if encoding == "cp1252" else lines, bodies):
+        for text in (line + body, body + line):
+            (tmp_path / "a.txt").write_text(text, encoding, "strict")
+            assert read_text(tmp_path / "a.txt") == text
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,7 @@ earlier = "|1><0|"
 [solver]
 t_max = 1200
 dt = 5
+method = "folded"
 tolerance = 3e-3
 seed = 1
 """
@@ -93,7 +94,7 @@ def test_a_spectrum_that_cannot_be_written_is_refused(text, name, cause, tmp_pat
 
 def test_a_correlation_in_the_steady_state_is_saved_and_rerun(tmp_path):
     baths = (Underdamped(lam=0.4, gamma=2, omega_0=2, temperature=0.7), SZ / 2)
-    c = diagc.correlation(SX, baths, SM.T, SM, 4, 0.5, jumps=[0.7 * SM], seed=1)
+    c = diagc.correlation(SX, baths, SM.T, SM, 4, 0.5, jumps=[0.7 * SM], method="folded", seed=1)
     state = diagc.folded(SX, baths, [1, 0], 30, 30, jumps=[0.7 * SM], seed=1).steady_state
     np.testing.assert_allclose(
         [c.values[0], c.constant], [state[0, 0], abs(state[0, 1]) ** 2], 0.03
@@ -122,7 +123,7 @@ def test_a_rerun_changes_the_method_in_both_directions(tmp_path):
 
 def test_a_stored_function_reaches_as_far_as_the_steady_state_needed_it(tmp_path):
     baths = (Correlation(lambda t: 0.2 * np.exp(-(3 + 1j) * t)), SZ)
-    c = diagc.correlation(SX, baths, SM.T, SM, 0.5, 0.25, jumps=[0.7 * SM], seed=1)
+    c = diagc.correlation(SX, baths, SM.T, SM, 0.5, 0.25, jumps=[0.7 * SM], method="folded", seed=1)
     assert c.stats["memory"] > 0.5
     c.save(tmp_path / "c.h5")
     np.testing.assert_allclose(diagc.load(tmp_path / "c.h5").rerun().values, c.values, atol=3e-3)

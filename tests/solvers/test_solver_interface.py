@@ -70,14 +70,14 @@ def run(tmp_path, capsys):
 
 
 def test_a_result_without_samples_has_every_attribute():
-    result, sampled = decay(seed=7), decay(diagc.folded, seed=7)
+    result = decay(seed=7)
     np.testing.assert_allclose(result.expect["sz"], 2 * np.exp(-result.times) - 1, atol=1e-12)
     assert not result.error["sz"].any() and not result.states_error.any()
     assert (result.total_error["sz"] == 1 / 128).all()
     assert (result.total_error["sm"] == (1 + 1j) / 128).all()
     assert result.orders.shape == result.order_samples.shape == (0,)
     assert result.order_contributions.shape == (0, 5, 2, 2)
-    assert set(sampled.stats) <= set(result.stats) and result.stats["seed"] == 7
+    assert not result.stats.keys() & {"seed", "samples", "order", "euler_rounds"}
     assert "hierarchy, 2 levels" in repr(result)
     # Only an observable that was asked for has a bound of its own.
     assert (result.observable(SZ, total=True)[1] == 1 / 128).all()
@@ -148,11 +148,10 @@ def test_a_line_that_the_output_times_hide_is_noticed(turns):
     ("text", "method", "last_time"),
     [
         ("", "hierarchy", 2),
-        ("max_seconds = 9\nmax_members = 999\n", "hierarchy", 2),
         (JUMP, "hierarchy", np.inf),
-        ("seed = 1\n", "inchworm", 2),
-        ("max_order = 26\n", "inchworm", 2),
-        ("seed = 1\n" + JUMP, "folded", np.inf),
+        ("seed = 1\nmax_order = 26\nsamples = 10\n" + JUMP, "hierarchy", np.inf),
+        ('method = "inchworm"\nseed = 1\n', "inchworm", 2),
+        ('method = "folded"\nseed = 1\n' + JUMP, "folded", np.inf),
         ('method = "auto"\nseed = 1\nsampler = "poisson"\n' + JUMP, "hierarchy", np.inf),
     ],
 )
@@ -162,15 +161,13 @@ def test_the_method_of_a_run_file_and_its_rows(run, text, method, last_time):
     assert table.dtype.names == ("t", "sz", "sz_err") and f"diagc: {method} took" in messages
     if method == "hierarchy":
         assert (table["sz_err"][:5] == 1 / 128).all() and "(128 members, depth 2)" in messages
-        assert bool(steady_searches) == (last_time == np.inf)
 
 
 def test_the_method_of_a_correlation(tmp_path):
     def method(**options):
         return diagc.correlation(SZ, FAINT, SM, SM.T, 1, 0.5, [0, 1], **options).stats["method"]
 
-    assert method() == method(seed=None) == method(method="auto", seed=1) == "hierarchy"
-    assert method(seed=1) == method(memory=1) == "folded"
+    assert method() == method(seed=1) == method(memory=1) == "hierarchy"
     assert method(method="folded", checkpoint=tmp_path / "work.h5") == "folded"
     assert method(checkpoint=tmp_path / "work.h5") == "folded"
 

@@ -1,4 +1,4 @@
-"""Every number on which the folded solver's choices rest.
+"""The numbers by which the folded solver steers. Some that one module uses stand in that module.
 
 A derived number follows from the argument beside it. A tuned one was chosen by trial on seeded
 random problems, so run `scripts/calibrate.py` after changing it. Seconds are nominal: they come

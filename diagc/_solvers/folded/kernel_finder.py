@@ -9,8 +9,8 @@ from diagc._solvers.folded.collocation import NODES, collocation
 from diagc._solvers.folded.march_arguments import Diagrams, Kernel, Search, SearchStorage, System
 from diagc._solvers.folded.plan import Plan
 from diagc._solvers.folded.problem import FoldedProblem, circuit
+from diagc._solvers.folded.superoperators import solver_module
 from diagc._solvers.folded.windows import STATIC, Window
-from diagc._solvers.physics.superoperators import solver_module
 from diagc._solvers.sobol import sobol_table
 from diagc._support.arrays import Reals
 

@@ -11,8 +11,7 @@ from diagc._model.request import Request
 from diagc._solvers.folded import constants as c
 from diagc._solvers.folded.collocation import NODES
 from diagc._solvers.folded.limits import check_bytes
-from diagc._solvers.physics.frame import frame_energies
-from diagc._solvers.physics.superoperators import (
+from diagc._solvers.folded.superoperators import (
     ROUNDING,
     commutator,
     coordinates,
@@ -22,6 +21,7 @@ from diagc._solvers.physics.superoperators import (
     reachable,
     real_entries,
 )
+from diagc._solvers.physics.frame import frame_energies
 from diagc._support.arrays import Matrix, Reals
 from diagc.baths import Bath
 

@@ -82,7 +82,7 @@ class _Displacement:
         return fit(lambda t: self(t)[None], np.append(edges[edges < end], end), _PANEL_TOLERANCE)
 
 
-def without_offsets(model: Model, t_max: float, from_steady_state: bool) -> Model:
+def offsets_as_drives(model: Model, t_max: float, from_steady_state: bool) -> Model:
     """Return an equivalent model in which no coupling has a troublesome offset.
 
     H takes the drive's final value, so only what dies away is left as a drive. In the steady

@@ -16,8 +16,8 @@ from diagc._solvers.folded.bath_memory import BathMemory
 from diagc._solvers.folded.driving import Driving
 from diagc._solvers.folded.limits import check_bytes, check_seconds
 from diagc._solvers.folded.liouville import Liouville, start_of
-from diagc._solvers.folded.offsets import without_offsets
-from diagc._solvers.physics.superoperators import product, real_entries, superoperator
+from diagc._solvers.folded.offsets import offsets_as_drives
+from diagc._solvers.folded.superoperators import product, real_entries, superoperator
 from diagc._support.arrays import Matrix, Reals
 from diagc.errors import InputError
 
@@ -79,7 +79,7 @@ class FoldedProblem:
         self.request = request
         self.kicks_steady_state = request.start is None
         model = replace(model, drives=summed(model.drives))
-        model = without_offsets(model, self.t_max, self.kicks_steady_state)
+        model = offsets_as_drives(model, self.t_max, self.kicks_steady_state)
         _check_superoperators(model, options)
         self.liouville = liouville = Liouville(model, request)
         check_steps(self.t_max, 10 / max(liouville.frequency, 1 / self.t_max))

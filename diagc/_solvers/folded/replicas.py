@@ -9,8 +9,8 @@ from diagc._solvers.folded.march_arguments import Kernel, Variants
 from diagc._solvers.folded.plan import CUTS, SKETCHED_COLUMNS, Layout, Means, Plan
 from diagc._solvers.folded.problem import FoldedProblem
 from diagc._solvers.folded.stepper import Stepper
+from diagc._solvers.folded.superoperators import product
 from diagc._solvers.folded.windows import STATIC, Window, stretches
-from diagc._solvers.physics.superoperators import product
 from diagc._support.arrays import Reals
 
 # The change of a weight from which the linear response to it is taken.

@@ -9,8 +9,8 @@ from diagc._solvers.folded.collocation import NODES, collocation, values
 from diagc._solvers.folded.march_arguments import StateTracks, Steps, System, Variants
 from diagc._solvers.folded.plan import Grid
 from diagc._solvers.folded.problem import FoldedProblem
+from diagc._solvers.folded.superoperators import product, solver_module
 from diagc._solvers.folded.windows import STATIC, Stretch
-from diagc._solvers.physics.superoperators import product, solver_module
 from diagc._support.arrays import Reals
 
 _REMEMBERED_STRETCHES = 16

@@ -1,1 +1,1 @@
-"""The physics that several solvers share: the rotating frame and the superoperators."""
+"""The physics that several solvers share: the rotating frame, and offsets in couplings."""

@@ -27,8 +27,8 @@ from diagc._solvers.folded.resummation import (
     schemes,
     trends,
 )
+from diagc._solvers.folded.superoperators import product
 from diagc._solvers.folded.windows import STATIC
-from diagc._solvers.physics.superoperators import product
 from diagc.baths import Drude, Ohmic
 
 TOLERANCE, GRID = 1e-2, Grid(span=20, cells=40, lags=12)

@@ -83,7 +83,6 @@ def test_ctrl_c_ends_a_long_replica_and_keeps_the_work(tmp_path):
         env=environment(),
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
         while not path.exists() and process.poll() is None:
             time.sleep(0.01)

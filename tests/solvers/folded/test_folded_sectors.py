@@ -42,7 +42,7 @@ def test_dynamics_against_diagonalisation(ket, size, sizes, instruction_set):
 def test_absorption_needs_only_the_coherences_with_the_ground_state(sizes):
     up = np.outer(KET[1] + 0.5j * KET[2], KET[0])
     baths = oscillator_baths(OSCILLATORS)
-    c = diagc.correlation(H, baths, up.conj().T, up, 3, 0.5, rho0=KET[0], **QUICK)
+    c = diagc.correlation(H, baths, up.conj().T, up, 3, 0.5, rho0=KET[0], method="folded", **QUICK)
     exact = diagonalise(H, OSCILLATORS, up, c.times, quanta=7)
     assert np.abs(c.values - np.einsum("ij,tij->t", up.conj(), exact)).max() <= 2e-3
     assert sizes == [4]
@@ -67,7 +67,9 @@ def test_jumps_and_drives_open_the_way(sizes):
 
 def test_a_kick_that_leaves_nothing_gives_zero():
     down = np.outer(KET[0], KET[1])
-    c = diagc.correlation(H, (Drude(0.1, 2, beta=1), H), down.T, down, 2, 1, rho0=KET[0], seed=1)
+    c = diagc.correlation(
+        H, (Drude(0.1, 2, beta=1), H), down.T, down, 2, 1, rho0=KET[0], method="folded", seed=1
+    )
     assert not c.values.any()
 
 
@@ -75,7 +77,9 @@ def test_a_kick_that_leaves_nothing_gives_zero():
 def test_a_plateau_of_a_coherence_is_not_taken_for_zero(gap):
     coupling = np.diag([0, 1, 0] if gap else [-0.5, 0.5, 0])
     baths, up = (Ohmic(0.2, 1, s=3, temperature=0), coupling), np.outer(KET[1, :3], KET[0, :3])
-    c = diagc.correlation(np.diag([0, gap, 0]), baths, up.T, up, 30, 0.5, rho0=[1, 0, 0], seed=1)
+    c = diagc.correlation(
+        np.diag([0, gap, 0]), baths, up.T, up, 30, 0.5, rho0=[1, 0, 0], method="folded", seed=1
+    )
     assert abs(c.constant.real - np.exp(-0.1)) <= 2 * c.constant_error.real
     assert gap or c.constant_error.real < 0.01
 

@@ -21,7 +21,7 @@ from diagc._solvers.folded.resummation import (
     remainder_factor,
     trends,
 )
-from diagc._solvers.physics.superoperators import product
+from diagc._solvers.folded.superoperators import product
 from diagc._support.arrays import Reals
 
 _LOOK_BACK = 3

@@ -19,7 +19,7 @@ from diagc._solvers.folded.control import steady_state
 from diagc._solvers.folded.control.assessment import Assessment
 from diagc._solvers.folded.control.solution import Solution
 from diagc._solvers.folded.plan import CUTS
-from diagc._solvers.physics.superoperators import ROUNDING
+from diagc._solvers.folded.superoperators import ROUNDING
 from diagc._support.arrays import Matrix, Reals
 
 

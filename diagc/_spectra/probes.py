@@ -26,7 +26,7 @@ class SolverGrid:
     """The request that a solver gets for the user's, and the way back from its findings."""
 
     def __init__(self, request: Request) -> None:
-        self._wanted = request.axes if request.kind == "sequence" else []
+        self._wanted = request.axes
         self._probes = [_probes(np.unique(axis)) for axis in self._wanted]
         self.request = request
         if self._wanted:

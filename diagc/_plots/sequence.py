@@ -8,17 +8,19 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure, SubFigure
 
-from diagc._io import plot_diagnostics
-from diagc._io.drawing import (
+from diagc._plots.diagnostics import figure_of_run
+from diagc._plots.drawing import (
     BAND_ERRORS,
     ROW_INCHES,
     TOP_INCHES,
     draw_curve,
+    energy_unit,
+    label,
     name_curves,
     new_figure,
+    units_of,
     verbatim,
 )
-from diagc._io.plot_diagnostics import energy_unit, label, units_of
 from diagc._record.record import Record
 from diagc._spectra.sequence import Transform, axis_names
 from diagc._spectra.signal import Signal, named_operators
@@ -84,13 +86,10 @@ def plot_sequence(
 ) -> Figure:
     """Draw the observables, any spectra, and the panels of diagnostics."""
     panels = [_signal_panel(record), *(_spectrum_panel(record, each) for each in transforms)]
-    heights = [*(panel.height for panel in panels), plot_diagnostics.rows(record) * ROW_INCHES]
-    with new_figure(path, sum(heights)) as figure:
-        parts = figure.subfigures(len(heights), 1, height_ratios=heights, squeeze=False)[:, 0]
-        for part, panel in zip(parts, panels, strict=False):
+    heights = [panel.height for panel in panels]
+    with figure_of_run(record, path, heights, shows_errors=False) as (figure, parts):
+        for part, panel in zip(parts, panels, strict=True):
             _draw(part, panel)
-        plot_diagnostics.draw(parts[-1], record)
-        figure.suptitle(plot_diagnostics.title(record))
     return figure
 
 

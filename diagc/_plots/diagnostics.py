@@ -1,14 +1,16 @@
 """The lower panels of a figure: the baths, how the solver converged, and the errors."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from os import PathLike
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import SubFigure
+from matplotlib.figure import Figure, SubFigure
 
-from diagc._model.units import Units
 from diagc._numerics.checks import finite_correlation
+from diagc._plots.drawing import ROW_INCHES, energy_unit, label, label_times, new_figure, units_of
 from diagc._record.record import Record
 from diagc._support.arrays import Matrix, Reals
 from diagc.baths import Bath
@@ -20,37 +22,36 @@ _MOST_MARKERS = 100
 _FADED = 3e-3
 
 
-def units_of(record: Record) -> Units:
-    return record.model.units or Units()
+@contextmanager
+def figure_of_run(
+    record: Record,
+    path: str | PathLike[str] | None,
+    heights: Sequence[float],
+    shows_errors: bool = True,
+) -> Iterator[tuple[Figure, Sequence[SubFigure]]]:
+    """Yield a `new_figure` and a part of each height, and then draw the diagnostics below them."""
+    panels = _panels(record) + [_draw_errors] * shows_errors
+    rows, columns = (1, len(panels)) if len(panels) <= 3 else (2, 2)
+    heights = [*heights, rows * ROW_INCHES]
+    with new_figure(path, sum(heights)) as figure:
+        # Subfigures, so that a wide legend above does not squeeze the panels below.
+        *parts, last = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+        yield figure, parts
+        for axes, panel in zip(
+            last.subplots(rows, columns, squeeze=False).flat, panels, strict=True
+        ):
+            panel(axes, record)
+            axes.grid(alpha=0.25)
+            if len(panels) == 3 and panel in (_draw_correlations, _draw_errors):
+                axes.locator_params(axis="x", nbins=4)
+        figure.suptitle(_title(record))
 
 
-def energy_unit(record: Record) -> str | None:
-    units = units_of(record)
-    name = units.energy or (units.time and f"rad/{units.time}")
-    return "cm⁻¹" if name == "cm-1" else name
-
-
-def label(quantity: str, unit: str | None) -> str:
-    return f"{quantity} ({unit})" if unit else quantity
-
-
-def title(record: Record) -> str:
+def _title(record: Record) -> str:
     members = record.findings.stats.get("members")
     effort = f"{members:,} members" if members else f"{record.order_samples.sum():,} samples"
-    return f"{record.solver.capitalize()}, {effort}"
-
-
-def rows(record: Record) -> int:
-    return 1 if len(_panels(record)) <= 3 else 2
-
-
-def draw(figure: SubFigure, record: Record) -> None:
-    panels = _panels(record)
-    grid = figure.subplots(*((1, len(panels)) if rows(record) == 1 else (2, 2)), squeeze=False)
-    for axes, panel in zip(grid.flat, panels, strict=True):
-        panel(axes, record)
-        if len(panels) == 3 and panel in (_draw_correlations, _draw_errors):
-            axes.locator_params(axis="x", nbins=4)
+    stopped = ", stopped by max_seconds" * record.ran_out_of_time
+    return f"{record.solver.capitalize()}, {effort}{stopped}"
 
 
 def _panels(record: Record) -> list[Callable[[Axes, Record], None]]:
@@ -62,13 +63,8 @@ def _panels(record: Record) -> list[Callable[[Axes, Record], None]]:
         _draw_orders: findings.tally is not None,
         _draw_fit: "fit_spectrum" in findings.arrays,
         _draw_rounds: "round_errors" in findings.arrays,
-        _draw_errors: record.request.kind in ("dynamics", "correlation"),
     }
     return [panel for panel, shown in is_shown.items() if shown]
-
-
-def _label_times(axes: Axes, record: Record) -> None:
-    axes.set(xlabel=label("t", units_of(record).time), xlim=(0, record.options.times[-1]))
 
 
 def _squared_energy(record: Record) -> tuple[float, str]:
@@ -130,17 +126,18 @@ def _draw_kernel(axes: Axes, record: Record) -> None:
 
 
 def _draw_orders(axes: Axes, record: Record) -> None:
-    whole = "c(t)" if record.is_correlation else "ρ(t)"
+    is_state = record.request.is_hermitian
+    whole = "ρ(t)" if is_state else "c(t)"
     axes.set_title(f"Contribution of order m to {whole}", size="medium")
     contributions = record.order_contributions()
-    if record.is_correlation:
+    if not is_state:
         sizes = np.abs(
             np.einsum("ji,mtij->mt", *record.request.observables.values(), contributions)
         )
     else:
         sizes = np.abs(contributions).max(axis=(2, 3))
     _draw_by_order(axes, record.options.times, list(map(str, record.orders)), sizes)
-    _label_times(axes, record)
+    label_times(axes, record)
 
 
 def _draw_fit(axes: Axes, record: Record) -> None:
@@ -195,7 +192,7 @@ def _draw_by_order(axes: Axes, x: Reals, names: list[str], sizes: Reals) -> None
 
 def _draw_errors(axes: Axes, record: Record) -> None:
     axes.set_title("Largest errors", size="medium")
-    _label_times(axes, record)
+    label_times(axes, record)
     reports = [record.real_report(column.operator) for column in record.request.columns]
     later = record.options.times > 0  # at t = 0 they are only rounding
     times, (_, *sizes, _) = record.options.times[later], np.max(reports, axis=0)[:, later]

@@ -1,4 +1,4 @@
-"""What all figures share: their file or window, bands of errors, and legends."""
+"""What all figures share: their file or window, bands of errors, labels and legends."""
 
 import textwrap
 from collections.abc import Iterator, Sequence
@@ -10,9 +10,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from diagc._io.outputs import PLOT_EXTENSIONS, check_output
+from diagc._model.units import Units
+from diagc._plots import PLOT_EXTENSIONS
+from diagc._record.record import Record
 from diagc._support.arrays import Reals
-from diagc._support.atomic import atomic_path
+from diagc._support.atomic import atomic_path, check_output
 
 ROW_INCHES, TOP_INCHES = 3, 4
 BAND_ERRORS = 2
@@ -68,3 +70,21 @@ def verbatim(name: str, width: int = _NAME_WIDTH) -> dict[str, Any]:
     shown = name if len(name) <= width else textwrap.fill(name, width)
     printable = "".join(c if c.isprintable() or c == "\n" else " " for c in shown)
     return {"text": printable, "parse_math": False, "usetex": False}
+
+
+def units_of(record: Record) -> Units:
+    return record.model.units or Units()
+
+
+def energy_unit(record: Record) -> str | None:
+    units = units_of(record)
+    name = units.energy or (units.time and f"rad/{units.time}")
+    return "cm⁻¹" if name == "cm-1" else name
+
+
+def label(quantity: str, unit: str | None) -> str:
+    return f"{quantity} ({unit})" if unit else quantity
+
+
+def label_times(axes: Axes, record: Record) -> None:
+    axes.set(xlabel=label("t", units_of(record).time), xlim=(0, record.options.times[-1]))

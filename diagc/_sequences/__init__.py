@@ -1,1 +1,0 @@
-"""Sequences of waits and operations: their input, and their grids of delays."""
