@@ -16,10 +16,10 @@ from calibration.problem import Problem
 
 # A truth is refined to AIM while that is cheap, and else to REQUIRED.
 AIM, REQUIRED = 5e-7, 5e-5
-_CHEAP_SECONDS, _MOST_SECONDS = 0.15, 1.5
+_CHEAP_SECONDS, _MOST_SECONDS = 0.15, 1.2
 _ROUNDING = 1e-9  # which refining does not show
 _ATTEMPTS = 100
-_VERSION = 1  # of the kept truths; raise it when their method changes
+_VERSION = 2  # of the kept truths; raise it when their method changes
 
 
 class Kind(NamedTuple):

@@ -8,7 +8,7 @@ modes for each member of that hierarchy, in real coordinates, which make it four
 import math
 from collections.abc import Sequence
 from functools import reduce
-from itertools import combinations_with_replacement, compress
+from itertools import chain, combinations, combinations_with_replacement, compress
 from typing import NamedTuple
 
 import numpy as np
@@ -89,12 +89,23 @@ def _quanta(oscillators: Sequence[int], most: int) -> list[tuple[int, ...]]:
     return [x for n in range(most + 1) for x in combinations_with_replacement(oscillators, n)]
 
 
-def _members(expansions: list[Expansion], depth: int, least: float) -> list[tuple[int, ...]]:
-    """Matsubara terms are excited together only if the product of their effects is large enough."""
+def _members(expansions: list[Expansion], depth: int, share: float) -> list[tuple[int, ...]]:
+    """Of the members with several Matsubara quanta, the weakest are left out. Their effect is this
+    `share` of the effect of all, so that each refinement adds most of what was still missing."""
     is_slow = np.array([j < x.slow for x in expansions for j in range(len(x.out))], bool)
-    effects = np.array([y for x in expansions for y in (x.out / abs(x.rates).sum(1)) ** 2])
-    slow, fast = _quanta(np.flatnonzero(is_slow), depth), _quanta(np.flatnonzero(~is_slow), 3)
-    fast = [x for x in fast if len(x) < 2 or effects[list(x)].prod() > least]
+    sizes = np.array([size for x in expansions for size in x.out**2])
+    rates = np.array([rate for x in expansions for rate in np.diag(x.rates)])
+
+    def effect(held: tuple[int, ...]) -> float:
+        return math.prod(sizes[j] / rates[j] for j in held) / rates[[*held]].sum() ** (
+            len(held) - 1
+        )
+
+    slow, fast = _quanta(np.flatnonzero(is_slow), depth), _quanta(np.flatnonzero(~is_slow), 4)
+    several = sorted((x for x in fast if len(x) > 1), key=effect)
+    sums = np.cumsum([0, *map(effect, several)])
+    left_out = set(compress(several, sums[1:] <= share * sums[-1]))
+    fast = [x for x in fast if left_out.isdisjoint(chain(*(combinations(x, n) for n in (2, 3, 4))))]
     return [tuple(sorted(x + y)) for x in slow for y in fast]
 
 
@@ -125,7 +136,7 @@ class Equations:
         baths = enumerate(problem.baths)
         expansions = {i: expansion(bath, 2 + fineness) for i, bath in baths if not cold[i]}
         depth = 2 * problem.quanta + fineness * (fineness + 5) // 2
-        members = _members(list(expansions.values()), depth, 1e-5 / 5**fineness)
+        members = _members(list(expansions.values()), depth, 0.125**fineness)
         self.mode_states, self.members = len(held), len(members)
         self.size = problem.levels * self.mode_states
         if self.members * self.size**2 > MOST_UNKNOWNS:

@@ -95,7 +95,7 @@ def resonance(dice: Dice, question: str) -> Problem:
     if order == 2 and dice.chance(0.25):
         split = dice.scale(0.1, 0.4)
         baths = [modes(coupling, [1 - split, 1 + split], g, kappa)]
-    t_max = min(dice.scale(0.5, 3) * max(1 / rate, kappa / (8 * rate**2)), 1e4)
+    t_max = min(dice.scale(0.5, 3) * max(1 / rate, kappa / (8 * rate**2)), 5e3)
     pumps = question.startswith("steady") or dice.chance(0.15)
     jumps = [math.sqrt(dice.scale(0.3, 3) / t_max) * LOWER.T] * pumps
     return _asked(dice, question, gap / 2 * SZ, baths, unit(2, 0), t_max, jumps, quanta=order + 1)
@@ -104,14 +104,14 @@ def resonance(dice: Dice, question: str) -> Problem:
 @family(dynamics=6, correlation=2, sequence=1, map=1)
 def revivals(dice: Dice, question: str) -> Problem:
     """Evenly spaced modes, which give back what they took after each period of their spacing."""
-    count, spacing = dice.pick([3, 5, 8, 12]), dice.scale(0.05, 0.5)
-    t_max, kappa = 2 * np.pi / spacing * dice.scale(0.9, 3), spacing * dice.often_zero(0.005, 0.1)
+    count, spacing = dice.pick([3, 4, 6, 8]), dice.scale(0.05, 0.5)
+    t_max, kappa = 2 * np.pi / spacing * dice.scale(0.9, 2.5), spacing * dice.often_zero(0.005, 0.1)
     if question in ("dynamics", "map") and dice.chance(0.5):  # an atom in a long cavity
         omega = 4 + spacing * (np.arange(count) - count // 2)
         bath = modes(LOWER, omega, spacing * dice.scale(0.1, 0.7), kappa, is_rotating=True)
         return _asked(dice, question, 2 * SZ, [bath], dice.pick([unit(2, 0), pure(1, 1)]), t_max)
     omega = spacing * (dice.pick([1, 1, 4]) + np.arange(count))
-    g = omega * math.sqrt(dice.scale(0.05, 0.8) / count)
+    g = omega * math.sqrt(dice.scale(0.03, 0.5) / count)
     bath = modes(
         dice.pick([SZ / 2, unit(2, 0)]), omega, g, kappa, spacing * dice.often_zero(0.3, 1)
     )

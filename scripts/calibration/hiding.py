@@ -55,7 +55,7 @@ def rotated(dice: Dice, problem: Problem) -> Problem:
 def among_idle_levels(dice: Dice, problem: Problem) -> Problem:
     """Beside levels that feel the baths and decay, but that the state never reaches."""
     extra, levels = dice.pick([2, 4, 8]), problem.levels
-    idle = dice.scale(1, 10) * dice.hermitian(extra)
+    idle = dice.scale(0.5, 4) * dice.hermitian(extra)
     large = _embedded(problem, lambda x: block_diag(x, 0 * idle), lambda x: block_diag(x, idle))
     baths = [
         replace(
@@ -74,10 +74,10 @@ def among_idle_levels(dice: Dice, problem: Problem) -> Problem:
 def spectator(dice: Dice, problem: Problem, place: str) -> Problem:
     """An independent spin that goes through the same waits, and moves on their scale of time."""
     waits = [Wait(step.times) for step in problem.steps if isinstance(step, Wait)]
-    speed = dice.scale(3, 15) / problem.duration if problem.duration else dice.scale(0.3, 1)
+    speed = dice.scale(3, 10) / problem.duration if problem.duration else dice.scale(0.3, 1)
     relaxes = np.isinf(waits[0].times[0])
     if place == "spin" or relaxes:
-        bath = dice.pick([dice.drude, dice.mode])(SZ / 2, speed * dice.scale(0.2, 1), speed)
+        bath = dice.pick([dice.drude, dice.mode])(SZ / 2, speed * dice.scale(0.15, 0.6), speed)
         hamiltonian = speed * (SX + dice.often_zero(0.2, 1) * SZ) / 2
         jumps = [math.sqrt(0.1 * speed) * LOWER] * bool(relaxes)
         return Problem(
@@ -87,8 +87,8 @@ def spectator(dice: Dice, problem: Problem, place: str) -> Problem:
         bath = dice.ohmic(SZ / 2, speed * dice.scale(0.02, 0.2), speed)
     else:
         count = dice.pick([24, 50, 100])
-        omega = speed * dice.scale(2, 8) * np.sort(dice.rng.uniform(0.1, 1, count))
-        g = omega * np.sqrt(dice.scale(0.03, 0.4) * dice.rng.dirichlet(np.ones(count)))
+        omega = speed * dice.scale(1.5, 5) * np.sort(dice.rng.uniform(0.1, 1, count))
+        g = omega * np.sqrt(dice.scale(0.02, 0.25) * dice.rng.dirichlet(np.ones(count)))
         bath = modes(SZ / 2, omega, g, speed * dice.often_zero(0.01, 0.1))
     return Problem(problem.question, speed * SZ / 2, [bath], pure(1, 1), waits, [np.eye(2), SX])
 

@@ -37,7 +37,7 @@ def test_the_equations_agree_with_the_cumulants_on_an_echo(bath):
     pulse = Dice(1).unitary(2)
     steps = [Wait(TIMES[:3]), Apply(pulse, SX), Wait(TIMES[:4])]
     problem = replace(spin(replace(bath, coupling=unit(2, 0)), "sequence", SZ), steps=steps)
-    found = solved(problem, 6 if bath is DRUDE else 2)
+    found = solved(problem, 4 if bath is DRUDE else 2)
     np.testing.assert_allclose(found, cumulants.answer(problem, 2), atol=3e-7, rtol=0)
 
 
