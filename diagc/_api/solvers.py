@@ -204,7 +204,9 @@ def inchworm(
     max_seconds
         Stop then, and return what was reached.
     max_order
-        The highest order, 26 unless given. The limit is 36, or 26 with
+        A cap on the order, 26 unless given. With a tolerance, the adaptive sampler stops at a
+        lower order if that is much faster and its samples show it to be enough;
+        ``stats["order"]`` says where. The limit is 36, or 26 with
         ``kernel="inclusion-exclusion"`` and 12 with ``"direct"``.
     sampler
         ``"adaptive"``, the default, shares the samples among orders and steps so that they lower

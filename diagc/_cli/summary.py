@@ -24,6 +24,8 @@ def _effort(record: Record) -> str:
     effort = f"{stats['samples']:.2g} samples, seed {stats.get('seed', record.options.seed)}"
     if "order" not in stats:
         return effort
+    if "memory" not in stats:
+        return f"order {stats['order']}, {effort}"
     unit = record.model.units and record.model.units.time
     memory = f"{stats['memory']:.3g}" + (f" {unit}" if unit else "")
     return f"order {stats['order']}, memory {memory}, {effort}"

@@ -25,7 +25,7 @@ class Checkpoint:
     def __init__(self, path: str | PathLike[str] | None, interval: float) -> None:
         self.path, self._interval = path, interval
         self._last_save = time.monotonic()
-        self._saved_replicas = 0
+        self._saved_replicas: dict[str, int] = {}
         self._saved_arrays: object = None
 
     def load(self) -> RunState | None:
@@ -65,8 +65,8 @@ class Checkpoint:
         self._last_save = time.monotonic()
 
 
-def _replicas(state: RunState) -> int:
-    return sum(tally.replicas for tally in state.tallies.values())
+def _replicas(state: RunState) -> dict[str, int]:
+    return {name: tally.replicas for name, tally in state.tallies.items() if tally.replicas}
 
 
 def _write(root: Any, state: RunState) -> None:

@@ -1,5 +1,6 @@
 """The three samplers: how a replica's samples are shared among cells and orders."""
 
+import copy
 import math
 from abc import ABC, abstractmethod
 
@@ -88,6 +89,17 @@ class Adaptive(Allocation):
     def bounds(self) -> Reals:
         """For each order, a generous estimate of what it adds to rho(t)."""
         return self.by_order(self._noise)
+
+    def relative_efforts(self) -> Reals:
+        """The predicted cost of an error bar with the series cut at each order. The last is 1."""
+        roots = (self.bounds() * np.sqrt(self._costs)).cumsum()
+        return (roots / roots[-1]) ** 2
+
+    def through(self, order: int) -> "Adaptive":
+        """The same sampler without the higher orders."""
+        shorter = copy.copy(self)
+        shorter._costs, shorter._noise = self._costs[: order // 2], self._noise[:, : order // 2]
+        return shorter
 
 
 class Poisson(Allocation):

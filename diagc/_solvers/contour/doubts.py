@@ -7,7 +7,7 @@ from diagc._estimates.tally import Tally
 from diagc._model.options import KERNEL_ORDERS
 from diagc._solvers.contour.probes import StepProbe
 from diagc._solvers.contour.quantities import quantities, relative_error
-from diagc._solvers.contour.series import MAIN, Series
+from diagc._solvers.contour.series import Dynamics, Series
 from diagc._solvers.contour.series_set import SeriesSet
 from diagc._support.arrays import Matrix
 from diagc.errors import AccuracyWarning, StepSizeWarning, ToleranceWarning, TruncationWarning
@@ -49,10 +49,10 @@ def size_and_noise(
     return size, max(tally.largest_error(observables), unseen)
 
 
-def doubts(series: SeriesSet, tallies: Mapping[str, Tally]) -> Iterator[Doubt]:
-    main, observables = tallies[MAIN], series.observables
-    yield from _about_sampling(series, main)
-    for probe in series.probes(main):
+def doubts(series: SeriesSet, dynamics: Dynamics, tallies: Mapping[str, Tally]) -> Iterator[Doubt]:
+    main, observables = tallies[dynamics.name], series.observables
+    yield from _about_sampling(series, dynamics, main)
+    for probe in series.probes(dynamics, main):
         tally = tallies[probe.name]
         if tally.replicas < 2:
             message = f"max_seconds left no time to estimate the {probe.name} error"
@@ -63,6 +63,13 @@ def doubts(series: SeriesSet, tallies: Mapping[str, Tally]) -> Iterator[Doubt]:
             )
         else:
             yield from _about_truncation(series, _compare(probe, tally, main, observables))
+
+
+def unfinished_search(dynamics: Dynamics) -> AccuracyWarning:
+    return TruncationWarning(
+        f"truncation_error may be too small: the search for the order had only reached "
+        f"{dynamics.order}, and had not yet shown that to be enough; raise max_seconds"
+    )
 
 
 def _compare(
@@ -79,11 +86,9 @@ def _compare(
     ]
 
 
-def _about_sampling(series: SeriesSet, main: Tally) -> Iterator[Doubt]:
+def _about_sampling(series: SeriesSet, dynamics: Dynamics, main: Tally) -> Iterator[Doubt]:
     error = max(main.largest_error({}), _NEGLIGIBLE)
-    remedy = "take more samples, shorten t_max" + ", use inchworm" * (
-        not series.dynamics.loop.linked
-    )
+    remedy = "take more samples, shorten t_max" + ", use inchworm" * (not dynamics.loop.linked)
     if series.options.sampler == "poisson":
         remedy += ", change poisson_b"
     if series.options.sampler != "adaptive":
@@ -95,7 +100,7 @@ def _about_sampling(series: SeriesSet, main: Tally) -> Iterator[Doubt]:
         )
         yield Doubt(warning)
         return
-    unseen = series.blind_spots.errors(main.samples)
+    unseen = dynamics.blind_spots.errors(main.samples)
     if unseen.max() > _allowed(error, series.options.target_error or 0):
         warning = ToleranceWarning(
             f"the error bars may be too small: the {main.samples[unseen.argmax()]} samples of "

@@ -1,4 +1,4 @@
-"""How far a run has come, and whether it can finish. None of it affects the samples taken."""
+"""How far a run has come, and whether it can finish. The clock affects only its messages."""
 
 import math
 import warnings
@@ -7,7 +7,7 @@ from diagc._estimates.progress import Progress
 from diagc._estimates.tally import Tally
 from diagc._solvers.contour.doubts import USE_FOLDED
 from diagc._solvers.contour.quantities import quantities
-from diagc._solvers.contour.series import FEWEST_REPLICAS
+from diagc._solvers.contour.series import FEWEST_REPLICAS, Dynamics
 from diagc._solvers.contour.series_set import SeriesSet
 from diagc._solvers.interface import Replica
 from diagc._solvers.physics.offsets import offset_note
@@ -21,8 +21,8 @@ _SECONDS_BEFORE_JUDGING, _REPLICAS_BEFORE_JUDGING = 2.0, 8
 
 
 class Forecast:
-    def __init__(self, series: SeriesSet, tally: Tally, threads: int) -> None:
-        self._series, self._tally, self._threads = series, tally, threads
+    def __init__(self, series: SeriesSet, dynamics: Dynamics, tally: Tally, threads: int) -> None:
+        self._series, self._dynamics, self._tally, self._threads = series, dynamics, tally, threads
         self._busy_seconds = self._timed_weight = self._measured_weight = 0.0
         self._warned = False
         self.error = math.inf
@@ -38,7 +38,7 @@ class Forecast:
 
     def progress(self, seconds: float, probing: bool) -> Progress:
         options = self._series.options
-        fraction, left = self._weight / self._weight_needed, self.seconds_left
+        fraction, left = self._weight / self.weight_needed, self.seconds_left
         if options.max_seconds is not None:
             fraction = max(fraction, seconds / options.max_seconds)
             left = max(0, min(left, options.max_seconds - seconds))
@@ -49,7 +49,7 @@ class Forecast:
 
     @property
     def seconds_left(self) -> float:
-        return self._seconds_for(max(self._weight_needed - self._weight, 0))
+        return self._seconds_for(max(self.weight_needed - self._weight, 0))
 
     def check_reach(self, seconds: float) -> None:
         """Say early that the tolerance is out of reach."""
@@ -91,22 +91,22 @@ class Forecast:
 
     @property
     def _unseen(self) -> float:
-        return float(self._series.blind_spots.errors(self._tally.samples).max())
+        return float(self._dynamics.blind_spots.errors(self._tally.samples).max())
 
     @property
     def _weight(self) -> float:
         return float(self._tally.group_weights.sum())
 
     @property
-    def _weight_needed(self) -> float:
+    def weight_needed(self) -> float:
         options = self._series.options
         if options.samples is not None:
             return options.samples
         if not options.target_error or math.isinf(self.error):
             return math.inf
         excess = min(self.error / options.target_error, 1e100)
-        fewest = FEWEST_REPLICAS * self._series.dynamics.weight(0)
-        shortage = self._series.blind_spots.shortage(self._tally.samples, options.target_error)
+        fewest = FEWEST_REPLICAS * self._dynamics.weight(0)
+        shortage = self._dynamics.blind_spots.shortage(self._tally.samples, options.target_error)
         return max(self._measured_weight * excess**2, self._weight * shortage, fewest)
 
     def _seconds_for(self, weight: float) -> float:

@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._estimates.replica import Estimate, Replica
-from diagc._solvers.contour.allocation import FEWEST_OF_ORDER_2, Allocation
+from diagc._solvers.contour.allocation import FEWEST_OF_ORDER_2, Adaptive, Allocation
+from diagc._solvers.contour.blind_spots import BlindSpots
 from diagc._solvers.contour.costs import sample_costs
+from diagc._solvers.contour.envelope import Reals
 from diagc._solvers.contour.sample_loop import Plan, SampleLoop
 from diagc._solvers.interface import FEWEST_IN_A_HURRY
 
@@ -46,13 +48,16 @@ class Series(ABC):
         start, weight = time.perf_counter(), self.weight(index)
         if weight not in self._plans:
             self._plans[weight] = self._make_plans(weight)
-        seeds = np.random.SeedSequence(self.seed, spawn_key=(SERIES.index(self.name), index))
+        seeds = np.random.SeedSequence(self.seed, spawn_key=self._spawn_key(index))
         estimate = self._estimate(self._plans[weight], seeds.generate_state(2, np.uint64))
         return Replica(estimate, weight, time.perf_counter() - start)
 
     def unseen(self, weight: float) -> float:
         """What replicas of this total weight may have missed without their spread showing it."""
         return 0.0
+
+    def _spawn_key(self, index: int) -> tuple[int, ...]:
+        return SERIES.index(self.name), index
 
     @abstractmethod
     def _make_plans(self, weight: float) -> tuple[Plan, ...]: ...
@@ -67,7 +72,10 @@ class Dynamics(Series):
     name = MAIN
     length: int | None = None
 
-    def __init__(self, loop: SampleLoop, seed: int, allocation: Allocation) -> None:
+    def __init__(self, loop: SampleLoop, seed: int, allocation: Allocation, bounds: Reals) -> None:
+        """`bounds` are the pilot's estimates of what each order adds."""
+        self.order = int(loop.orders[-1])
+        self.blind_spots = BlindSpots(loop, bounds, allocation.cells.count)
         self._allocation, self._costs = allocation, sample_costs(loop)
         self._free_states = loop.scaled.free_states(allocation.cells.steps)
         super().__init__(loop, seed, FEWEST_REPLICAS, floor_cost(allocation, loop))
@@ -84,13 +92,27 @@ class Dynamics(Series):
         return weight
 
 
+class CandidateDynamics(Dynamics):
+    """rho(t) through one of the orders that the search tries."""
+
+    def __init__(self, loop: SampleLoop, seed: int, allocation: Adaptive, is_last: bool) -> None:
+        super().__init__(loop, seed, allocation, allocation.bounds())
+        self.name, self.is_last = f"order-{self.order}", is_last
+
+    def _spawn_key(self, index: int) -> tuple[int, ...]:
+        # The last candidate has all orders, and continues the replicas of the main series.
+        return SERIES.index(MAIN), index, *([] if self.is_last else [self.order])
+
+
 class CountedDynamics(Dynamics):
     """rho(t) from a given number of samples per cell. A replica's weight is its share of them."""
 
     length: int
 
-    def __init__(self, loop: SampleLoop, seed: int, allocation: Allocation, samples: int) -> None:
-        super().__init__(loop, seed, allocation)
+    def __init__(
+        self, loop: SampleLoop, seed: int, allocation: Allocation, bounds: Reals, samples: int
+    ) -> None:
+        super().__init__(loop, seed, allocation, bounds)
         self._samples = samples
         rates = allocation.counted_rates(samples, len(self._costs))
         self._seconds = allocation.total(rates, self._costs)
