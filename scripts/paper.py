@@ -1,63 +1,6 @@
-"""Regenerate the experiments of Yang, Cai and Lu (arXiv:2103.01423) as plots and tables.
+"""Repeats the paper's experiments, which are in the folder paper/. See --help."""
 
-    python scripts/paper.py [--full] [--out DIR] [--only NAME ...]
-
-The quick mode takes seconds, with a tenth of the paper's samples or fewer and timings through
-m = 20. The full mode takes minutes, with the paper's sample sizes in every run and timings through
-m = 26. It does less than the paper in two places: direct sums are timed through m = 12, not 20, and
-the reference curves are the HEOM results in examples/, not further Dyson runs of 1e8 samples.
-"""
-
-import argparse
-import sys
-import time
-from collections.abc import Callable
-from pathlib import Path
-
-from paper_experiments import convergence, correlations, counts, distributions, timing
-from paper_experiments.report import Report
-from paper_experiments.setting import FULL, QUICK, Effort
-
-EXPERIMENTS: dict[str, Callable[[Effort], Report]] = {
-    "correlations": correlations.run,
-    "timing": timing.run,
-    "distributions": distributions.run,
-    "dyson": convergence.run_dyson,
-    "inchworm": convergence.run_inchworm,
-    "counts": counts.run,
-}
-
-
-def main() -> None:
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--full", action="store_true", help="use the paper's sample sizes")
-    parser.add_argument(
-        "--out", type=Path, default=Path("out/paper"), metavar="DIR", help="default: %(default)s"
-    )
-    parser.add_argument(
-        "--only",
-        nargs="+",
-        choices=EXPERIMENTS,
-        default=list(EXPERIMENTS),
-        metavar="NAME",
-        help="any of: %(choices)s",
-    )
-    arguments = parser.parse_args()
-    try:
-        arguments.out.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        parser.exit(2, f"cannot write to {arguments.out}: {error.strerror}\n")
-
-    for name in dict.fromkeys(arguments.only):
-        start = time.monotonic()
-        report = EXPERIMENTS[name](FULL if arguments.full else QUICK)
-        report.save(arguments.out, name)
-        print(report.markdown, flush=True)
-        seconds = time.monotonic() - start
-        print(f"wrote {arguments.out / name}.md and .png in {seconds:.1f} s", file=sys.stderr)
-
+from paper.main import main
 
 if __name__ == "__main__":
     main()

@@ -19,7 +19,7 @@ CASES = {"Case 1": (0.4, 5, 2.5), "Case 2": (0.1, 0.2, 1)}
 def script():
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(SCRIPTS)
-        paper = importlib.import_module("paper")
+        paper = importlib.import_module("paper.main")
         patch.setattr(paper, "QUICK", paper.Effort(250_000, 10_000, 2_500, 14, 0))
 
         def run(*arguments):

@@ -1,4 +1,4 @@
-"""The paper's solver runs."""
+"""The paper's solver runs. Dyson sums its diagrams by Theorem 1, and inchworm by Theorem 2."""
 
 import warnings
 from functools import cache
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import diagc
-from paper_experiments.setting import DT, ORDERS, T_MAX, Case
+from paper.setting import DT, ORDERS, T_MAX, Case
 
 _SX, _SZ = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
 
@@ -28,9 +28,8 @@ def truncated(method: str, case: Case, max_order: int, samples_per_order: int) -
 
 def _solve(method: str, case: Case, **options: Any) -> diagc.Result:
     solver = {"dyson": diagc.dyson, "inchworm": diagc.inchworm}[method]
+    options |= {"kernel": "inclusion-exclusion", "observables": {"sz": _SZ}}
     with warnings.catch_warnings():
         # The step is the paper's, and the tables give its error.
         warnings.simplefilter("ignore", diagc.errors.StepSizeWarning)
-        return solver(
-            _SZ + _SX, (case.bath, _SZ), [1, 0], T_MAX, DT, observables={"sz": _SZ}, **options
-        )
+        return solver(_SZ + _SX, (case.bath, _SZ), [1, 0], T_MAX, DT, **options)

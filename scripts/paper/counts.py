@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from paper_experiments import runs
-from paper_experiments.report import COLOURS, Report, panels, table
-from paper_experiments.setting import (
+from paper import runs
+from paper.report import COLOURS, Report, panels, table
+from paper.setting import (
     CASE_1,
     CASE_2,
     DT,

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 import diagc
-from paper_experiments import runs
-from paper_experiments.report import COLOURS, Report, panels, table
-from paper_experiments.setting import CASE_1, CASE_2, T_MAX, Case, Effort
+from paper import runs
+from paper.report import COLOURS, Report, panels, table
+from paper.setting import CASE_1, CASE_2, T_MAX, Case, Effort
 
 _TRUNCATIONS = (2, 4, 6, 8)
 _TICKS = np.array([0.005, 0.01, 0.03, 0.1, 0.3, 1])

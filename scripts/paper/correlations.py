@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from paper_experiments.report import COLOURS, Report, panels, table
-from paper_experiments.setting import CASE_1, CASE_2, T_MAX, Effort
+from paper.report import COLOURS, Report, panels, table
+from paper.setting import CASE_1, CASE_2, T_MAX, Effort
 
 _TABULATED = np.array([0, 0.5, 1, 1.5, 2, T_MAX])
 

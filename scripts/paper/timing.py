@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 import diagc
-from paper_experiments.report import COLOURS, Report, panels, table
-from paper_experiments.setting import CASE_1, T_MAX, Effort
+from paper.report import COLOURS, Report, panels, table
+from paper.setting import CASE_1, T_MAX, Effort
 
 _SUMS = {"Hafnian": diagc.hafnian, "Linked sum": diagc.linked}
 _METHODS = ("direct", "inclusion-exclusion", "circuit")

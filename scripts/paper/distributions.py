@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 import diagc
-from paper_experiments.report import COLOURS, Report, panels, table
-from paper_experiments.setting import (
+from paper.report import COLOURS, Report, panels, table
+from paper.setting import (
     CASE_1,
     CASE_2,
     ORDERS,
