@@ -14,19 +14,23 @@ _TICKS = np.array([0.005, 0.01, 0.03, 0.1, 0.3, 1])
 
 
 def run_dyson(effort: Effort) -> Report:
-    return _study("dyson", [CASE_1], effort.dyson_per_order, effort.dyson_poisson)
+    return _study("dyson", [CASE_1], effort.dyson_per_order, effort.dyson_poisson, effort)
 
 
 def run_inchworm(effort: Effort) -> Report:
-    return _study("inchworm", [CASE_1, CASE_2], effort.inchworm, effort.inchworm)
+    return _study("inchworm", [CASE_1, CASE_2], effort.inchworm, effort.inchworm, effort)
 
 
-def _study(method: str, cases: list[Case], per_order: int, poisson_samples: int) -> Report:
+def _study(
+    method: str, cases: list[Case], per_order: int, poisson_samples: int, effort: Effort
+) -> Report:
     figure, (tops, bottoms) = panels(len(cases), heights=(3.8, 3.2), sharex=True)
     rows = []
     for case, top, bottom in zip(cases, tops, bottoms, strict=True):
         results = {f"m ≤ {m}": runs.truncated(method, case, m, per_order) for m in _TRUNCATIONS}
-        results[f"Poisson, B = {case.poisson_b}"] = runs.poisson(method, case, poisson_samples)
+        results[f"Poisson, B = {case.poisson_b}"] = runs.poisson(
+            method, case, poisson_samples, effort.highest_poisson_order, runs.THEOREMS
+        )
         _draw(top, bottom, case, results)
         top.set_title(f"{method.capitalize()}, {case.name}")
         rows += [[case.name, name, *_errors(case, result)] for name, result in results.items()]
@@ -37,8 +41,9 @@ def _study(method: str, cases: list[Case], per_order: int, poisson_samples: int)
         header, rows = header[:-1], [row[:-1] for row in rows]
     blocks = [
         f"Samples per {unit}: {per_order:,} of each order in a fixed truncation, and "
-        f"{poisson_samples:,} in all with Poisson. Each entry is the largest over t ≤ {T_MAX} for "
-        "⟨σz⟩: its deviation from HEOM, then the errors that diagc reports.",
+        f"{poisson_samples:,} in all with Poisson, through m = {effort.highest_poisson_order}. "
+        f"The sums are by Theorem {1 if method == 'dyson' else 2}. Each entry is the largest over "
+        f"t ≤ {T_MAX} for ⟨σz⟩: its deviation from HEOM, then the errors that diagc reports.",
         table(header, rows),
     ]
     return Report(figure, f"{method.capitalize()}: convergence with the order", blocks)

@@ -36,15 +36,15 @@ _WHOLE_GRID_LENGTHS = [(k - j) * DT for k in range(2 * STEPS + 1) for j in range
 def run(effort: Effort) -> Report:
     figure, ((left, right),) = panels(2, heights=(4.2,))
     blocks = [
-        *_table_2(left, effort.dyson_poisson),
-        *_table_3(right, effort.inchworm),
+        *_table_2(left, effort),
+        *_table_3(right, effort),
     ]
     return Report(figure, "Counts of large orders", blocks)
 
 
-def _table_2(axes: Any, samples: int) -> list[str]:
-    found = runs.poisson("dyson", CASE_1, samples).order_samples
-    scale = FULL.dyson_poisson // samples
+def _table_2(axes: Any, effort: Effort) -> list[str]:
+    found = runs.order_counts("dyson", CASE_1, effort.dyson_poisson, effort)
+    scale = FULL.dyson_poisson // effort.dyson_poisson
     expected = _expected(CASE_1, _DYSON_LENGTHS, FULL.dyson_poisson)
     _draw(axes, "Table 2: Dyson, Case 1", found, scale, _TABLE_2, {"Law": expected})
     rows = [
@@ -61,9 +61,9 @@ def _table_2(axes: Any, samples: int) -> list[str]:
     ]
 
 
-def _table_3(axes: Any, samples: int) -> list[str]:
-    found = runs.poisson("inchworm", CASE_2, samples).order_samples
-    scale = FULL.inchworm // samples
+def _table_3(axes: Any, effort: Effort) -> list[str]:
+    found = runs.order_counts("inchworm", CASE_2, effort.inchworm, effort)
+    scale = FULL.inchworm // effort.inchworm
     laws = {
         f"Law, {grid} {len(lengths):,} steps": _expected(CASE_2, lengths, FULL.inchworm)
         for grid, lengths in (

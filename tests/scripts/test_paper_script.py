@@ -20,7 +20,7 @@ def script():
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(SCRIPTS)
         paper = importlib.import_module("paper.main")
-        patch.setattr(paper, "QUICK", paper.Effort(250_000, 10_000, 2_500, 14, 0))
+        patch.setattr(paper, "QUICK", paper.Effort(250_000, 10_000, 2_500, 16, 14, 0))
 
         def run(*arguments):
             patch.setattr(sys, "argv", ["paper.py", *map(str, arguments)])
