@@ -1,6 +1,5 @@
 """Converts a bath from the user's units to radians per unit of time."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from diagc._model.qutip_objects import comes_from_qutip
 from diagc._model.units import Units
 from diagc._numerics.checks import call_function, finite_correlation
+from diagc._support.accuracy import muted
 from diagc.baths import (
     Bath,
     Correlation,
@@ -20,7 +20,7 @@ from diagc.baths import (
     Underdamped,
 )
 from diagc.baths._base import BuiltinBath, ThermalBath
-from diagc.errors import AccuracyWarning, InputError
+from diagc.errors import InputError
 
 # The power of energy in each argument, such that J is an energy and C its square.
 _POWERS: dict[type, dict[str, float]] = {
@@ -82,8 +82,7 @@ def _rebuilt(bath: BuiltinBath, units: Units) -> Bath:
             arguments[name] = value * scale**power
     if isinstance(bath, ThermalBath):
         arguments["beta"] = bath.beta / (scale * (1 if bath._given_as_beta else units.boltzmann))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # given when the bath was made
+    with muted():  # its warnings were given when the bath was made
         return type(bath)(**arguments)
 
 

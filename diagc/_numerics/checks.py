@@ -2,7 +2,6 @@
 
 import math
 import reprlib
-import warnings
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
@@ -75,8 +74,7 @@ def guesses_its_type(function: Callable[..., Any], x: np.ndarray) -> bool:
     if isinstance(function, np.vectorize):
         return function.otypes is None
     trial = x[[0, -1]].view(_Watched)
-    with suppress(Exception), warnings.catch_warnings():  # any fault shows in the real call
-        warnings.simplefilter("ignore")
+    with suppress(Exception), np.errstate(all="ignore"):  # any fault shows in the real call
         function(trial)
     return np.dtype(object) in trial.types
 

@@ -1,12 +1,11 @@
 """Cubic interpolation of tables. SciPy's takes 0.9 s to import, to save 1 ms on 1000 rows."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from diagc.errors import AccuracyWarning
+from diagc._support.accuracy import warn_of_accuracy
 
 _FEWEST_ROWS_TO_JUDGE = 9
 
@@ -81,9 +80,8 @@ def warn_if_coarse(
     misfit = np.abs(interpolate(x[::2], y[::2])(x[left_out]) - y[left_out])
     error, norm = 2 * (misfit * widths[left_out]).sum(), (np.abs(y) * widths).sum()
     if error > level * norm:
-        warnings.warn(
+        warn_of_accuracy(
             f"{name} is coarse or noisy: leaving out every second row changes it by "
             f"{error / norm:.0%}, so the values between its rows are uncertain",
-            AccuracyWarning,
             stacklevel=4,
         )

@@ -1,17 +1,15 @@
 """A bath's C(t) as a plain sum of exponentials, for users to look at or take to another code."""
 
-import warnings
-
 import numpy as np
 
 from diagc._numerics.checks import real_number
 from diagc._numerics.piecewise import values_at_nodes
 from diagc._numerics.realisation import realise
 from diagc._numerics.smoothing import smoothed
+from diagc._support.accuracy import warn_of_accuracy
 from diagc.baths._base import Bath
 from diagc.baths._exponentials import Exponentials, sum_of_exponentials
 from diagc.baths._fitting import tabulated
-from diagc.errors import AccuracyWarning
 
 _TRIES = 3
 
@@ -43,9 +41,8 @@ def expansion(bath: Bath, t_max: float, tolerance: float) -> Exponentials:
         if residual <= tolerance:
             return fits[-1]
     best = min(fits, key=lambda each: each.residual or 0)
-    warnings.warn(
+    warn_of_accuracy(
         f"C(t) could be fitted only to {best.residual:.1e} of its integral, not {tolerance:.1e}",
-        AccuracyWarning,
         stacklevel=3,
     )
     return best

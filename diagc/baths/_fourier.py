@@ -11,7 +11,6 @@ so a table of many rows costs no more per time than a smooth function does.
 
 import copy
 import math
-import warnings
 from functools import cached_property
 
 import numpy as np
@@ -19,8 +18,9 @@ from numpy.polynomial import legendre
 
 from diagc._numerics.coarsening import coarsened
 from diagc._numerics.piecewise import NODES, TERMS, WEIGHTS, Function, fit, probe, values_at_nodes
+from diagc._support.accuracy import warn_of_accuracy
 from diagc._support.deadline import check_deadline
-from diagc.errors import AccuracyWarning, InputError
+from diagc.errors import InputError
 
 _PANEL_TOLERANCE = 1e-13
 _WARNING_LEVEL = 1e-7
@@ -75,9 +75,8 @@ class FourierIntegral:
                 "its tail; smooth it, add a cutoff or give it as a table"
             )
         if error > _WARNING_LEVEL:
-            warnings.warn(
+            warn_of_accuracy(
                 f"J(omega) could not be resolved; C(t) may be off by {error:.0e} of its size",
-                AccuracyWarning,
                 stacklevel=3,
             )
         self.series = series

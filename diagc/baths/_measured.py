@@ -1,14 +1,14 @@
 """What measured spectra have and formulas do not: noise around zero, and negative frequencies."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
 
 from diagc._numerics.spline import spline
+from diagc._support.accuracy import warn_of_accuracy
 from diagc.baths._source import Samples
-from diagc.errors import AccuracyWarning, InputError
+from diagc.errors import InputError
 
 # Shares of the peak.
 _ROUNDING = 1e-12
@@ -62,7 +62,7 @@ def _check_odd(positive: Samples, mirrored: Samples, peak: float) -> None:
     )
     if misfit[row] > 2 * _NOISE:  # both sides are noisy
         raise InputError(f"{finding}; a two-sided J must be odd, unlike a power spectrum")
-    warnings.warn(f"{finding}; the rows at omega > 0 are used", AccuracyWarning, stacklevel=4)
+    warn_of_accuracy(f"{finding}; the rows at omega > 0 are used", stacklevel=4)
 
 
 def without_noise(samples: Samples, name: str, beta: float = math.inf) -> np.ndarray:
@@ -96,10 +96,9 @@ def without_noise(samples: Samples, name: str, beta: float = math.inf) -> np.nda
         )
     count = int(np.count_nonzero(change > _ROUNDING * peak))
     others = f", as in {count - 1} more row{'s' * (count > 2)}" * (count > 1)
-    warnings.warn(
+    warn_of_accuracy(
         f"{samples.where(row)}: {name}({omega[row]:g}) = {given[row]:g} is taken for noise and "
         f"set to 0{others}; that changes C(0) by about {removed / kept:.1e} of its size",
-        AccuracyWarning,
         stacklevel=4,
     )
     return values

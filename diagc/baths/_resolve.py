@@ -1,7 +1,6 @@
 """Replaces a bath's C(t), which may be slow or untrusted, by a checked fit on [0, t_max]."""
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,9 +8,10 @@ import numpy as np
 
 from diagc._numerics.checks import check_initial_value, finite_correlation
 from diagc._numerics.piecewise import Function, Piecewise, fit, probe, union
+from diagc._support.accuracy import warn_of_accuracy
 from diagc.baths._base import Bath, BuiltinBath, Sketch, ThermalBath
 from diagc.baths._exponentials import Exponentials
-from diagc.errors import AccuracyWarning, InputError
+from diagc.errors import InputError
 
 USELESS = 1e-2  # a relative error of C at which a warning is not enough
 _PANEL_TOLERANCE = 1e-9
@@ -136,10 +136,9 @@ def _first_fit(correlation: Function, t_max: float) -> Piecewise:
 def warn_if_conjugated(series: Piecewise) -> None:
     nodes, weights = series.quadrature()
     if looks_conjugated(weights * series(nodes)[0]):
-        warnings.warn(
+        warn_of_accuracy(
             "Im C(t) has the sign of a negative J or temperature; C(t) = <W(t) W(0)> goes like "
             "exp(-i omega t), so data in the opposite convention must be conjugated",
-            AccuracyWarning,
             stacklevel=3,
         )
 
@@ -158,10 +157,9 @@ def too_rough(t_max: float, error: float) -> InputError:
 
 
 def warn_of_roughness(t_max: float, error: float, tolerance: float) -> None:
-    warnings.warn(
+    warn_of_accuracy(
         f"C(t) is too rough or oscillates too fast to tabulate up to t = {t_max:g}: "
         f"the relative error is {error:.0e} instead of {tolerance:.0e}",
-        AccuracyWarning,
         stacklevel=3,
     )
 

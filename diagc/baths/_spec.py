@@ -5,7 +5,6 @@ them, so their keys must stay readable by later versions.
 """
 
 import inspect
-import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,6 +12,7 @@ import numpy as np
 
 from diagc._numerics.piecewise import Function, union
 from diagc._numerics.spline import Cubic, non_negative_spline, spline
+from diagc._support.accuracy import warn_of_accuracy
 from diagc.baths._adapt import as_bath
 from diagc.baths._base import Bath, BuiltinBath
 from diagc.baths._correlation import Correlation
@@ -22,7 +22,7 @@ from diagc.baths._modes import Modes
 from diagc.baths._ohmic import Ohmic
 from diagc.baths._resolve import resolve
 from diagc.baths._spectral_density import SpectralDensity
-from diagc.errors import AccuracyWarning, InputError
+from diagc.errors import InputError
 
 KINDS: dict[str, type] = {
     "ohmic": Ohmic,
@@ -113,9 +113,8 @@ def _sample(
         if errors.sum() <= allowed:
             break
         if len(rows) > _MAX_STORED_ROWS or not remaining:
-            warnings.warn(
+            warn_of_accuracy(
                 f"the stored table of {name} is accurate only to {errors.sum() / norm:.0e}",
-                AccuracyWarning,
                 stacklevel=3,
             )
             break

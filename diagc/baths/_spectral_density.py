@@ -3,7 +3,6 @@
 import math
 import os
 import pickle
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -13,13 +12,14 @@ from numpy.typing import ArrayLike
 from diagc._numerics.checks import call_function, inverse_temperature
 from diagc._numerics.piecewise import Piecewise, union
 from diagc._numerics.spline import non_negative_spline, warn_if_coarse
+from diagc._support.accuracy import warn_of_accuracy
 from diagc._support.cpus import usable_memory
 from diagc.baths._base import ContinuousBath
 from diagc.baths._fourier import FourierIntegral, octaves_between
 from diagc.baths._measured import positive_side, without_noise
 from diagc.baths._source import Samples, read_source
 from diagc.baths._survey import integral_of_unknown
-from diagc.errors import AccuracyWarning, InputError
+from diagc.errors import InputError
 
 _ROUNDING = 1e-12  # a value this far below the largest one counts as zero
 _NEAR_ZERO = 0.05  # a table that starts within this share of its range is continued to zero
@@ -92,10 +92,9 @@ class SpectralDensity(ContinuousBath):
         expected = per_e_fold[0] / power if power > 0 else math.inf
         total = self._integral(origin)[0].real
         if min(abs(expected - added), added) > _GUESSED_SHARE * total:
-            warnings.warn(
+            warn_of_accuracy(
                 f"{samples.where(0)}: J is continued from omega = {omega[0]:g} down to 0, and "
                 f"{added / total:.0%} of C(0) rests on that guess; add rows nearer to 0",
-                AccuracyWarning,
                 stacklevel=3,
             )
 

@@ -1,12 +1,11 @@
 """Finds where on the frequency axis a function of unknown scale has its weight."""
 
-import warnings
-
 import numpy as np
 
 from diagc._numerics.piecewise import Function, union
+from diagc._support.accuracy import warn_of_accuracy
 from diagc.baths._fourier import NEGLIGIBLE, FourierIntegral, octaves_between
-from diagc.errors import AccuracyWarning, InputError
+from diagc.errors import InputError
 
 _OCTAVES = 150  # on either side of 1, which covers joules as well as radians per second
 _SCAN_POINTS_PER_OCTAVE = 128
@@ -27,9 +26,8 @@ def integral_of_unknown(weights: Function, name: str) -> FourierIntegral:
     omega, mass = _finite_part(omega, mass, name)
     total = np.abs(mass).sum()
     if total == 0:
-        warnings.warn(
+        warn_of_accuracy(
             f"{name} is zero wherever it was sampled; give very narrow peaks as a table or Modes",
-            AccuracyWarning,
             stacklevel=3,
         )
         return FourierIntegral(lambda w: np.zeros((2, len(w))), np.array([1.0, 2.0]))

@@ -1,14 +1,14 @@
 """Fits a function of time about which nothing is known, without stepping over its features."""
 
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
 from diagc._numerics.piecewise import Function, Piecewise, fit, probe, union
+from diagc._support.accuracy import warn_of_accuracy
 from diagc.drives._base import PANEL_TOLERANCE, apart, between
-from diagc.errors import AccuracyWarning, InputError
+from diagc.errors import InputError
 
 # Errors relative to the area under the function.
 _DOUBTFUL, _USELESS = 1e-5, 1e-3
@@ -57,7 +57,7 @@ def search(
         )
         if not series.error <= _USELESS:
             raise InputError(f"{fault}; check the units, or move to a rotating frame")
-        warnings.warn(fault, AccuracyWarning, stacklevel=2)
+        warn_of_accuracy(fault, stacklevel=2)
     _warn_of_narrow_pulses(probes, changes, span, known, subject)
     return series
 
@@ -99,9 +99,8 @@ def _warn_of_narrow_pulses(
         finding = f"has a very short pulse at t = {probes[lonely.argmax() + 2]:.6g}, and others"
     else:
         return
-    warnings.warn(
+    warn_of_accuracy(
         f"{subject} {finding} shorter than {spacing:.2g} may have been missed; "
         "give such pulses as diagc.drives.Gaussian or Table",
-        AccuracyWarning,
         stacklevel=2,
     )

@@ -1,18 +1,18 @@
 """Shapes as plain data: the kinds of a run file, and the descriptions stored with a result."""
 
 import inspect
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from diagc._numerics.piecewise import values_at_nodes
+from diagc._support.accuracy import muted
 from diagc.drives._base import BuiltinShape
 from diagc.drives._fitted import Fitted
 from diagc.drives._shapes import Cosine, Gaussian, Squared
 from diagc.drives._table import Table
-from diagc.errors import AccuracyWarning, InputError
+from diagc.errors import InputError
 
 KINDS: dict[str, type] = {"cosine": Cosine, "gaussian": Gaussian, "table": Table}
 _STORED_KINDS: dict[str, type] = {**KINDS, "legendre": Fitted}
@@ -67,6 +67,5 @@ def restore(description: Mapping[str, Any]) -> BuiltinShape:
         inspect.signature(_STORED_KINDS[kind]).bind(**arguments)
     except TypeError as error:
         raise InputError(f"the stored {kind} drive is damaged: {error}") from None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)  # given when the run began
+    with muted():  # its warnings were given when the run began
         return _STORED_KINDS[kind](**arguments)

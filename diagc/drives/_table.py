@@ -1,16 +1,16 @@
 """A shape given by rows of t and f."""
 
 import os
-import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from diagc._numerics.spline import Cubic, spline
+from diagc._support.accuracy import warn_of_accuracy
 from diagc.baths._source import Samples, read_source
 from diagc.drives._base import LARGEST, BuiltinShape, between
-from diagc.errors import AccuracyWarning, InputError
+from diagc.errors import InputError
 
 END_SLACK = 1e-5  # the last time may have been rounded to six digits
 _COARSE = 0.03
@@ -69,10 +69,9 @@ class Table(BuiltinShape):
         )
         doubt, area = (bulge * steps).sum(), ((np.abs(f[:-1]) + np.abs(f[1:])) * steps).sum()
         if doubt > _COARSE * area:
-            warnings.warn(
+            warn_of_accuracy(
                 f"{self._name} is coarse: its rows are joined by cubics, which differ from "
                 f"straight lines by {doubt / area:.0%}; add rows where f bends",
-                AccuracyWarning,
                 stacklevel=3,
             )
 

@@ -1,7 +1,6 @@
 """The steady state, as a search of its own: it needs C(t) for all times, and other members."""
 
 import math
-import warnings
 from dataclasses import replace
 from functools import partial
 
@@ -18,9 +17,10 @@ from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc._solvers.hierarchy.question import Question
 from diagc._solvers.hierarchy.reporting import findings_of
 from diagc._solvers.hierarchy.search import Search
+from diagc._support.accuracy import muted
 from diagc._support.cpus import usable_memory
 from diagc.baths import Exponentials, Modes, Ohmic
-from diagc.errors import AccuracyWarning, DiagcError
+from diagc.errors import DiagcError
 
 _LEAST_WORK = 1e11  # multiply-adds, which take a few seconds
 _TELLING_MEMBERS = 1000  # with fewer, much of the work is that of the fit
@@ -94,7 +94,7 @@ def find_steady(model: Model, request: Request, options: Options, work: float) -
     search = Search(question, meter, threads, usable_memory(threads), options.max_members)
     search.on_round = partial(_ration, allowance)
     try:
-        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        with muted():
             stopped_by = search.run()
     except DiagcError as error:
         return f"it needs C(t) at later times ({error})"
