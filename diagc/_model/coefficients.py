@@ -14,6 +14,7 @@ from diagc._model.qutip_objects import is_qutip, qutip_kind, qutip_parts
 from diagc._numerics.checks import guesses_its_type
 from diagc._support.arrays import Matrix, Reals
 from diagc.drives._base import BuiltinShape
+from diagc.drives._code import Code
 from diagc.drives._spec import KINDS
 from diagc.errors import InputError
 
@@ -27,10 +28,10 @@ _SPOT_CHECKS = 5
 
 
 class Coefficient(NamedTuple):
-    """f on a vector of times, and the tables and shapes that it is known to be made of."""
+    """f on a vector of times, and the tables, shapes and code that it is known to be made of."""
 
     at: Callable[[Reals], Any]
-    sources: tuple[Knots | BuiltinShape, ...] = ()
+    sources: tuple[Knots | BuiltinShape | Code, ...] = ()
 
 
 Factor = complex | BuiltinShape | Coefficient

@@ -91,7 +91,7 @@ def factorised(
             else:
                 inner, arguments = part
                 function = sys.modules["qutip"].QobjEvo([inner], args=arguments)
-                yield function, _with_sources_of(inner, factor, name)
+                yield function, _with_sources_of(inner, factor, name, arguments)
     else:
         yield item, _with_sources_of(item, factor, name) if is_function(item) else factor
 
@@ -166,9 +166,11 @@ def _product(first: Factor, second: Factor) -> Factor:
     return combined(np.multiply, first, second)
 
 
-def _with_sources_of(function: Any, factor: Factor, name: str) -> Coefficient:
+def _with_sources_of(
+    function: Any, factor: Factor, name: str, arguments: dict[str, Any] | None = None
+) -> Coefficient:
     at, sources = as_coefficient(factor)
-    return Coefficient(at, sources + knots_in(function, name))
+    return Coefficient(at, sources + knots_in(function, name, arguments))
 
 
 def _scaled(matrix: Matrix, scale: float) -> Matrix:

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from diagc._model.qutip_objects import comes_from_qutip, qutip_kind, qutip_parts
 from diagc._support.arrays import Reals
 from diagc.drives._base import BuiltinShape, between
+from diagc.drives._code import Code
 from diagc.drives._table import refuse_beyond
 from diagc.errors import InputError
 
@@ -48,16 +49,22 @@ def qutip_array(coefficient: Any) -> tuple[Reals, NDArray[np.complex128]]:
     return np.array(times, float), np.array(polynomials, complex)
 
 
-def knots_in(function: Any, name: str) -> tuple[Knots | BuiltinShape, ...]:
-    """The shapes and tables that `function` is, or that QuTiP has wrapped up in it."""
+def knots_in(
+    function: Any, name: str, arguments: dict[str, Any] | None = None
+) -> tuple[Knots | BuiltinShape | Code, ...]:
+    """The shapes, tables and code that `function` is, or that QuTiP has wrapped up in it."""
     if isinstance(function, BuiltinShape):
         return (function,)
     if qutip_kind(function) == "InterCoefficient":
         return (_of_wrapped_array(function, name),)
     if comes_from_qutip(function) and qutip_kind(function).endswith(("Coefficient", "Element")):
-        return tuple(each for part in qutip_parts(function) for each in knots_in(part, name))
-    knots = _of_scipy(function, f"the {type(function).__name__} in {name}")
-    return () if knots is None else (knots,)
+        parts = list(qutip_parts(function))
+        arguments = next((part for part in parts if isinstance(part, dict)), None)
+        return tuple(each for part in parts for each in knots_in(part, name, arguments))
+    if knots := _of_scipy(function, f"the {type(function).__name__} in {name}"):
+        return (knots,)
+    is_code = callable(function) and not (isinstance(function, type) or qutip_kind(function))
+    return (Code(function, arguments or {}, name),) if is_code else ()
 
 
 def _of_wrapped_array(coefficient: Any, name: str) -> Knots:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from diagc._numerics.checks import finite_array
 from diagc._numerics.piecewise import Piecewise, fit
+from diagc.drives._tracing import TracedTime
 from diagc.errors import InputError
 
 PANEL_TOLERANCE = 1e-10
@@ -24,6 +25,8 @@ class BuiltinShape(ABC):
 
     def __call__(self, t: ArrayLike) -> Any:
         """Return f(t) for a time or an array of times."""
+        if isinstance(t, TracedTime):
+            t.note_shape(self)
         times = finite_array("t", t)
         return self._values(times.ravel()).reshape(times.shape)[()]
 

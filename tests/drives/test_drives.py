@@ -156,11 +156,12 @@ def test_a_fast_carrier_is_not_aliased():
 
 
 def test_pulses_at_the_limit_of_the_search_give_a_warning():
+    """Their times show nowhere in the code."""
     with pytest.warns(AccuracyWarning, match="very short pulse at t = 3,"):
-        model = driven([[SX, lambda t: 1e6 * ((t > 3) & (t < 3 + 1e-6))]])
+        model = driven([[SX, lambda t: 1e6 * ((t * t > 9) & (t * t < 9.000006000001))]])
     assert pulse_area(model) == pytest.approx(1, rel=1e-7)
     with pytest.warns(AccuracyWarning, match="constant wherever"):
-        driven([[SX, lambda t: 1e8 * (abs(t - math.pi) < 1e-8)]])
+        driven([[SX, lambda t: 1e8 * (abs(t * t - 11) < 1e-8)]])
 
 
 @pytest.mark.parametrize(
@@ -246,8 +247,7 @@ def test_a_function_is_tabulated_further_for_a_rerun_unless_it_has_changed():
 
 def test_a_much_longer_rerun_keeps_a_short_pulse():
     model = driven([[SX, lambda t: 1e3 * (abs(t - math.pi) < 5e-4)]])
-    with pytest.warns(AccuracyWarning, match="very short pulse"):
-        (drive,) = prepared(model, Options(1e4, 100)).drives
+    (drive,) = prepared(model, Options(1e4, 100)).drives
     assert area(drive.shape, 1e4) * drive.operator[0, 1] == pytest.approx(1, rel=1e-9)
 
 
