@@ -9,19 +9,19 @@ if _typing.TYPE_CHECKING:
     from diagc import baths, diagrams, drives, errors, generated
     from diagc._api.correlation import CorrelationResult, correlation
     from diagc._api.dynamical_map import MapResult, dynamical_map
+    from diagc._api.hierarchy_derivative import hierarchy_derivative
     from diagc._api.loading import load
     from diagc._api.result import Result
     from diagc._api.sequence import SequenceResult, sequence
     from diagc._api.solvers import dyson, folded, hierarchy, inchworm, solve
     from diagc._compiler.driver import generate
+    from diagc._compiler.show import formula
     from diagc._estimates.progress import Progress
-    from diagc._inspect.formulas import formula
-    from diagc._inspect.hierarchy.derivative import hierarchy_derivative
     from diagc._kernels.dispatch import instruction_set, instruction_sets, set_instruction_set
-    from diagc._kernels.folded_api import folded_sum
+    from diagc._kernels.folded.sums import folded_sum
     from diagc._kernels.loops.sums import loop_hafnian
+    from diagc._kernels.pairings.sums import hafnian, linked
     from diagc._kernels.store import get_include
-    from diagc._kernels.sums import hafnian, linked
     from diagc._model.couplings import RotatingWave, correlated
     from diagc._model.request import Apply, Wait
     from diagc._model.units import Units
@@ -81,17 +81,17 @@ _HOMES = {
     "dynamical_map": "_api.dynamical_map",
     "dyson": "_api.solvers",
     "folded": "_api.solvers",
-    "folded_sum": "_kernels.folded_api",
-    "formula": "_inspect.formulas",
+    "folded_sum": "_kernels.folded.sums",
+    "formula": "_compiler.show",
     "generate": "_compiler.driver",
     "get_include": "_kernels.store",
-    "hafnian": "_kernels.sums",
+    "hafnian": "_kernels.pairings.sums",
     "hierarchy": "_api.solvers",
-    "hierarchy_derivative": "_inspect.hierarchy.derivative",
+    "hierarchy_derivative": "_api.hierarchy_derivative",
     "inchworm": "_api.solvers",
     "instruction_set": "_kernels.dispatch",
     "instruction_sets": "_kernels.dispatch",
-    "linked": "_kernels.sums",
+    "linked": "_kernels.pairings.sums",
     "load": "_api.loading",
     "loop_hafnian": "_kernels.loops.sums",
     "sequence": "_api.sequence",

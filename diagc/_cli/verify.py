@@ -5,12 +5,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from diagc._verify.checks import checks_of, perform_all
-from diagc._verify.folded.checks import check_folded, folded_subjects
-from diagc._verify.hierarchy.checks import check_hierarchy, hierarchy_rows
-from diagc._verify.loops.checks import check_loops, loop_rows
-from diagc._verify.plan import HIGHEST_ORDER, subjects
-from diagc._verify.report import report
+from diagc._verify.checks import judge_all
+from diagc._verify.report import failures, report
+from diagc._verify.scope import HIGHEST_ORDER, Scope, tables_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,20 +23,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    checks = checks_of(subjects(arguments.max_order, arguments.dir))
-    folded = folded_subjects(arguments.max_order, arguments.dir)
-    loops = loop_rows(arguments.max_order, arguments.dir)
-    hierarchy = hierarchy_rows(arguments.max_order, arguments.dir)
-    total = len(checks) + len(loops) + len(folded) + len(hierarchy)
+    tables = tables_of(Scope(arguments.max_order, arguments.dir))
+    claims = [claim for table in tables for claim in table.claims]
     # The checks differ too much in length for an estimate of the time left.
     layout = "checking: {n_fmt} of {total_fmt} [{elapsed}]"
-    with tqdm(total=total, bar_format=layout, disable=None, leave=False) as bar:
-        outcomes = perform_all(checks, bar.update)
-        appendices = [
-            check_loops(loops, bar.update),
-            check_folded(folded, bar.update),
-            check_hierarchy(hierarchy, bar.update),
-        ]
-    print(report(outcomes, appendices))
-    faults = [*(each.fault for each in outcomes.values()), *(each.failures for each in appendices)]
-    return 1 if any(faults) else 0
+    with tqdm(total=len(claims), bar_format=layout, disable=None, leave=False) as bar:
+        verdicts = judge_all(claims, bar.update)
+    print(report(tables, verdicts))
+    return 1 if failures(verdicts) else 0

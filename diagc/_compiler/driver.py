@@ -1,27 +1,27 @@
-"""The compiler's pipeline: emit the sources of each order, write them, and build them."""
+"""The compiler's pipeline: choose the modules, emit their sources, write them, and build them."""
 
-import decimal
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from importlib import import_module
 from numbers import Integral
 from os import PathLike
 from pathlib import Path
 
+from filelock import SoftFileLease, Timeout
+
+from diagc._compiler.build import Progress
 from diagc._compiler.build import build as build_binaries
-from diagc._compiler.emit import Files, emit_generic, emit_interfaces, emit_order
-from diagc._compiler.folded_emit import emit_folded, emit_folded_interface
-from diagc._compiler.hierarchy_emit import (
-    emit_hierarchy_interfaces,
-    emit_hierarchy_through,
-    hierarchy_modules,
-)
-from diagc._compiler.lock import locked
-from diagc._compiler.loop_emit import emit_loop_hafnians, loop_modules
-from diagc._kernels import catalogue, dispatch, folded_catalogue, store
-from diagc._kernels.hierarchy import catalogue as hierarchy_catalogue
-from diagc._kernels.targets import PORTABLE, Target, build_targets, wide_targets
+from diagc._compiler.templates import Files, Templates
+from diagc._kernels import dispatch, store
+from diagc._kernels.catalogue import BUILT_IN_ORDER, Family, Module, even_order
+from diagc._kernels.families import FAMILIES
+from diagc._kernels.targets import PORTABLE, Target
 from diagc._support.atomic import atomic_path
 from diagc._support.cpus import usable_cpus
 from diagc.errors import InputError, KernelError
+
+# A build whose marker has not changed for this long is taken to have died.
+_PATIENCE_SECONDS = 30
 
 
 def generate(
@@ -44,64 +44,59 @@ def generate(
     >>> (directory / "order_6.pyx").exists()
     True
     """
+    reach = {"order": 0, "levels": 0}
     if max_order is not None or max_levels is None:
-        _check_order(max_order)
+        reach["order"] = _checked_reach("order", even_order(max_order))
     if max_levels is not None:
-        _check_levels(max_levels)
-    order, levels = max_order or 0, max_levels or 0
+        reach["levels"] = _checked_reach("levels", max_levels)
+    chosen = [
+        (family, module)
+        for family, module in _all_modules()
+        if module.threshold <= reach[module.unit]
+        or (module.is_built_in and reach["order"] >= BUILT_IN_ORDER)
+    ]
     directory = store.user_directory() if out is None else Path(out)
-    with locked(directory):
-        files = emit_through(order) | emit_folded_through(order) | emit_hierarchy_through(levels)
-        write(files, directory)
-        if build:
-            modules = _order_modules(order, directory) | _folded_modules(order, directory)
-            modules |= hierarchy_modules(levels, directory)
-            _reuse_built_in(modules, directory)
-            build_binaries(modules, directory, usable_cpus(), progress or _quiet)
-    dispatch.forget_kernels()
+    files = emit(chosen, Templates())
+    install(files, [module for _, module in chosen] if build else [], directory, progress)
     return directory
+
+
+def emit(chosen: Sequence[tuple[Family, Module]], templates: Templates) -> Files:
+    """Render modules, with what the `emit.py` in each family's folder says about them."""
+    files: Files = {}
+    for family, module in chosen:
+        context = import_module(f"diagc._compiler.{family.folder}.emit").context_of(module)
+        files |= templates.sources(family, module, context)
+    return files
+
+
+def install(
+    files: Files, modules: Sequence[Module], directory: Path, progress: Progress | None = None
+) -> None:
+    """Write the files, and build those binaries of the modules that `directory` lacks."""
+    with _locked(directory):
+        write(files, directory)
+        if sources := {directory / f"{module.name}.pyx": module.targets for module in modules}:
+            _reuse_built_in(sources, directory)
+            build_binaries(sources, directory, usable_cpus(), progress or _quiet)
+    dispatch.forget_kernels()
 
 
 def build_package(interfaces: Path) -> list[Path]:
     """Build what an installed diagc needs from the checked-in sources, and list the binaries."""
-    files = emit_through(catalogue.BUILT_IN_ORDER)
-    modules = _order_modules(catalogue.BUILT_IN_ORDER, store.BUILT_IN)
-    for name in catalogue.GENERIC_MODULES:
-        targets = wide_targets() if name == catalogue.WIDE_MODULE else build_targets(looped=True)
-        modules[store.BUILT_IN / f"{name}.pyx"] = targets
-    modules |= loop_modules()
-    files |= emit_folded_through(folded_catalogue.BUILT_IN_ORDER)
-    modules |= _folded_modules(folded_catalogue.BUILT_IN_ORDER, store.BUILT_IN)
-    modules |= hierarchy_modules(hierarchy_catalogue.BUILT_IN_LEVELS, store.BUILT_IN)
-    modules[store.CPU_SOURCE] = modules[store.HIERARCHY_SOURCE] = [PORTABLE.batch]
-    modules[store.STAGES_SOURCE] = build_targets(looped=False)
-    modules[store.CONTOUR_SOURCE] = modules[store.FOLDED_SOURCE] = build_targets(looped=False)
+    templates = Templates()
+    # The same declarations serve whatever modules are generated later.
+    for family, module in _all_modules():
+        write(templates.interfaces(family, module), interfaces)
 
-    # The same declarations serve whatever orders are generated later.
-    for order in range(2, catalogue.MAX_ORDER + 1, 2):
-        write(emit_interfaces(order), interfaces)
-    for order in _folded_orders(catalogue.MAX_ORDER):
-        write(emit_folded_interface(order), interfaces)
-    write(emit_hierarchy_interfaces(), interfaces)
-    with locked(store.BUILT_IN):
-        _write_built_in_tables(files)
-        return build_binaries(modules, store.BUILT_IN, usable_cpus(), _quiet)
-
-
-def emit_through(max_order: int) -> Files:
-    files = emit_generic() | emit_loop_hafnians() if max_order >= catalogue.BUILT_IN_ORDER else {}
-    if max_order >= catalogue.BUILT_IN_ORDER:
-        files |= emit_hierarchy_through(hierarchy_catalogue.BUILT_IN_LEVELS)
-    for order in range(2, max_order + 1, 2):
-        files |= emit_order(order)
-    return files
-
-
-def emit_folded_through(max_order: int) -> Files:
-    files: Files = {}
-    for order in _folded_orders(max_order):
-        files |= emit_folded(order)
-    return files
+    built_in = [(family, module) for family, module in _all_modules() if module.is_built_in]
+    sources = {store.BUILT_IN / f"{module.name}.pyx": module.targets for _, module in built_in}
+    sources[store.CPU_SOURCE] = (PORTABLE.batch,)
+    for family in FAMILIES:
+        sources |= {store.NATIVE / path: targets for path, targets in family.callers.items()}
+    with _locked(store.BUILT_IN):
+        _write_built_in_tables(emit(built_in, templates))
+        return build_binaries(sources, store.BUILT_IN, usable_cpus(), _quiet)
 
 
 def write(files: Files, directory: Path) -> None:
@@ -123,12 +118,12 @@ def _write_built_in_tables(files: Files) -> None:
         if store.digest(text.encode()) not in source.read_text():
             raise KernelError(
                 f"{source} is stale; run `python -m diagc generate "
-                f"--max-order {catalogue.BUILT_IN_ORDER} --out generated --no-build`"
+                f"--max-order {BUILT_IN_ORDER} --out generated --no-build`"
             )
     write(tables, store.BUILT_IN)
 
 
-def _reuse_built_in(modules: dict[Path, list[Target]], directory: Path) -> None:
+def _reuse_built_in(modules: Mapping[Path, Sequence[Target]], directory: Path) -> None:
     """An installed binary with the same key is the one that compiling would give."""
     for source, targets in modules.items():
         for stem in (store.binary_stem(source, target) for target in targets):
@@ -136,38 +131,41 @@ def _reuse_built_in(modules: dict[Path, list[Target]], directory: Path) -> None:
                 _write_if_changed(directory / "binaries" / binary.name, binary.read_bytes())
 
 
-def _order_modules(max_order: int, directory: Path) -> dict[Path, list[Target]]:
-    return {
-        directory / f"{catalogue.module_name(order)}.pyx": build_targets(
-            looped=order > catalogue.STRAIGHT_LINE_ORDER
-        )
-        for order in range(2, max_order + 1, 2)
-    }
+@contextmanager
+def _locked(directory: Path) -> Iterator[None]:
+    """A lease needs no locks from the file system, which many clusters mount without them."""
+    marker = directory / ".busy"
+    lease = SoftFileLease(marker, lease_duration=_PATIENCE_SECONDS, timeout=_PATIENCE_SECONDS)
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        while not lease.is_locked:
+            try:
+                lease.acquire()
+            except Timeout:
+                # A crash can leave the marker empty, and filelock would respect that for ever.
+                with suppress(FileNotFoundError):
+                    if not marker.read_bytes():
+                        marker.unlink()
+    except OSError as error:
+        raise InputError(
+            f"cannot write kernels to {directory} ({error.strerror}); "
+            "choose a writable directory with DIAGC_KERNEL_DIR or --out"
+        ) from error
+    try:
+        yield
+    finally:
+        lease.release()
 
 
-def _folded_orders(max_order: int) -> range:
-    return range(2, min(max_order, folded_catalogue.MAX_ORDER) + 1, 2)
+def _all_modules() -> list[tuple[Family, Module]]:
+    return [(family, module) for family in FAMILIES for module in family.modules]
 
 
-def _folded_modules(max_order: int, directory: Path) -> dict[Path, list[Target]]:
-    names = map(folded_catalogue.module_name, _folded_orders(max_order))
-    return {directory / f"{name}.pyx": build_targets(looped=False) for name in names}
-
-
-def _check_levels(levels: int) -> None:
-    if isinstance(levels, bool) or not isinstance(levels, Integral):
-        raise InputError(f"the number of levels must be a whole number, not {levels!r}")
-    if not 2 <= levels <= hierarchy_catalogue.MAX_LEVELS:
-        raise InputError(hierarchy_catalogue.refusal(int(levels)))
-
-
-def _check_order(order: int | None) -> None:
-    if isinstance(order, bool) or not isinstance(order, Integral) or order < 2 or order % 2:
-        raise InputError(f"the order must be an even number from 2 up, not {order!r}")
-    if order > catalogue.MAX_ORDER:
-        # The cost of an order in the millions overflows even a Decimal.
-        with decimal.localcontext(Emax=decimal.MAX_EMAX, traps=[]):
-            raise InputError(catalogue.refusal(int(order), "circuit"))
+def _checked_reach(unit: str, reach: int) -> int:
+    highest = max(module.threshold for _, module in _all_modules() if module.unit == unit)
+    if isinstance(reach, bool) or not isinstance(reach, Integral) or not 2 <= reach <= highest:
+        raise InputError(f"--max-{unit} must be a whole number from 2 to {highest}, not {reach!r}")
+    return int(reach)
 
 
 def _quiet(done: int, total: int) -> None:

@@ -1,7 +1,9 @@
 """Straight-line programs: named values, each a signed sum of products."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
+
+LINE_LENGTH = 100
 
 
 class Value(NamedTuple):
@@ -83,3 +85,15 @@ def without_unused(steps: Iterable[Step], result: Value) -> Program:
             needed.update(*(factor.inputs for term in step.terms for factor in term.factors))
             kept.append(step)
     return Program(tuple(reversed(kept)), result)
+
+
+def statement(start: str, terms: Sequence[Term]) -> str:
+    """A sum in a function's body: on one line if it fits, else one term to a line."""
+    first, *others = (
+        ("- " if term.sign < 0 else "+ ") + " * ".join(factor.code for factor in term.factors)
+        for term in terms
+    )
+    parts = [first[2:] if first[0] == "+" else "-" + first[2:], *others]
+    if len(line := start + " ".join(parts)) <= LINE_LENGTH - 4:
+        return line
+    return "\n        ".join([f"{start}(", *parts]) + "\n    )"

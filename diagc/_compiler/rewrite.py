@@ -1,6 +1,9 @@
-"""Edits the C++ that Cython writes. An edit whose place a later Cython lacks is left out."""
+"""Edits the C++ that Cython writes, in two ways for which Cython has no option."""
 
 import re
+from importlib.metadata import version
+
+from diagc.errors import KernelError
 
 _ALWAYS_INLINE = b"static inline __attribute__((always_inline))"
 
@@ -16,29 +19,16 @@ _TO_INLINE = re.compile(
 
 _REGISTRATION = re.compile(rb'if \(!PyDict_GetItemString\(modules, "[\w.]+"\)\)')
 
-# What only ties a module to Python. Optimising it would take GCC a sixth of its time.
-_GLUE = [
-    # Cython's classes for memoryviews, which come before our functions.
-    re.compile(
-        rb"^/\* #### Code section: module_code ### \*/$"
-        rb".*?^static PyObject \*__pyx_unpickle_Enum__set_state\([^\n]*\{$.*?^\}$",
-        re.DOTALL | re.MULTILINE,
-    ),
-    # The start-up code and Cython's helpers, which come after them.
-    re.compile(rb"^/\* #### Code section: module_exttypes ### \*/$.*", re.DOTALL | re.MULTILINE),
-]
-_UNOPTIMISED = rb"""#pragma GCC push_options
-#pragma GCC optimize("O0")
-\g<0>
-#pragma GCC pop_options
-"""
-
 
 def rewrite(code: bytes) -> bytes:
-    code = _TO_INLINE.sub(_ALWAYS_INLINE, code)
     # Cython puts a module in sys.modules as it starts. Several builds share that name, and another
     # thread's `import` would take this one, half made, without asking the dispatcher.
-    code = _REGISTRATION.sub(b"if (0)", code)
-    for glue in _GLUE:
-        code = glue.sub(_UNOPTIMISED, code)
+    code, registrations = _REGISTRATION.subn(b"if (0)", code)
+    # Vectors stay in registers only if the small functions really are inlined.
+    code, inlined = _TO_INLINE.subn(_ALWAYS_INLINE, code)
+    if registrations != 1 or not inlined:
+        raise KernelError(
+            f"diagc does not know the C++ that Cython {version('Cython')} writes, so its kernels "
+            "would not be safe in threads; install an older Cython, or a newer diagc"
+        )
     return code

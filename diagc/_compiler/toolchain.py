@@ -129,7 +129,7 @@ def compile_binary(
 
 
 def includes(source: Path) -> tuple[str, ...]:
-    folders = (source.parent.absolute(), *store.native_folders(source))
+    folders = (source.parent.absolute(), *store.native_folders(store.NATIVE))
     return tuple(f"-I{folder}" for folder in folders)
 
 

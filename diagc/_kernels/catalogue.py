@@ -1,61 +1,77 @@
-"""Which kernels exist. The compiler and the runtime both go by this."""
+"""How a family of sums describes its modules. The compiler and the runtime both go by this."""
 
-import math
-from decimal import Decimal
-from typing import Final
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Final, Literal, NamedTuple
+
+from diagc._kernels.targets import Target
+from diagc.errors import InputError
 
 # Raise it when a change to the compiler's Python code alters what built kernels must look like.
 GENERATOR_VERSION: Final = 1
 
-SUMS: Final = {"hafnian": "hafnian", "linked": "linked sum"}
+METHODS: Final = ("circuit", "inclusion-exclusion", "direct")
 
-MAX_ORDER: Final = 48
+# From this order on, `diagc generate` writes every module that comes with diagc.
 BUILT_IN_ORDER: Final = 26
-HIGHEST_ORDER: Final = {"circuit": MAX_ORDER, "inclusion-exclusion": 26, "direct": 12}
-
-# Above this order a circuit is loops, and is also built for one matrix at a time.
-STRAIGHT_LINE_ORDER: Final = 12
-
-# Beyond it the tables of a whole vector of matrices take too much memory to be worth it.
-HIGHEST_VECTOR_ORDER: Final = 36
-
-# From this order, two threads can share the circuit of one matrix.
-LOWEST_SHARED_ORDER: Final = 32
-
-# Loops for any order. From the order given they beat straight-line code on one matrix or real ones.
-GENERIC_MODULE: Final = "any_order"
-REAL_MODULE: Final = "any_order_real"
-WIDE_MODULE: Final = "any_order_wide"  # one complex matrix, where a vector holds four numbers
-GENERIC_MODULES: Final = (GENERIC_MODULE, REAL_MODULE, WIDE_MODULE)
-LOWEST_GENERIC_ORDER: Final = 12
 
 
-def module_name(order: int) -> str:
-    return f"order_{order}"
+class Module(NamedTuple):
+    """One generated source, NAME.pyx.
+
+    Attributes:
+        size: the order or the number of levels that it serves, or None if it serves any.
+        threshold: `diagc generate` writes it when `--max-UNIT` is at least this.
+        is_built_in: whether an installation has its binaries.
+        is_public: whether it can be imported from `diagc.generated`.
+    """
+
+    name: str
+    size: int | None
+    threshold: int
+    targets: tuple[Target, ...]
+    is_built_in: bool = True
+    is_public: bool = True
+    unit: Literal["order", "levels"] = "order"
+
+    @property
+    def command(self) -> str:
+        return f"diagc generate --max-{self.unit} {self.threshold}"
 
 
-def methods_of(order: int) -> list[str]:
-    return [method for method, highest in HIGHEST_ORDER.items() if order <= highest]
+class Family(NamedTuple):
+    """Sums that share their modules.
+
+    Attributes:
+        folder: its folder in each of `_kernels`, `_compiler`, `_verify` and `templates`.
+        sums: the title of each sum, by the name that `diagc show` takes.
+        sizes: which sizes have a module, for the message to someone who imports another.
+        entry: the Python module whose `evaluate` serves the functions of its public modules.
+        interfaces: the suffixes of the declarations that go with a public module.
+        options: those of `diagc show` that it takes, besides the method.
+        callers: the hand-written modules that call its kernels, by their paths in `_native`.
+    """
+
+    folder: str
+    sums: Mapping[str, str]
+    modules: tuple[Module, ...]
+    callers: Mapping[str, tuple[Target, ...]]
+    sizes: str = ""
+    entry: str = ""
+    interfaces: tuple[str, ...] = ("pyi",)
+    options: tuple[str, ...] = ()
 
 
-def rough_operations(order: int, method: str) -> Decimal:
-    """Complex operations per matrix, to a factor of two. Decimals do not overflow at any order."""
-    if method == "direct":
-        return math.prod(map(Decimal, range(1, order, 2)), start=Decimal(order // 2))
-    if method == "inclusion-exclusion":
-        return 8 * Decimal(2) ** order
-    return order**2 * Decimal(2) ** (order // 2) / 5
+def even_order(order: object) -> int:
+    if isinstance(order, bool) or not isinstance(order, Integral) or int(order) < 2 or order % 2:
+        raise InputError(f"the order must be an even number from 2 up, not {order!r}")
+    return int(order)
 
 
-def rough_gigabytes(order: int) -> Decimal:
-    """The working memory of a circuit for one matrix."""
-    return 32 * Decimal(2) ** (order // 2) / 10**9
-
-
-def refusal(order: int, method: str) -> str:
-    limit = f"method {method!r} stops at order {HIGHEST_ORDER[method]}"
-    operations = rough_operations(order, method)
-    cost = f"order {order} would take about {operations:.0e} complex operations"
-    if order <= MAX_ORDER:
-        return f"{limit}: {cost}; use method='circuit'"
-    return f"{limit}: {cost} and {rough_gigabytes(order):.2g} GB"
+def resolve_method(method: str) -> str:
+    if method == "auto":
+        # At every order the circuits are the fastest, and cancel far less than the theorems.
+        return "circuit"
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}; choose from auto, {', '.join(METHODS)}")
+    return method

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from diagc._kernels.catalogue import MAX_ORDER
+from diagc._kernels.pairings.catalogue import MAX_ORDER
 from diagc.errors import InputError
 
 # How far B[j, k] and B[k, j] may differ. Against the whole matrix it is the rounding of products.

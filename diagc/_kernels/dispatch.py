@@ -1,15 +1,16 @@
-"""Chooses the instruction set, module and method that serve a request."""
+"""Chooses the instruction set, and the build of a module that serves it."""
 
 import os
 from collections.abc import Callable
 from functools import lru_cache
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple, ParamSpec, TypeVar, cast
+from typing import ParamSpec, TypeVar, cast
 
-from diagc._kernels import catalogue, loader, store
+from diagc._kernels import loader, store
+from diagc._kernels.catalogue import Module
 from diagc._kernels.targets import INSTRUCTION_SETS, PORTABLE, Target
-from diagc.errors import InputError
+from diagc.errors import InputError, KernelError
 
 # Some caches go by the shape of a batch, of which there is no end.
 _MOST_CACHED = 1024
@@ -19,15 +20,6 @@ _caches: list[Callable[[], None]] = []
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
-
-
-class Kernel(NamedTuple):
-    run: Callable[..., int]
-    run_one: Callable[..., complex | None]
-    address: int
-    lanes: int
-    work_size: int
-    is_real: bool  # whether it takes and gives float64 in place of complex128
 
 
 def instruction_sets() -> list[str]:
@@ -89,64 +81,45 @@ def until_forgotten(function: Callable[_Arguments, _Result]) -> Callable[_Argume
     return cast(Callable[_Arguments, _Result], cached)
 
 
-def target_for(order: int, single: bool) -> Target:
+def batch_target() -> Target:
+    return INSTRUCTION_SETS[instruction_set()].batch
+
+
+def target_of(module: Module) -> Target:
+    """Return the build of a module that suits this CPU, with as many lanes as it has."""
     targets = INSTRUCTION_SETS[instruction_set()]
-    if order > catalogue.HIGHEST_VECTOR_ORDER or (single and order > catalogue.STRAIGHT_LINE_ORDER):
-        return targets.single
-    return targets.narrow if single else targets.batch
+    return next((each for each in targets if each in module.targets), None) or targets.batch
 
 
-def locate(order: int, target: Target) -> tuple[Path, Path]:
-    """The source and binary for an order: the user's, else built in, else the generic one."""
-    name = catalogue.module_name(order)
-    if found := loader.find_in_user_directory(name, target):
+def locate(module: Module, target: Target) -> tuple[Path, Path]:
+    """Return the source and the binary: the user's, else the built-in ones."""
+    if found := loader.find_in_user_directory(module.name, target):
         return found
-    if order > catalogue.BUILT_IN_ORDER:
-        name = catalogue.GENERIC_MODULE
-    return loader.find_built_in(store.BUILT_IN / f"{name}.pyx", target)
+    if not module.is_built_in:
+        raise KernelError(f"{module.name} is not built; run `{module.command}`")
+    return loader.find_built_in(store.BUILT_IN / f"{module.name}.pyx", target)
 
 
-def module_for(order: int, single: bool = False) -> ModuleType:
-    return loader.load_binary(*locate(order, target_for(order, single)))
+def load(module: Module, target: Target | None = None) -> ModuleType:
+    return loader.load_binary(*locate(module, target or target_of(module)))
 
 
-def generic_build(order: int, single: bool, real: bool) -> tuple[str, Target] | None:
-    """Return the module for any order, and its build, where that beats an order's own circuit."""
-    if order < catalogue.LOWEST_GENERIC_ORDER:
+def load_native(path: str, target: Target | None = None) -> ModuleType:
+    """Load a hand-written module by its path in `_native`."""
+    return loader.load_built_in(store.NATIVE / path, target or batch_target())
+
+
+def is_built(module: Module) -> bool:
+    return module.is_built_in or _users_source(module) is not None
+
+
+def source_in_use(module: Module) -> Path:
+    return _users_source(module) or store.BUILT_IN / f"{module.name}.pyx"
+
+
+def _users_source(module: Module) -> Path | None:
+    try:
+        found = loader.find_in_user_directory(module.name, target_of(module))
+    except KernelError:  # sources can be read even where nothing has been built
         return None
-    targets = INSTRUCTION_SETS[instruction_set()]
-    target = targets.single if single else target_for(order, False)
-    if real:
-        return catalogue.REAL_MODULE, target
-    if target.lanes == 1 and targets.wide:
-        return catalogue.WIDE_MODULE, targets.wide
-    if single and order <= catalogue.STRAIGHT_LINE_ORDER:
-        # Straight-line code has no build for one matrix, and would leave most of a vector idle.
-        return catalogue.GENERIC_MODULE, target
-    return None
-
-
-def resolve_method(method: str) -> str:
-    if method == "auto":
-        # At every order the circuits are the fastest, and cancel far less than the theorems.
-        return "circuit"
-    if method not in catalogue.HIGHEST_ORDER:
-        choices = ", ".join(["auto", *catalogue.HIGHEST_ORDER])
-        raise InputError(f"unknown method {method!r}; choose from {choices}")
-    return method
-
-
-@until_forgotten
-def kernel_for(name: str, order: int, method: str, single: bool, real: bool = False) -> Kernel:
-    """With `real`, one for real matrices where there is one."""
-    method = resolve_method(method)
-    if order > catalogue.HIGHEST_ORDER[method]:
-        raise InputError(catalogue.refusal(order, method))
-    is_real = False
-    if method == "circuit" and (generic := generic_build(order, single, real)):
-        (stem, target), is_real = generic, real
-        module = loader.load_built_in(store.BUILT_IN / f"{stem}.pyx", target)
-    else:
-        module, target = module_for(order, single), target_for(order, single)
-    address, work_size = module._KERNELS[name, method], module._work_size(order)
-    return Kernel(module._run, module._run_one, address, target.lanes, work_size, is_real)
+    return found[0] if found else None

@@ -2,74 +2,55 @@
 
 import importlib
 import re
-from collections.abc import Callable
 from importlib.abc import Loader
 from importlib.machinery import ModuleSpec
 from types import ModuleType
-from typing import Any
 
-from diagc._kernels import catalogue, dispatch, folded_api, folded_catalogue, folded_sum, sums
-from diagc._kernels.hierarchy import catalogue as hierarchy_catalogue
-from diagc._kernels.hierarchy import modules as hierarchy_sum
+from diagc._kernels import dispatch
+from diagc._kernels.catalogue import Family
+from diagc._kernels.families import FAMILIES
 from diagc.errors import KernelError
 
-_MODULE = re.compile(r"diagc\.generated\.((order|folded|hierarchy)_[1-9]\d*|hierarchy_any)")
+_PACKAGE = "diagc.generated."
 
 
 class ModuleFinder(Loader):
-    """`derivative` is the function that the Python entry point of a hierarchy kernel calls."""
-
-    def __init__(self, derivative: Callable[..., Any]) -> None:
-        self._functions: dict[str, Callable[..., Any]] = {
-            "order": sums.evaluate,
-            "folded": folded_api.evaluate,
-            "hierarchy": derivative,
-        }
-
     def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
         """Python holds its global import lock here, so loading anything could deadlock."""
-        return ModuleSpec(name, self) if _MODULE.fullmatch(name) else None
+        family = _family_of(name.removeprefix(_PACKAGE)) if name.startswith(_PACKAGE) else None
+        return ModuleSpec(name, self, loader_state=family) if family else None
 
     def create_module(self, spec: ModuleSpec) -> ModuleType:
-        load = _hierarchy_module if _family(spec.name) == "hierarchy" else _order_module
+        family: Family = spec.loader_state
+        public = {_PACKAGE + each.name: each for each in family.modules if each.is_public}
+        if spec.name not in public:
+            raise ImportError(f"{spec.name} does not exist: {family.sizes}")
         try:
-            module = load(spec.name)
+            module = dispatch.load(public[spec.name])
         except KernelError as error:
             raise ImportError(str(error)) from error
+        vars(module)["_evaluate"] = importlib.import_module(family.entry).evaluate
         spec.origin = module.__file__
         return module
 
     def exec_module(self, module: ModuleType) -> None:
-        """The dispatcher has run it already, which leaves connecting its Python functions."""
-        vars(module)["_evaluate"] = self._functions[_family(module.__name__)]
+        """The dispatcher has run it already."""
 
 
-def _family(name: str) -> str:
-    return name.rpartition(".")[2].partition("_")[0]
+def _family_of(name: str) -> Family | None:
+    """Return the family with a public module that has this name, or would for another size."""
+    for family in FAMILIES:
+        if _without_size(name) in (_without_size(m.name) for m in family.modules if m.is_public):
+            return family
+    return None
 
 
-def _order_module(name: str) -> ModuleType:
-    order, is_folded = int(name.rpartition("_")[2]), _family(name) == "folded"
-    highest = folded_catalogue.MAX_ORDER if is_folded else catalogue.MAX_ORDER
-    if order % 2 or order > highest:
-        raise ImportError(f"{name} does not exist: orders are even, to {highest}")
-    module = folded_sum.module_for(order) if is_folded else dispatch.module_for(order)
-    if module.__name__ != name:
-        raise ImportError(f"{name} is not built; run `diagc generate --max-order {order}`")
-    return module
-
-
-def _hierarchy_module(name: str) -> ModuleType:
-    if name.endswith(hierarchy_catalogue.GENERAL_MODULE):
-        return hierarchy_sum.module_for(None)
-    levels = int(name.rpartition("_")[2])
-    if not 2 <= levels <= hierarchy_catalogue.MAX_LEVELS:
-        raise ImportError(f"{name} does not exist: {hierarchy_catalogue.refusal(levels)}")
-    return hierarchy_sum.module_for(levels)
+def _without_size(name: str) -> str:
+    return re.sub(r"_[1-9]\d*$", "_#", name)
 
 
 def import_generated(name: str) -> ModuleType:
     """The `__getattr__` of diagc.generated."""
-    if not _MODULE.fullmatch(f"diagc.generated.{name}"):
+    if not _family_of(name):
         raise AttributeError(f"module 'diagc.generated' has no attribute {name!r}")
-    return importlib.import_module(f"diagc.generated.{name}")
+    return importlib.import_module(_PACKAGE + name)

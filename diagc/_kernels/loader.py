@@ -3,7 +3,6 @@
 import importlib.machinery
 import importlib.util
 import os
-import sys
 import threading
 import warnings
 from pathlib import Path
@@ -48,10 +47,6 @@ def _initialise(name: str, binary: Path) -> ModuleType:
             f"cannot load {binary} on this machine ({error}); "
             "set DIAGC_KERNEL_DIR to a directory for this machine, or reinstall diagc here"
         ) from error
-    # Several builds share the name, and `import` picks. The build stops Cython from registering
-    # a module; this is for a version of Cython in which it does not find the place.
-    if sys.modules.get(name) is module:
-        del sys.modules[name]
     return module
 
 

@@ -6,6 +6,7 @@ stale or foreign binary is passed over, and machines that share a directory do n
 
 import hashlib
 import os
+import re
 import sys
 from collections.abc import Iterator
 from functools import cache
@@ -20,16 +21,17 @@ from diagc._version import __version__
 PACKAGE: Final = Path(__file__).resolve().parent.parent
 NATIVE: Final = PACKAGE / "_native"
 CPU_SOURCE: Final = NATIVE / "cpu.pyx"
-CONTOUR_SOURCE: Final = NATIVE / "contour" / "replica.pyx"
-FOLDED_SOURCE: Final = NATIVE / "folded" / "march.pyx"
-HIERARCHY_SOURCE: Final = NATIVE / "hierarchy" / "hierarchy.pyx"
-STAGES_SOURCE: Final = NATIVE / "hierarchy" / "stages.pyx"
-PLANNER_SOURCE: Final = NATIVE / "loops" / "planner.pyx"
 
 # A wheel holds these two inside the package, and a checkout beside it.
 _ROOT = PACKAGE if (PACKAGE / "templates").is_dir() else PACKAGE.parent
 TEMPLATES: Final = _ROOT / "templates"
 BUILT_IN: Final = _ROOT / "generated"
+
+# A file that C++ or Cython includes, or a module whose .pxd Cython reads.
+_INCLUDE = re.compile(
+    rb'\n[ \t]*(?:(?:# *include|include|cdef extern from) +["\']([\w.]+)["\']'
+    rb"|from +(\w+) +cimport|cimport +([\w, ]+))"
+)
 
 
 def user_directory() -> Path:
@@ -50,7 +52,7 @@ def get_include() -> str:
 
     >>> include_path = [diagc.get_include()]
     """
-    with_interfaces = (path for path in _package_copies() if (path / "order_2.pxd").exists())
+    with_interfaces = (path for path in _package_copies() if any(path.glob("*.pxd")))
     return str(next(with_interfaces, PACKAGE / "generated").parent.parent)
 
 
@@ -59,50 +61,38 @@ def digest(content: bytes) -> str:
 
 
 @cache
-def _included_files(folder: Path) -> list[tuple[str, str]]:
-    files = (path for path in folder.iterdir() if path.suffix in (".j2", ".h", ".pxd", ".pxi"))
-    return sorted((path.name, digest(path.read_bytes())) for path in files)
+def native_folders(root: Path) -> list[Path]:
+    """Where the hand-written files lie. A source may include any of them."""
+    return [root, *sorted(path for path in root.iterdir() if path.is_dir())]
 
 
-def native_folders(source: Path) -> list[Path]:
-    """Where the hand-written files lie that a source includes."""
-    if source == PLANNER_SOURCE or _is_loop_kernel(source):
-        return [NATIVE, PLANNER_SOURCE.parent]
-    if source in (HIERARCHY_SOURCE, STAGES_SOURCE) or _is_hierarchy_kernel(source):
-        return [NATIVE, NATIVE / "members"]
-    if source == FOLDED_SOURCE:
-        return [NATIVE, NATIVE / "sweep", CONTOUR_SOURCE.parent]
-    return [NATIVE, NATIVE / "sweep"] if _is_folded_kernel(source) else [NATIVE]
+@cache
+def _native_files(root: Path) -> list[Path]:
+    return [path for folder in native_folders(root) for path in sorted(folder.glob("*.*"))]
 
 
-def _templates_of(source: Path) -> Path:
-    """For a hand-written module, the folder of its own parts."""
-    if source.is_relative_to(NATIVE) and source.parent != NATIVE:
-        return source.parent
-    if _is_loop_kernel(source):
-        return TEMPLATES / "loops"
-    if _is_hierarchy_kernel(source):
-        return TEMPLATES / "hierarchy"
-    return TEMPLATES / "folded" if _is_folded_kernel(source) else TEMPLATES
-
-
-def _is_folded_kernel(source: Path) -> bool:
-    return source.stem.startswith("folded_")
-
-
-def _is_hierarchy_kernel(source: Path) -> bool:
-    return source.stem.startswith("hierarchy_")
-
-
-def _is_loop_kernel(source: Path) -> bool:
-    return source.stem.startswith("loop_hafnian")
+def _contents(source: Path) -> list[tuple[str, str]]:
+    """Return the names and digests of a source and of all that it includes, however indirectly."""
+    files, contents = [source, *filter(Path.exists, [source.with_suffix(".pxd")])], []
+    for file in files:
+        text = file.read_bytes()
+        contents.append((file.name, digest(text)))
+        for included, module, modules in _INCLUDE.findall(b"\n" + text):
+            declarations = [each + b".pxd" for each in re.findall(rb"\w+", module + modules)]
+            for name in map(bytes.decode, declarations or [included]):
+                if (source.parent / name).exists():
+                    found = [source.parent / name]
+                else:
+                    found = [path for path in _native_files(NATIVE) if path.name == name]
+                files += [path for path in found if path not in files]
+    return contents
 
 
 def binary_stem(source: Path, target: Target) -> str:
-    """Covers the source, templates, headers, generator version, flags and Python ABI."""
+    """The templates count only through the source, so editing one leaves other modules alone."""
     inputs = (
-        digest(source.read_bytes()),
-        *map(_included_files, (_templates_of(source), *native_folders(source))),
+        _contents(source),
+        __version__,
         GENERATOR_VERSION,
         target.flags,
         EXTENSION_SUFFIXES[0],  # sysconfig says None to a thread that races its first call

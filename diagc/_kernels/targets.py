@@ -61,14 +61,8 @@ INSTRUCTION_SETS: Final = {
 }
 
 
-def build_targets(looped: bool) -> list[Target]:
-    """Every instruction set, whatever this CPU has, so that unlike machines can share them."""
-    targets = [targets.batch for targets in INSTRUCTION_SETS.values()]
-    if looped:
-        targets += sorted({targets.single for targets in INSTRUCTION_SETS.values()})
-    return targets
-
-
-def wide_targets() -> list[Target]:
-    """The builds that put four complex numbers of one matrix in a vector."""
-    return [targets.wide for targets in INSTRUCTION_SETS.values() if targets.wide]
+# A module is built for every instruction set, whatever this CPU has, so that unlike machines can
+# share a directory.
+BATCH_TARGETS: Final = tuple(each.batch for each in INSTRUCTION_SETS.values())
+SINGLE_TARGETS: Final = tuple(sorted({each.single for each in INSTRUCTION_SETS.values()}))
+WIDE_TARGETS: Final = tuple(each.wide for each in INSTRUCTION_SETS.values() if each.wide)

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._estimates.tally import GROUPS
-from diagc._kernels.catalogue import HIGHEST_ORDER, HIGHEST_VECTOR_ORDER, MAX_ORDER
+from diagc._kernels.pairings.catalogue import HIGHEST_ORDER, HIGHEST_VECTOR_ORDER, MAX_ORDER
 from diagc._numerics.checks import finite_array
 from diagc._support.spelling import unknown_name
 from diagc.errors import InputError

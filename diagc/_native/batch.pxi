@@ -15,7 +15,7 @@ from lanes cimport (
     DOUBLES_PER_NUMBER, LANES, gather, larger, spread, store_lane, sum_lanes, where_less
 )
 
-# What went wrong in a batch, as bits. diagc._kernels.batches reads them.
+# What went wrong in a batch, as bits. diagc._kernels.pairings.batches reads them.
 cdef enum:
     DOUBTFUL_INPUT = 1
     NOT_FINITE = 2

@@ -1,14 +1,10 @@
 """The table that `diagc verify` prints."""
 
 import math
-from collections.abc import Iterator, Sequence
-from itertools import groupby
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from diagc._inspect.columns import aligned
-from diagc._kernels import catalogue
-from diagc._verify.checks import Check, Outcome
-from diagc._verify.plan import Subject
+from diagc._support.columns import aligned
+from diagc._verify.claims import Claim, Outcome, Table, Verdict
 from diagc._verify.residues import PRIME
 
 _FAILED = "FAILED"
@@ -20,59 +16,47 @@ source    "identical": read from disk and expanded with SymPy, it is the enumera
 compiled  The largest relative error against exact values and the count of diagrams."""
 
 
-class Appendix(NamedTuple):
-    """Further checks, with a table of their own."""
-
-    table: str
-    failures: list[str]
-    checks: int
-    subjects: Sequence[Subject] = ()  # those that may lie elsewhere than the orders
-
-
-def report(outcomes: dict[Check, Outcome], appendices: list[Appendix]) -> str:
-    others = [subject for each in appendices for subject in each.subjects]
-    subjects = [*(check.subject for check in outcomes), *others]
-    directories = dict.fromkeys(str(subject.source.parent) for subject in subjects)
-    builds = (build for subject in subjects for build in subject.builds)
-    targets = dict.fromkeys(build.target.name for build in builds if build.binary or build.trouble)
-    failures = [*_failures(outcomes), *(line for each in appendices for line in each.failures)]
-    checks = len(outcomes) + sum(each.checks for each in appendices)
-    rows = list(_rows(outcomes))
-    header = ["order", "method", "hafnian source", "linked source"]
-    table = aligned([[*header, "hafnian compiled", "linked compiled"], *rows])
-    return "\n".join(
-        [
-            f"Sources: {', '.join(directories)}",
-            f"Binaries: {', '.join(targets) or 'none built'}",
-            "",
-            *([table, ""] if rows else []),
-            _LEGEND,
-            "",
-            *(f"{each.table}\n" for each in appendices if each.table),
-            *failures,
-            f"{len(failures)} of {checks} checks failed."
-            if failures
-            else f"All {checks} checks passed.",
-        ]
+def report(tables: Sequence[Table], verdicts: dict[Claim, Verdict]) -> str:
+    directories = dict.fromkeys(str(claim.subject.source.parent) for claim in verdicts)
+    targets = dict.fromkeys(name for verdict in verdicts.values() for name in verdict.binaries)
+    checks = sum(1 + len(verdict.binaries) for verdict in verdicts.values())
+    failed = failures(verdicts)
+    outcome = (
+        f"{len(failed)} of {checks} checks failed" if failed else f"All {checks} checks passed"
     )
+    paragraphs = [
+        f"Sources: {', '.join(directories)}\nBinaries: {', '.join(targets) or 'none built'}",
+        *(_tabulated(table, verdicts) for table in tables if table.rows),
+        "\n".join([_LEGEND, *(table.legend for table in tables if table.rows and table.legend)]),
+        "\n".join([*failed, f"{outcome}{'' if targets else ', but no binary was run'}."]),
+    ]
+    return "\n\n".join(paragraphs)
 
 
-def _rows(outcomes: dict[Check, Outcome]) -> Iterator[list[str]]:
-    for (subject, method), group in groupby(outcomes, lambda check: (check.subject, check.method)):
-        checks = list(group)
-        sources = [source_cell(outcomes[check]) for check in checks if check.build is None]
-        binaries = [
-            compiled_cell(
-                [outcomes[check] for check in checks if check.build and check.name == name],
-                len(subject.builds),
-            )
-            for name in catalogue.SUMS
-        ]
-        label = f"{method} ({subject.source.stem})" if subject.is_generic else method
-        yield [str(subject.order), label, *sources, *binaries]
+def failures(verdicts: dict[Claim, Verdict]) -> list[str]:
+    return [
+        f"{_FAILED} {claim.subject.source.name} ({part}), {claim.kernel}: {outcome.fault}"
+        for claim, verdict in verdicts.items()
+        for part, outcome in {"source": verdict.source, **verdict.binaries}.items()
+        if outcome.fault
+    ]
 
 
-def source_cell(outcome: Outcome) -> str:
+def _tabulated(table: Table, verdicts: dict[Claim, Verdict]) -> str:
+    rows = [table.header]
+    for labels, claims in table.rows:
+        sources = [verdicts[claim].source for claim in claims]
+        cells = list(map(_source_cell, sources))
+        if table.shows_both:
+            cells += [
+                "not run" if s.fault else _source_cell(s._replace(terms=None)) for s in sources
+            ]
+        compiled = [_compiled_cell(verdicts[claim], len(claim.subject.builds)) for claim in claims]
+        rows.append([*labels, *cells, *compiled])
+    return aligned(rows)
+
+
+def _source_cell(outcome: Outcome) -> str:
     if outcome.terms is not None:
         return f"identical, {outcome.terms} term{'s' * (outcome.terms != 1)}"
     if outcome.false_pass is not None:
@@ -80,8 +64,10 @@ def source_cell(outcome: Outcome) -> str:
     return _FAILED
 
 
-def compiled_cell(outcomes: list[Outcome], targets: int) -> str:
-    if not outcomes:
+def _compiled_cell(verdict: Verdict, targets: int) -> str:
+    if verdict.source.fault:
+        return "not run"
+    if not (outcomes := verdict.binaries.values()):
         return "not built"
     if any(outcome.fault for outcome in outcomes):
         return _FAILED
@@ -93,11 +79,3 @@ def compiled_cell(outcomes: list[Outcome], targets: int) -> str:
 def _rounded_up(bound: float) -> str:
     unit = 10.0 ** math.floor(math.log10(bound))
     return f"{math.ceil(bound / unit) * unit:.0e}"
-
-
-def _failures(outcomes: dict[Check, Outcome]) -> Iterator[str]:
-    for (subject, name, method, build), outcome in outcomes.items():
-        if outcome.fault:
-            what = build.target.name if build else "source"
-            kernel = f"{name} of order {subject.order} by {method}"
-            yield f"{_FAILED} {subject.source.name} ({what}), {kernel}: {outcome.fault}"

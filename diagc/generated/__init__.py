@@ -4,17 +4,8 @@ Each is built for several instruction sets, so importing one goes through the di
 """
 
 import sys as _sys
-import typing as _typing
 
 from diagc._kernels.importer import ModuleFinder as _ModuleFinder
 from diagc._kernels.importer import import_generated as __getattr__  # noqa: F401
 
-
-def _derivative(*arguments: _typing.Any) -> _typing.Any:
-    """A hierarchy kernel reads the solver's tables, which the other modules should not load."""
-    from diagc._inspect.hierarchy.derivative import evaluate
-
-    return evaluate(*arguments)
-
-
-_sys.meta_path.insert(0, _ModuleFinder(_derivative))
+_sys.meta_path.insert(0, _ModuleFinder())

@@ -15,10 +15,11 @@ from pathlib import Path
 import numpy as np
 from kernel_timing import best_times, duration, peak_probe, print_table
 
-from diagc._compiler.folded_circuit import Step, folded_circuit
+from diagc._compiler.folded.circuit import Step, folded_circuit
 from diagc._io.runfile import read_run_file
-from diagc._kernels import dispatch, folded_sum
-from diagc._kernels.folded_sum import Supports
+from diagc._kernels import dispatch
+from diagc._kernels.folded import circuits
+from diagc._kernels.folded.circuits import Supports
 from diagc._solvers.folded.liouville import Liouville
 
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
@@ -89,7 +90,7 @@ def operations(order: int, supports: Supports) -> int:
 
 def measure(order: int, supports: Supports, rounds: int) -> dict[str, float]:
     """The peak is timed in the same rounds."""
-    count, lanes = operations(order, supports), folded_sum.batch_target().lanes
+    count, lanes = operations(order, supports), dispatch.batch_target().lanes
     cached = MOST_INPUT_BYTES / (8 * order * (supports.width**2 + 3 * order))
     samples = lanes * max(int(min(OPERATIONS_PER_CALL / count, cached) / lanes), 1)
     rng = np.random.default_rng(order)
@@ -97,9 +98,9 @@ def measure(order: int, supports: Supports, rounds: int) -> dict[str, float]:
     kinds = supports.counts[:, 2].max() + 1
     arcs = rng.normal(size=(samples, order * (order - 1) // 2, 2 * kinds)).view(complex)
     arrays = supports, gaps, arcs, np.zeros((samples, supports.width, supports.width))
-    circuit = folded_sum.circuit_of(folded_sum.module_for(order))
+    circuit = circuits.circuit_of(circuits.module_for(order))
     probe, probe_operations = peak_probe(dispatch.instruction_set())
-    call = partial(folded_sum.solver_module().sum_each, circuit, *arrays)
+    call = partial(circuits.solver_module().sum_each, circuit, *arrays)
     packing = partial(call.func, circuit._replace(address=EMPTY), *arrays)
     times = best_times({"call": call, "packing": packing, "peak": probe}, rounds)
     seconds = (times["call"] - times["packing"]) / samples

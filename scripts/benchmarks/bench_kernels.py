@@ -28,7 +28,7 @@ from kernel_timing import (
 from loop_tables import family_rows, loop_rows, sampler_rows
 
 import diagc
-from diagc._compiler.costs import cost
+from diagc._compiler.pairings.costs import cost
 
 ORDERS = (8, 12, 16, 20, 26)
 

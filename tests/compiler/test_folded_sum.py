@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import diagc
 from diagc._cli.main import main
-from diagc._kernels import folded_api
+from diagc._kernels.folded import sums
 from diagc.errors import AccuracyWarning, InputError, KernelError
 
 ORDERS = range(2, 15, 2)
@@ -84,7 +84,7 @@ def test_a_diagonal_coupling_gives_a_sum_over_paths(instruction_set, m, levels):
 
 
 def test_batches_broadcast_and_each_sum_has_the_bits_that_it_has_alone(monkeypatch):
-    monkeypatch.setattr(folded_api, "_CHUNK_NUMBERS", 1)
+    monkeypatch.setattr(sums, "_CHUNK_NUMBERS", 1)
     propagators, C, (A,), (S,) = random_input(6, 1, 3, 5)
     found = diagc.folded_sum(propagators[:, None], C[:4, 0], A, S)
     assert found.shape == (5, 4, 3, 3)

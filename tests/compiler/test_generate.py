@@ -11,6 +11,8 @@ import diagc
 from diagc._cli.main import main
 from diagc._compiler import driver, toolchain
 from diagc._kernels import dispatch, loader, store, targets
+from diagc._kernels.pairings import dispatch as pairings
+from diagc._kernels.pairings.catalogue import ORDER_MODULES
 from diagc.errors import InputError, KernelError
 
 TARGET = targets.PORTABLE.batch
@@ -45,15 +47,15 @@ def failure(capsys, *arguments):
 def test_installed_orders_need_no_compiler(directory, no_compiler, instruction_set):
     assert diagc.generate(np.int64(14)) == directory
     for m, single in ((4, False), (14, False), (14, True)):
-        assert Path(dispatch.module_for(m, single).__file__).parent == directory / "binaries"
+        assert Path(pairings.module_for(m, single).__file__).parent == directory / "binaries"
     assert diagc.linked(np.ones((14, 14))) == 38232
-    assert not Path(dispatch.module_for(16).__file__).is_relative_to(directory)
+    assert not Path(pairings.module_for(16).__file__).is_relative_to(directory)
 
 
 def test_no_build_writes_only_sources(directory, no_compiler, capsys):
     assert main(["generate", "--max-order", "4", "--no-build"]) == 0
     assert capsys.readouterr() == (f"The sources through order 4 are in {directory}\n", "")
-    written = {path.name for path in directory.iterdir()} - {".lock"}
+    written = {path.name for path in directory.iterdir()}
     sums = {f"order_{m}.{kind}" for m in (2, 4) for kind in ("pyx", "pxd", "pyi")}
     assert written == sums | {f"folded_{m}.{kind}" for m in (2, 4) for kind in ("pyx", "pyi")}
 
@@ -89,8 +91,8 @@ def test_an_unwritable_home_stops_generate_but_not_the_kernels(monkeypatch, tmp_
         (7, "an even number from 2 up, not 7"),
         (0, "an even number from 2 up, not 0"),
         ("ten", "invalid int value"),
-        (50, "stops at order 48: order 50 would take about 2e+10 complex operations and 1.1 GB"),
-        (10**9, "stops at order 48"),
+        (50, "from 2 to 48, not 50"),
+        (10**9, "from 2 to 48"),
     ],
 )
 def test_bad_orders_are_refused_before_anything_is_written(directory, capsys, order, cause):
@@ -147,16 +149,16 @@ def append_to(path):
 
 
 @pytest.mark.parametrize(
-    "change", ["source", "template", "header", "generator", "flags", "instruction set", "Python"]
+    "change",
+    ["source", "declarations", "header", "generator", "flags", "instruction set", "Python"],
 )
 def test_a_stale_or_foreign_binary_is_never_found(directory, monkeypatch, tmp_path, change):
     diagc.generate(2)
     _, binary = loader.find_in_user_directory("order_2", TARGET)
     if change == "source":
         append_to(directory / "order_2.pyx")
-    elif change == "template":
-        monkeypatch.setattr(store, "TEMPLATES", shutil.copytree(store.TEMPLATES, tmp_path / "new"))
-        append_to(store.TEMPLATES / "direct.pyx.j2")
+    elif change == "declarations":
+        append_to(directory / "order_2.pxd")
     elif change == "header":
         monkeypatch.setattr(store, "NATIVE", shutil.copytree(store.NATIVE, tmp_path / "new"))
         append_to(store.NATIVE / "lanes.h")
@@ -172,6 +174,15 @@ def test_a_stale_or_foreign_binary_is_never_found(directory, monkeypatch, tmp_pa
     assert loader.find_in_user_directory("order_2", TARGET) is None
 
 
+def test_a_header_counts_only_for_the_modules_that_include_it(monkeypatch, tmp_path):
+    sources = [store.BUILT_IN / f"{name}.pyx" for name in ("order_4", "folded_4", "hierarchy_2")]
+    before = [store.binary_stem(source, TARGET) for source in sources]
+    monkeypatch.setattr(store, "NATIVE", shutil.copytree(store.NATIVE, tmp_path / "new"))
+    append_to(store.NATIVE / "sweep" / "primitives.h")
+    kept = [store.binary_stem(source, TARGET) in before for source in sources]
+    assert kept == [True, False, True]
+
+
 def test_a_binary_with_one_changed_bit_is_passed_over_and_then_replaced(directory):
     diagc.generate(2)
     source, binary = loader.find_in_user_directory("order_2", TARGET)
@@ -179,9 +190,9 @@ def test_a_binary_with_one_changed_bit_is_passed_over_and_then_replaced(director
     content[len(content) // 2] ^= 1
     binary.write_bytes(content)
     with pytest.warns(RuntimeWarning, match="damaged and was not loaded"):
-        assert not dispatch.locate(2, TARGET)[1].is_relative_to(directory)
+        assert not dispatch.locate(ORDER_MODULES[2], TARGET)[1].is_relative_to(directory)
     diagc.generate(2)
-    assert dispatch.locate(2, TARGET) == (source, binary)
+    assert dispatch.locate(ORDER_MODULES[2], TARGET) == (source, binary)
 
 
 def test_edited_sources_and_tables_are_restored(directory):
@@ -196,7 +207,7 @@ def test_edited_sources_and_tables_are_restored(directory):
 
 def test_a_binary_that_this_system_cannot_load_says_what_to_do(directory):
     diagc.generate(2, build=False)
-    stem = store.binary_stem(directory / "order_2.pyx", dispatch.target_for(2, single=True))
+    stem = store.binary_stem(directory / "order_2.pyx", pairings.target_for(2, single=True))
     content = b"built against another C library"
     (directory / "binaries").mkdir()
     (directory / "binaries" / store.binary_name(stem, content)).write_bytes(content)

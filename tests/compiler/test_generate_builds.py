@@ -21,7 +21,7 @@ REALLY_GENERATE = """
     from diagc._compiler import driver
 
     driver._reuse_built_in = lambda *arguments: None
-    driver._folded_modules = lambda *arguments: {}
+    driver.FAMILIES = driver.FAMILIES[:1]
     sys.exit(main(["generate", "--max-order", "2"]))
 """
 USE = """
@@ -155,15 +155,19 @@ def test_a_new_order_replaces_the_generic_kernel_in_a_running_process(tmp_path):
         sys.path.append("tests")
         from kernel_support import integer_matrix
         import diagc
-        from diagc._kernels import dispatch, folded_catalogue, targets
+        from diagc._kernels import targets
+
+        targets.BATCH_TARGETS = (targets.PORTABLE.batch,)
+        targets.SINGLE_TARGETS = (targets.PORTABLE.single,)
+        from diagc._compiler import driver
+        from diagc._kernels.pairings import dispatch
 
         def report():
             kernel = dispatch.kernel_for("linked", 28, "auto", True)
             print(kernel.run.__module__, diagc.linked(integer_matrix(28)))
 
         report()
-        targets.INSTRUCTION_SETS = {"portable": targets.PORTABLE}
-        folded_catalogue.MAX_ORDER = folded_catalogue.BUILT_IN_ORDER
+        driver.FAMILIES = driver.FAMILIES[:1]
         diagc.generate(28)
         report()
         from diagc.generated import order_28

@@ -9,10 +9,10 @@ import time
 import pytest
 
 import diagc
-from diagc._compiler import lock, toolchain
+from diagc._compiler import driver, toolchain
 from diagc._compiler.compiler_choice import find_compiler
 from diagc._kernels.targets import INSTRUCTION_SETS, PORTABLE
-from diagc.errors import InputError, KernelError
+from diagc.errors import KernelError
 
 on_x86 = pytest.mark.skipif("avx2" not in INSTRUCTION_SETS, reason="the flags are those of x86")
 
@@ -83,17 +83,12 @@ def test_generate_works_without_locks(monkeypatch, tmp_path, code):
     assert not (tmp_path / ".busy").exists()
 
 
-def test_another_failure_to_lock_is_reported(monkeypatch, tmp_path):
-    refuse_locks(monkeypatch, errno.EIO)
-    with pytest.raises(InputError, match=r"cannot lock .* \(EIO\)"):
-        diagc.generate(2, tmp_path)
+ELSEWHERE = "filelock/2\npid=1\nhost=another-node\nmode=lease\ntoken=1234\nduration=0.05\n"
 
 
-@pytest.mark.parametrize("content", ["", "0123456789abcdef 7"])
+@pytest.mark.parametrize("content", ["", ELSEWHERE], ids=["empty", "on another node"])
 def test_the_marker_of_a_killed_build_is_taken_over(monkeypatch, tmp_path, content):
-    refuse_locks(monkeypatch, errno.ENOLCK)
-    monkeypatch.setattr(lock, "_BEAT", 0.01)
-    monkeypatch.setattr(lock, "_PATIENCE", 0.05)
+    monkeypatch.setattr(driver, "_PATIENCE_SECONDS", 0.05)
     (tmp_path / ".busy").write_text(content)
     assert (diagc.generate(2, tmp_path, build=False) / "order_2.pyx").exists()
     assert not (tmp_path / ".busy").exists()
@@ -101,18 +96,17 @@ def test_the_marker_of_a_killed_build_is_taken_over(monkeypatch, tmp_path, conte
 
 def test_the_marker_of_a_long_build_is_respected(monkeypatch, tmp_path):
     refuse_locks(monkeypatch, errno.ENOLCK)
-    monkeypatch.setattr(lock, "_BEAT", 0.01)
-    monkeypatch.setattr(lock, "_PATIENCE", 0.5)
+    monkeypatch.setattr(driver, "_PATIENCE_SECONDS", 0.6)
     events = []
 
     def second():
-        with lock.locked(tmp_path):
+        with driver._locked(tmp_path):
             events.append("second")
 
     waiting = threading.Thread(target=second)
-    with lock.locked(tmp_path):
+    with driver._locked(tmp_path):
         waiting.start()
-        time.sleep(0.8)
+        time.sleep(0.9)
         events.append("first")
     waiting.join()
     assert events == ["first", "second"]

@@ -1,20 +1,21 @@
-"""The edits to Cython's C++ find their places, and leave the kernels optimised."""
+"""The edits to Cython's C++ find their places, or else stop the build."""
 
 import re
 
+import pytest
+
 from diagc._compiler import toolchain
+from diagc._compiler.rewrite import rewrite
 from diagc._kernels import store
-
-UNOPTIMISED = re.compile(r"#pragma GCC push_options.*?#pragma GCC pop_options", re.DOTALL)
-OUR_FUNCTION = re.compile(r"^static [^(\n]*__pyx_p?f_5diagc.*\{$", re.MULTILINE)
+from diagc.errors import KernelError
 
 
-def test_only_the_glue_is_left_unoptimised(tmp_path):
-    # Sources with other includes, one with memoryviews and one with fused functions.
-    stretches = {store.FOLDED_SOURCE: 2, store.BUILT_IN / "folded_4.pyx": 1}
-    for source, translated in toolchain.translate(list(stretches), tmp_path).items():
-        code = translated.read_text()
-        glue = UNOPTIMISED.findall(code)
-        assert len(glue) == stretches[source]
-        assert OUR_FUNCTION.search(code) and not OUR_FUNCTION.search("".join(glue))
-        assert "PyDict_GetItemString(modules" not in code
+def test_a_module_does_not_register_itself_and_inlines_its_small_functions(tmp_path):
+    (translated,) = toolchain.translate([store.BUILT_IN / "order_4.pyx"], tmp_path).values()
+    code = translated.read_text()
+    assert "PyDict_GetItemString(modules" not in code
+    assert re.search(r"always_inline\)\) \w+ __pyx_f_5diagc", code)
+
+    # As from a Cython that registers its modules in another way.
+    with pytest.raises(KernelError, match="does not know the C.. that Cython"):
+        rewrite(code.encode() + b"\nstatic CYTHON_INLINE void __pyx_f_more(void);")

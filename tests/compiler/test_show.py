@@ -12,8 +12,8 @@ import diagc
 from diagc import diagrams
 from diagc._cli.main import main
 from diagc._kernels import store
+from diagc._verify.pairings.sources import check_at_random_points
 from diagc._verify.reader import read_module
-from diagc._verify.sources import check_at_random_points
 from diagc.errors import InputError
 
 B = sympy.IndexedBase("B")

@@ -12,9 +12,12 @@ import diagc
 from diagc._cli.main import main
 from diagc._kernels import store
 from diagc._kernels.loader import load_binary
-from diagc._verify import checks, plan, polynomials, residues
-from diagc._verify.reference import reference_sum
+from diagc._verify import checks, polynomials, residues
+from diagc._verify.pairings.claims import table as pairings_table
+from diagc._verify.pairings.reference import reference_sum
+from diagc._verify.report import failures
 from diagc._verify.residues import PRIME
+from diagc._verify.scope import Scope
 
 
 @pytest.fixture(autouse=True)
@@ -40,8 +43,8 @@ def rows(output):
 def with_built_in_binaries(directory, order):
     diagc.generate(order, directory, build=False)
     (directory / "binaries").mkdir()
-    for subject in plan.subjects(order, None):
-        for build in subject.builds:
+    for claim in pairings_table(Scope(order)).claims:
+        for build in claim.subject.builds:
             shutil.copy(build.binary, directory / "binaries")
     return directory
 
@@ -64,18 +67,20 @@ def test_the_kernels_in_use_pass(verify):
 
 
 def test_by_default_every_built_in_order_is_checked():
-    found = [(subject.order, subject.source.stem) for subject in plan.subjects(None, None)]
-    assert found[:13] == [(order, f"order_{order}") for order in range(2, 27, 2)]
-    assert (30, "any_order") in [(each.order, each.source.stem) for each in plan.subjects(30, None)]
+    def tried(scope):
+        rows = pairings_table(scope).rows
+        return [(int(m), c[0].subject.source.stem) for (m, how), c in rows if "circuit" in how]
+
+    assert tried(Scope())[:13] == [(order, f"order_{order}") for order in range(2, 27, 2)]
+    assert (30, "any_order") in tried(Scope(30))
 
 
 def test_checks_run_in_other_processes_too():
-    (subject,) = (each for each in plan.subjects(20, None) if each.source.stem == "order_20")
-    chosen = [check for check in checks.checks_of([subject]) if check.name == "hafnian"]
-    outcomes = checks.perform_all(chosen, lambda: None)
-    assert list(outcomes) == chosen
-    assert [outcome.fault for outcome in outcomes.values()] == [""] * len(chosen)
-    assert outcomes[chosen[0]].false_pass == 10 / PRIME
+    claims = pairings_table(Scope(20)).claims
+    chosen = [each for each in claims if each.subject.source.stem == "order_20"][::2]
+    verdicts = checks.judge_all(chosen)
+    assert list(verdicts) == chosen and not failures(verdicts)
+    assert verdicts[chosen[0]].source.false_pass == 10 / PRIME
 
 
 def test_it_needs_neither_the_generator_nor_a_compiler():
@@ -90,7 +95,7 @@ def test_it_needs_neither_the_generator_nor_a_compiler():
 
 def test_unbuilt_sources_get_the_source_checks(verify, tmp_path):
     status, output, _ = verify("--dir", diagc.generate(6, tmp_path / "a b", build=False))
-    assert status == 0
+    assert status == 0 and output.endswith("passed, but no binary was run.\n")
     assert rows(output)[6, "direct"] == [
         "identical, 15 terms",
         "identical, 4 terms",
@@ -106,6 +111,7 @@ def test_a_wrong_source_fails_only_its_own_cell(verify, tmp_path):
     status, output, _ = verify("--dir", tmp_path)
     failed = [(key, row.index("FAILED")) for key, row in rows(output).items() if "FAILED" in row]
     assert (status, failed) == (1, [((6, "direct"), 1)])
+    assert output.count("\nFAILED") == 1
     assert "FAILED order_6.pyx (source), linked of order 6 by direct" in output
 
 
@@ -137,6 +143,14 @@ def test_a_damaged_binary_fails(verify, tmp_path):
     assert rows(output)[2, "circuit"][2:] == ["exact", "exact"]
     assert rows(output)[4, "circuit"][2:] == ["FAILED", "FAILED"]
     assert "is damaged" in output
+
+
+def test_binaries_that_are_older_than_their_source_fail(verify, tmp_path):
+    source = with_built_in_binaries(tmp_path, 4) / "order_4.pyx"
+    source.write_text(source.read_text() + "# edited\n")
+    status, output, _ = verify("--dir", tmp_path)
+    assert (status, rows(output)[4, "circuit"][2:]) == (1, ["FAILED", "FAILED"])
+    assert "no binary was built from this source" in output
 
 
 def test_a_binary_that_computes_something_else_fails(verify, tmp_path):

@@ -10,12 +10,15 @@ from test_folded_sum import assert_close, enumerated, random_input
 
 import diagc
 from diagc._cli.main import main
+from diagc._verify.checks import judge_all
 from diagc._verify.fault import Fault
 from diagc._verify.folded import binaries
-from diagc._verify.folded.checks import check_folded, folded_subjects
+from diagc._verify.folded.claims import table
 from diagc._verify.folded.reader import read_circuit
 from diagc._verify.folded.reference import reference_sum
 from diagc._verify.folded.sources import check_at_random_points, check_symbolically
+from diagc._verify.report import failures, report
+from diagc._verify.scope import Scope
 
 
 @pytest.fixture(scope="module")
@@ -45,10 +48,11 @@ def read(texts, tmp_path):
 
 
 def test_the_kernels_in_use_pass_on_every_instruction_set():
-    table, failures, count, _ = check_folded(folded_subjects(6, None), lambda: None)
-    assert (failures, count) == ([], 3 * (1 + len(diagc.instruction_sets())))
-    assert re.search(r"^ +6 +identical, 4 terms +within \de-1\d$", table, re.M)
-    assert [subject.order for subject in folded_subjects(None, None)] == list(range(2, 15, 2))
+    through_6 = table(Scope(6))
+    text = report([through_6], judge_all(through_6.claims))
+    assert text.endswith(f"All {3 * (1 + len(diagc.instruction_sets()))} checks passed.")
+    assert re.search(r"^ +6 +identical, 4 terms +within \de-1\d$", text, re.M)
+    assert [int(order) for (order,), _ in table(Scope()).rows] == list(range(2, 15, 2))
 
 
 @pytest.mark.parametrize(("m", "baths"), [(2, 2), (4, 3), (8, 2), (10, 1)])
@@ -148,6 +152,6 @@ def test_a_wrong_or_damaged_binary_fails(tmp_path, monkeypatch):
         return run(circuit, supports, gaps[:, ::-1] if is_wrong else gaps, arcs, target)
 
     monkeypatch.setattr(binaries, "run_circuit", backwards)
-    first, second = check_folded(folded_subjects(None, tmp_path), lambda: None).failures
+    first, second = failures(judge_all(table(Scope(directory=tmp_path)).claims))
     assert "folded_2.pyx (portable)" in first and "is damaged" in first
     assert "(portable), folded of order 4: for two levels its relative error is" in second

@@ -11,12 +11,13 @@ from diagc._cli.main import main
 from diagc._kernels import store
 from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.loader import load_binary
+from diagc._verify.claims import Subject
 from diagc._verify.fault import Fault
-from diagc._verify.hierarchy import equation, pairings
+from diagc._verify.hierarchy import claims, equation, pairings
 from diagc._verify.hierarchy.binaries import check_binary
-from diagc._verify.hierarchy.checks import check_source, hierarchy_rows
 from diagc._verify.hierarchy.reference import sum_over_pairings
 from diagc._verify.residues import PRIME
+from diagc._verify.scope import Scope
 
 
 @pytest.fixture
@@ -39,7 +40,11 @@ def text_of(levels):
 
 def fault_of(text, levels, tmp_path):
     (tmp_path / "changed.pyx").write_text(text)
-    return check_source(tmp_path / "changed.pyx", levels, 4).fault
+    try:
+        claims.check_source(Subject(tmp_path / "changed.pyx", (), ()), levels, 4)
+    except Fault as fault:
+        return str(fault)
+    return ""
 
 
 def test_the_kernels_in_use_pass(verify):
@@ -50,7 +55,7 @@ def test_the_kernels_in_use_pass(verify):
         assert re.fullmatch(r"identical, \d+ terms", source)
         assert paired == "agrees, chance 2e-08"
         assert re.fullmatch(r"within \de-1\d", compiled)
-    for row in hierarchy_rows(None, None):
+    for row in claims.table(Scope()).claims:
         assert [build.target.name for build in row.subject.builds] == [*diagc.instruction_sets()]
 
 
@@ -61,7 +66,10 @@ def test_a_wrong_source_fails_only_its_own_row(verify, tmp_path):
     assert status == 1
     assert table["3"] == ["FAILED", "not run", "not run"]
     assert table["2"][2] == table["any"][2] == "not built"
-    assert "FAILED hierarchy_3.pyx (source): coordinate 0 differs from the equation" in output
+    assert (
+        "FAILED hierarchy_3.pyx (source), 3 levels: coordinate 0 differs from the equation"
+        in output
+    )
 
 
 @pytest.mark.parametrize(("lost", "row"), [("hierarchy_2.pyx", "2"), ("hierarchy_any.pyx", "any")])
@@ -84,7 +92,10 @@ def test_damaged_and_wrong_binaries_fail(verify, tmp_path):
     status, table, output = verify("--dir", tmp_path, "--max-order", 2)
     assert status == 1 and table["2"][2].startswith("within")
     assert table["3"][2] == table["any"][2] == "FAILED"
-    assert "is damaged" in output and "hierarchy_3.pyx (portable): it misses the sum" in output
+    assert (
+        "is damaged" in output
+        and "hierarchy_3.pyx (portable), 3 levels: it misses the sum" in output
+    )
 
 
 @pytest.mark.parametrize("adjoint", [False, True])
@@ -99,7 +110,7 @@ def test_slightly_wrong_tables_fail(monkeypatch, field, adjoint):
         )
 
     monkeypatch.setattr(Lattice, "links", wrong)
-    subject = hierarchy_rows(None, None)[0].subject
+    subject = claims.table(Scope()).claims[0].subject
     with pytest.raises(Fault, match="^transposed" if adjoint else "^it misses"):
         check_binary(subject.source, subject.builds[0].binary, 2)
 

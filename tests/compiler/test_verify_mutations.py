@@ -9,8 +9,8 @@ from kernel_support import ROOT
 
 import diagc
 from diagc._verify.fault import Fault
+from diagc._verify.pairings.sources import check_at_random_points, check_polynomial
 from diagc._verify.reader import read_module
-from diagc._verify.sources import check_at_random_points, check_polynomial
 
 SUMS = ["hafnian", "linked"]
 

@@ -12,7 +12,6 @@ from scipy.linalg import expm
 
 import diagc
 from diagc._cli.main import main
-from diagc._compiler.hierarchy_emit import emit_hierarchy_through
 from diagc._kernels import store
 from diagc.errors import AccuracyWarning, InputError
 
@@ -179,16 +178,11 @@ def test_a_module_refuses_other_levels():
 
 @pytest.mark.parametrize(
     ("levels", "cause"),
-    [(1, "2 to 12 levels"), (13, "hierarchy_any serves"), (9, "generate --max-levels 9")],
+    [(1, "2 to 12 levels"), (13, "hierarchy_any for more"), (9, "generate --max-levels 9")],
 )
 def test_a_missing_module_says_why(levels, cause):
     with pytest.raises(ImportError, match=cause):
         importlib.import_module(f"diagc.generated.hierarchy_{levels}")
-
-
-def test_the_checked_in_sources_are_current():
-    for name, text in emit_hierarchy_through(8).items():
-        assert (store.BUILT_IN / name).read_text(encoding="utf-8") == text, name
 
 
 def value_of(expression, problem, n, entry):

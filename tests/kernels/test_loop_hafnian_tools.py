@@ -14,10 +14,13 @@ from loop_support import by_definition
 import diagc
 from diagc._cli.main import main
 from diagc._kernels.loader import load_binary
+from diagc._verify.checks import judge_all
 from diagc._verify.fault import Fault
-from diagc._verify.loops import binaries, checks, sources
+from diagc._verify.loops import binaries, claims, sources
 from diagc._verify.loops.reference import reference_sums
 from diagc._verify.reader import read_module
+from diagc._verify.report import report
+from diagc._verify.scope import Scope
 from diagc.diagrams import LoopPairing, count_loop_pairings, draw_pairings, loop_pairings
 from diagc.errors import InputError
 
@@ -107,9 +110,10 @@ def test_the_independent_algorithm_is_the_definition():
 
 
 def test_verify_proves_the_modules_in_use():
-    rows = [row for row in checks.loop_rows(None, None) if row.points in (6, 12, 100)]
-    table, failures, *_ = checks.check_loops(rows, lambda: None)
-    assert not failures
+    every = claims.table(Scope())
+    some = every._replace(rows=[row for row in every.rows if int(*row[0]) in (6, 12, 100)])
+    table = report([some], judge_all(some.claims))
+    assert table.endswith("checks passed.")
     assert re.search(r"^ +6( +identical, 76 terms){2}( +exact){2}$", table, re.M)
     assert re.search(r"^ +100( +agrees, chance 6e-16){2}( +within \de-1\d){2}$", table, re.M)
 
@@ -148,7 +152,7 @@ def test_a_wrong_source_fails_the_command(command, tmp_path):
 
 
 def test_verify_catches_a_binary_that_computes_something_else(monkeypatch):
-    complex_one, real_one = checks.loop_rows(2, None)[0].subjects
+    complex_one, real_one = (each.subject for each in claims.table(Scope(2)).claims)
     target, binary, _ = complex_one.builds[0]
     other = load_binary(real_one.source, real_one.builds[0].binary)
     monkeypatch.setattr(load_binary(complex_one.source, binary), "_ADDRESS", other._ADDRESS)

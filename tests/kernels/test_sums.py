@@ -17,7 +17,7 @@ from kernel_support import (
 from numpy.testing import assert_allclose
 
 import diagc
-from diagc._kernels import dispatch
+from diagc._kernels.pairings import dispatch
 from diagc.errors import InputError
 
 LINKED_COUNTS = [1, 1, 4, 27, 248, 2830, 38232, 593859, 10401712, 202601898, 4342263000]

@@ -131,8 +131,7 @@ def test_an_import_never_gets_a_module_that_the_dispatcher_is_still_loading(name
         import importlib, sys, threading
         from concurrent.futures import ThreadPoolExecutor
         from importlib.machinery import ExtensionFileLoader
-        from diagc._kernels import dispatch, folded_sum, importer
-        from diagc._kernels.hierarchy import modules as hierarchy_sum
+        from diagc._kernels import dispatch, families, importer
         import diagc.generated
 
         name = f"diagc.generated.{sys.argv[1]}"
@@ -152,9 +151,8 @@ def test_an_import_never_gets_a_module_that_the_dispatcher_is_still_loading(name
 
         ExtensionFileLoader.exec_module = start_and_let_another_thread_import
         importer.ModuleFinder.create_module = create_and_tell
-        family, _, size = sys.argv[1].partition("_")
-        home = {"order": dispatch, "folded": folded_sum, "hierarchy": hierarchy_sum}[family]
-        home.module_for(None if size == "any" else int(size))
+        modules = {each.name: each for family in families.FAMILIES for each in family.modules}
+        dispatch.load(modules[sys.argv[1]])
         module = imports[0].result()
         print(callable(module._evaluate), sys.modules.get(name) is module)
     """

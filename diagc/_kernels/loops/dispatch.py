@@ -3,8 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from diagc._kernels import loader, store
-from diagc._kernels.dispatch import instruction_set, until_forgotten
+from diagc._kernels.dispatch import instruction_set, load, load_native, until_forgotten
 from diagc._kernels.loops import catalogue
 from diagc._kernels.targets import INSTRUCTION_SETS, PORTABLE, Target
 
@@ -27,10 +26,10 @@ def targets_for(is_real: bool) -> tuple[Target, Target]:
 
 @until_forgotten
 def kernels_for(is_real: bool) -> Kernels:
-    name = catalogue.REAL_MODULE if is_real else catalogue.COMPLEX_MODULE
+    module = catalogue.REAL_MODULE if is_real else catalogue.COMPLEX_MODULE
     one, vector = targets_for(is_real)
     few_kinds, for_one, for_vector = (
-        loader.load_built_in(store.BUILT_IN / f"{name}.pyx", target)._ADDRESS
+        load(module, target)._ADDRESS
         for target in (INSTRUCTION_SETS[instruction_set()].single, one, vector)
     )
     return Kernels(few_kinds, for_one, for_vector, vector.lanes, 1 if is_real else 2)
@@ -38,12 +37,12 @@ def kernels_for(is_real: bool) -> Kernels:
 
 @until_forgotten
 def plan_class() -> Any:
-    return loader.load_built_in(store.PLANNER_SOURCE, PORTABLE.batch).Plan
+    return load_native(catalogue.PLANNER_SOURCE, PORTABLE.batch).Plan
 
 
 @until_forgotten
 def shortcut() -> Callable[..., Any]:
     """Return the function for one small sum, of _native/loops/shortcut.pxi."""
-    planner = loader.load_built_in(store.PLANNER_SOURCE, PORTABLE.batch)
+    planner = load_native(catalogue.PLANNER_SOURCE, PORTABLE.batch)
     value: Callable[..., Any] = planner.Shortcut(kernels_for).value
     return value

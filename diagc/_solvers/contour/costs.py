@@ -6,7 +6,8 @@ that depended on the clock could not be reproduced.
 
 import numpy as np
 
-from diagc._kernels import catalogue, dispatch
+from diagc._kernels.catalogue import resolve_method
+from diagc._kernels.pairings import catalogue
 from diagc._solvers.contour.sample_loop import SampleLoop
 from diagc._support.arrays import Reals
 
@@ -19,7 +20,7 @@ _NANOSECONDS_PER_OPERATION = 0.13
 def sample_costs(loop: SampleLoop) -> Reals:
     """One for each order."""
     orders, levels = loop.orders, loop.scaled.levels
-    method = dispatch.resolve_method(loop.kernel)
+    method = resolve_method(loop.kernel)
     kernel = np.array([float(catalogue.rough_operations(int(order), method)) for order in orders])
     look_ups = (orders + 3) * levels**2
     nanoseconds = (

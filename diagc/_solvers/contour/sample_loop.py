@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._kernels import dispatch, loader, store
-from diagc._kernels.targets import INSTRUCTION_SETS
+from diagc._kernels import dispatch
+from diagc._kernels.pairings.catalogue import CONTOUR_SOURCE
+from diagc._kernels.pairings.dispatch import kernel_for
 from diagc._solvers.contour.cells import Cells
 from diagc._solvers.contour.scaled_model import ScaledModel
 from diagc._solvers.sobol import sobol_table
@@ -44,10 +45,10 @@ class SampleLoop:
         self.scaled, self.kernel, self.uniform = scaled, kernel, uniform
         self.orders = np.arange(2, highest_order + 1, 2)
         self.linked = linked
-        target = INSTRUCTION_SETS[dispatch.instruction_set()].batch
-        self._compiled = loader.load_built_in(store.CONTOUR_SOURCE, target)
+        target = dispatch.batch_target()
+        self._compiled = dispatch.load_native(CONTOUR_SOURCE, target)
         name = "linked" if self.linked else "hafnian"
-        kernels = [dispatch.kernel_for(name, int(order), kernel, False) for order in self.orders]
+        kernels = [kernel_for(name, int(order), kernel, False) for order in self.orders]
         self.kernels = np.array([kernel.address for kernel in kernels], np.uintp)
         self.work_size = max(kernel.work_size for kernel in kernels)
         # Only a linked diagram has every point tied to the last one.

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._kernels import folded_catalogue
+from diagc._kernels.folded import catalogue as folded_catalogue
 from diagc._numerics.piecewise import union
 from diagc._solvers.folded import constants as c
 from diagc._solvers.folded.collocation import Quadrature, collocation, values

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._kernels.folded_sum import Supports
+from diagc._kernels.folded.circuits import Supports
 from diagc._model.model import Model
 from diagc._model.request import Request
 from diagc._solvers.folded import constants as c

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._kernels.folded_sum import Circuit, Supports
+from diagc._kernels.folded.circuits import Circuit, Supports
 from diagc._solvers.folded.bath_memory import BathTables
 from diagc._solvers.folded.collocation import Collocation
 from diagc._support.arrays import Integers, Reals

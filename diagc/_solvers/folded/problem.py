@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from diagc._kernels import dispatch, folded_sum
+from diagc._kernels import dispatch
+from diagc._kernels.folded import circuits
 from diagc._model.model import Model
 from diagc._model.options import DEFAULT_TOLERANCE, Options
 from diagc._model.reduction import summed
@@ -61,8 +62,8 @@ def _checks(t_max: float, fastest_rate: float) -> Reals:
 
 
 @dispatch.until_forgotten
-def circuit(order: int) -> folded_sum.Circuit:
-    return folded_sum.circuit_of(folded_sum.module_for(order))
+def circuit(order: int) -> circuits.Circuit:
+    return circuits.circuit_of(circuits.module_for(order))
 
 
 class FoldedProblem:

@@ -5,12 +5,13 @@ from itertools import combinations
 
 import numpy as np
 
-from diagc._kernels import dispatch, folded_sum
+from diagc._kernels import dispatch
+from diagc._kernels.folded import circuits
 from diagc._support.arrays import Matrix, Reals
 
 ROUNDING = 1e-13
 
-solver_module = dispatch.until_forgotten(folded_sum.solver_module)
+solver_module = dispatch.until_forgotten(circuits.solver_module)
 
 
 def product(a: Reals, b: Reals) -> Reals:

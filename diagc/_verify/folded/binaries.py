@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._kernels import loader
-from diagc._kernels.folded_sum import Supports, circuit_of, run_circuit
+from diagc._kernels.folded.circuits import Supports, circuit_of, run_circuit
 from diagc._kernels.targets import Target
 from diagc._support.arrays import Reals
 from diagc._verify.fault import Fault
 from diagc._verify.folded.reference import reference_sum
-from diagc.errors import KernelError
 
 _TOLERANCE = 1e-11
 
@@ -47,19 +46,16 @@ _TRIALS = {
 
 def check_binary(source: Path, binary: Path, target: Target, order: int) -> float:
     """Returns the largest error, relative to the largest entry."""
-    try:
-        circuit = circuit_of(loader.load_binary(source, binary))
-        if circuit.order != order:
-            raise Fault(f"the binary has order {circuit.order}")
-        errors = []
-        for name in (name for name, trial in _TRIALS.items() if order <= trial.highest_order):
-            supports, gaps, arcs, exact = _known_sums(name, order, target.lanes + 1)
-            found = run_circuit(circuit, supports, gaps, arcs, target)
-            errors.append((abs(found - exact).max((1, 2)) / abs(exact).max((1, 2))).max())
-            if not errors[-1] <= _TOLERANCE:
-                raise Fault(f"for {name} its relative error is {errors[-1]:.1e}")
-    except KernelError as error:
-        raise Fault(str(error)) from error
+    circuit = circuit_of(loader.load_binary(source, binary))
+    if circuit.order != order:
+        raise Fault(f"the binary has order {circuit.order}")
+    errors = []
+    for name in (name for name, trial in _TRIALS.items() if order <= trial.highest_order):
+        supports, gaps, arcs, exact = _known_sums(name, order, target.lanes + 1)
+        found = run_circuit(circuit, supports, gaps, arcs, target)
+        errors.append((abs(found - exact).max((1, 2)) / abs(exact).max((1, 2))).max())
+        if not errors[-1] <= _TOLERANCE:
+            raise Fault(f"for {name} its relative error is {errors[-1]:.1e}")
     return float(max(errors))
 
 

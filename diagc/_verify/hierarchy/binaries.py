@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._inspect.hierarchy.generator import Generator
 from diagc._kernels import loader
-from diagc._kernels.hierarchy import modules as hierarchy_sum
+from diagc._kernels.hierarchy import modules
+from diagc._kernels.hierarchy.generator import Generator
 from diagc._kernels.hierarchy.modes import Modes
 from diagc._verify.fault import Fault
 from diagc._verify.hierarchy.reference import Array, all_members, sum_over_pairings
-from diagc.errors import KernelError
 
 _TOLERANCE = 1e-12
 _TIMES = (0.0, 0.1, 0.25, 0.3)
@@ -37,11 +36,8 @@ class _Problem(NamedTuple):
 def check_binary(source: Path, binary: Path, levels: int) -> float:
     """Check the generator and its transpose, and return the larger relative error."""
     problem = _problem(levels)
-    try:
-        kernel = hierarchy_sum.kernel_of(loader.load_binary(source, binary), levels**2)
-        forward, backward = (_swept(kernel, problem, adjoint) for adjoint in (False, True))
-    except KernelError as error:
-        raise Fault(str(error)) from error
+    kernel = modules.kernel_of(loader.load_binary(source, binary), levels**2)
+    forward, backward = (_swept(kernel, problem, adjoint) for adjoint in (False, True))
     # The observable has norm one.
     read_back = (
         backward.conj() * problem.start - problem.observable.conj() * problem.expected
@@ -54,7 +50,7 @@ def check_binary(source: Path, binary: Path, levels: int) -> float:
     return float(max(misses.values()) / scale)
 
 
-def _swept(kernel: hierarchy_sum.Kernel, problem: _Problem, adjoint: bool) -> Array:
+def _swept(kernel: modules.Kernel, problem: _Problem, adjoint: bool) -> Array:
     """Return the member without arcs after the last point or, with `adjoint`, before the first."""
     H, couplings, modes = problem[:3]
     uncoupled = modes._replace(closing=0 * modes.closing, opening=0 * modes.opening)

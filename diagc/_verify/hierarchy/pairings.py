@@ -22,7 +22,7 @@ from diagc._verify.hierarchy.tables import (
     neighbour_tables,
     system_tables,
 )
-from diagc._verify.reference import reference_sum
+from diagc._verify.pairings.reference import reference_sum
 from diagc._verify.residues import PRIME
 
 _SLOTS_PER_CALL = 8

@@ -12,7 +12,6 @@ from diagc._kernels.targets import Target
 from diagc._verify.fault import Fault
 from diagc._verify.loops.reference import Pattern, reference_sums
 from diagc.diagrams import count_loop_pairings
-from diagc.errors import KernelError
 
 _TOLERANCE = 1e-12
 
@@ -27,11 +26,8 @@ def check_binary(source: Path, binary: Path, target: Target, pattern: Pattern) -
     The first matrix is all ones, and each other lane has a different one. Returns the largest
     relative error.
     """
-    is_real = source.stem == catalogue.REAL_MODULE
-    try:
-        address, Plan = loader.load_binary(source, binary)._ADDRESS, plan_class()
-    except KernelError as error:
-        raise Fault(str(error)) from error
+    is_real = source.stem == catalogue.REAL_MODULE.name
+    address, Plan = loader.load_binary(source, binary)._ADDRESS, plan_class()
     kernels = Kernels(address, address, address, target.lanes, 1 if is_real else 2)
 
     patterns = np.array([pattern, (pattern[0] - 1, *pattern[1:])], np.int64)

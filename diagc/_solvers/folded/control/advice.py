@@ -9,7 +9,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from diagc._kernels import folded_catalogue
+from diagc._kernels.folded import catalogue as folded_catalogue
 from diagc._solvers.folded import constants as c
 from diagc._solvers.folded.control import allocation, costs, grids
 from diagc._solvers.folded.control.allocation import Proposal

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from diagc._kernels import folded_catalogue
+from diagc._kernels.folded import catalogue as folded_catalogue
 from diagc._solvers.folded import constants as c
 from diagc._solvers.folded.control.advice import Obstacle
 from diagc._solvers.folded.control.assessment import Assessment

@@ -1,0 +1,1 @@
+"""Lowers, emits and shows the folded sum."""

@@ -1,0 +1,1 @@
+"""Emits and shows the hierarchy's kernels."""

@@ -1,0 +1,1 @@
+"""Emits and shows the loop hafnian."""

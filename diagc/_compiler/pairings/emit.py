@@ -1,0 +1,63 @@
+"""What the templates need to know about a module of the hafnian and the linked sum."""
+
+import math
+
+from diagc._compiler.pairings import tables, theorems
+from diagc._compiler.pairings.circuits import circuit
+from diagc._compiler.pairings.costs import cost
+from diagc._compiler.program import product, weight
+from diagc._compiler.templates import Context
+from diagc._kernels.catalogue import Module
+from diagc._kernels.pairings import catalogue
+from diagc.diagrams import count_linked, count_pairings, linked_pairings, pairings
+
+# Longer than this, straight-line code is no easier to read than a table.
+_UNROLLED_DIRECT_ORDER = 8
+_UNROLLED_THEOREM_2_ORDER = 10
+
+
+def context_of(module: Module) -> Context:
+    order = module.size
+    return {
+        "real": module == catalogue.REAL_MODULE,
+        "wide": module in (catalogue.REAL_MODULE, catalogue.WIDE_MODULE),
+        "relayed": order is None or order >= catalogue.LOWEST_SHARED_ORDER,
+        "max_order": catalogue.MAX_ORDER,
+        **(_kernels(order) if order else {"methods": ["circuit"], "circuits": None}),
+    }
+
+
+def _kernels(order: int) -> Context:
+    methods = catalogue.methods_of(order)
+    exponents = range(2, order // 2 + 1)
+    context: Context = {
+        "methods": methods,
+        "costs": {
+            (name, method): cost(name, method, order)
+            for name in catalogue.SUMS
+            for method in methods
+        },
+        "powers": {exponent: theorems.power_chain(exponent) for exponent in exponents},
+        "factorials": {exponent: math.factorial(exponent) for exponent in exponents},
+        "diagram_counts": {"hafnian": count_pairings(order), "linked": count_linked(order)},
+        "circuits": None,
+        "segments": None,
+        "diagrams": None,
+        "tables": [],
+    }
+    if order <= catalogue.STRAIGHT_LINE_ORDER:
+        context["circuits"] = {name: circuit(name, order) for name in catalogue.SUMS}
+
+    if 4 <= order <= _UNROLLED_THEOREM_2_ORDER:
+        context["segments"] = theorems.unrolled_linked_sum(order)
+    elif order > _UNROLLED_THEOREM_2_ORDER and "inclusion-exclusion" in methods:
+        context["tables"] += tables.partition_tables(order)
+
+    if order <= _UNROLLED_DIRECT_ORDER:
+        context["diagrams"] = {
+            name: [product(*(weight(*arc) for arc in pairing)) for pairing in diagrams(order)]
+            for name, diagrams in (("hafnian", pairings), ("linked", linked_pairings))
+        }
+    elif "direct" in methods:
+        context["tables"].append(tables.pairing_table(order))
+    return context

@@ -1,1 +1,0 @@
-"""What `diagc show` and `diagc.formula` tell about a kernel."""

@@ -1,0 +1,1 @@
+"""The folded sum: its modules, and how they are called."""

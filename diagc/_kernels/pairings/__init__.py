@@ -1,0 +1,1 @@
+"""The hafnian and the linked sum: their modules, and how they are called."""

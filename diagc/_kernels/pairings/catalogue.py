@@ -1,0 +1,79 @@
+"""Which kernels of the hafnian and the linked sum exist."""
+
+import math
+from decimal import Decimal
+from typing import Final
+
+from diagc._kernels.catalogue import BUILT_IN_ORDER, Family, Module
+from diagc._kernels.targets import BATCH_TARGETS, SINGLE_TARGETS, WIDE_TARGETS
+
+SUMS: Final = {"hafnian": "hafnian", "linked": "linked sum"}
+
+MAX_ORDER: Final = 48
+HIGHEST_ORDER: Final = {"circuit": MAX_ORDER, "inclusion-exclusion": 26, "direct": 12}
+
+# Above this order a circuit is loops, and is also built for one matrix at a time.
+STRAIGHT_LINE_ORDER: Final = 12
+
+# Beyond it the tables of a whole vector of matrices take too much memory to be worth it.
+HIGHEST_VECTOR_ORDER: Final = 36
+
+# From this order, two threads can share the circuit of one matrix.
+LOWEST_SHARED_ORDER: Final = 32
+
+# From this order the loops for any order beat straight-line code on one matrix, or on real ones.
+LOWEST_GENERIC_ORDER: Final = 12
+
+CONTOUR_SOURCE: Final = "contour/replica.pyx"
+
+
+def _module(order: int) -> Module:
+    targets = BATCH_TARGETS if order <= HIGHEST_VECTOR_ORDER else ()
+    targets += SINGLE_TARGETS if order > STRAIGHT_LINE_ORDER else ()
+    return Module(f"order_{order}", order, order, targets, is_built_in=order <= BUILT_IN_ORDER)
+
+
+ORDER_MODULES: Final = {order: _module(order) for order in range(2, MAX_ORDER + 1, 2)}
+GENERIC_MODULE: Final = Module(
+    "any_order", None, LOWEST_GENERIC_ORDER, BATCH_TARGETS + SINGLE_TARGETS, is_public=False
+)
+REAL_MODULE: Final = GENERIC_MODULE._replace(name="any_order_real")
+# For one complex matrix, where a vector holds four numbers.
+WIDE_MODULE: Final = GENERIC_MODULE._replace(name="any_order_wide", targets=WIDE_TARGETS)
+
+FAMILY: Final = Family(
+    "pairings",
+    SUMS,
+    (*ORDER_MODULES.values(), GENERIC_MODULE, REAL_MODULE, WIDE_MODULE),
+    callers={CONTOUR_SOURCE: BATCH_TARGETS},
+    sizes=f"orders are even, to {MAX_ORDER}",
+    entry="diagc._kernels.pairings.sums",
+    interfaces=("pxd", "pyi"),
+)
+
+
+def methods_of(order: int) -> list[str]:
+    return [method for method, highest in HIGHEST_ORDER.items() if order <= highest]
+
+
+def rough_operations(order: int, method: str) -> Decimal:
+    """Complex operations per matrix, to a factor of two. Decimals do not overflow at any order."""
+    if method == "direct":
+        return math.prod(map(Decimal, range(1, order, 2)), start=Decimal(order // 2))
+    if method == "inclusion-exclusion":
+        return 8 * Decimal(2) ** order
+    return order**2 * Decimal(2) ** (order // 2) / 5
+
+
+def rough_gigabytes(order: int) -> Decimal:
+    """The working memory of a circuit for one matrix."""
+    return 32 * Decimal(2) ** (order // 2) / 10**9
+
+
+def refusal(order: int, method: str) -> str:
+    limit = f"method {method!r} stops at order {HIGHEST_ORDER[method]}"
+    operations = rough_operations(order, method)
+    cost = f"order {order} would take about {operations:.0e} complex operations"
+    if order <= MAX_ORDER:
+        return f"{limit}: {cost}; use method='circuit'"
+    return f"{limit}: {cost} and {rough_gigabytes(order):.2g} GB"

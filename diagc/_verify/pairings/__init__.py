@@ -1,0 +1,1 @@
+"""The checks of the hafnian and the linked sum."""
