@@ -48,7 +48,8 @@ class RotatingWave:
     `c` lowers the system's energy, and J is the same as for a Hermitian coupling. The bath needs a
     J and a temperature, or is a sum of damped modes given as `diagc.baths.Exponentials`. Such a
     mode has the coefficient g²(n + 1) with the rate κ/2 + iω, and if it is warm also g²n with
-    κ/2 - iω.
+    κ/2 - iω. A term without such a partner is a mode in its vacuum, and in a rotating frame its ω
+    may be zero or negative. Give two such modes at ω and -ω, with the same κ, as two baths.
 
     Examples
     --------

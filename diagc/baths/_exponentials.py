@@ -11,6 +11,8 @@ from diagc.baths._base import BuiltinBath, Sketch
 from diagc.errors import InputError
 
 _ROUNDING = 1e-12
+# Relative distances of a rate from the conjugate of another: the same, and too close to tell.
+_TYPING, _LIKE_A_PAIR = 1e-5, 1e-2
 
 
 class Exponentials(BuiltinBath):
@@ -50,18 +52,33 @@ class Exponentials(BuiltinBath):
         return sum_of_exponentials(self.coefficients, self.rates, t)
 
     def _halves(self) -> tuple["Exponentials", "Exponentials"]:
-        """Return C_minus and conj(C_plus), for terms that are each a damped mode."""
+        """Return C_minus and conj(C_plus), for terms that are each a damped mode.
+
+        A term absorbs only beside the stronger term, with the conjugate rate, by which the same
+        warm mode emits. Any other is a mode in its vacuum, whatever the sign of its frequency.
+        """
         sizes, rates = self.coefficients, self.rates
-        emits = rates.imag > 0
-        is_mode = (np.abs(sizes.imag) <= _ROUNDING * sizes.real) & (rates.imag != 0)
-        if not is_mode.all() or sizes.real[~emits].sum() > sizes.real[emits].sum():
+        if not (np.abs(sizes.imag) <= _ROUNDING * sizes.real).all():
             raise InputError(
-                "on a rotating wave, each of the exponentials must be a damped mode in the "
-                "laboratory's frame: g^2 (n + 1) with the rate kappa/2 + i omega, where omega > 0, "
-                "and g^2 n with the rate kappa/2 - i omega"
+                "on a rotating wave, each of the exponentials must be a damped mode: g^2 (n + 1) "
+                "with the rate kappa/2 + i omega, and if it is warm g^2 n with kappa/2 - i omega"
             )
-        absorbed = Exponentials(sizes[~emits].conj(), rates[~emits].conj())
-        return Exponentials(sizes[emits], rates[emits]), absorbed
+        absorbs = np.zeros(len(rates), bool)
+        for index in np.flatnonzero((rates.imag <= 0) & (sizes.real > 0)):
+            rate = rates[index]
+            alike, mirrored = (np.abs(rates - x) <= _TYPING * abs(x) for x in (rate, rate.conj()))
+            absorbs[index] = sizes.real[mirrored & ~alike].sum() > sizes.real[alike].sum()
+            others = np.delete(rates, index)
+            is_near = np.abs(others - rate.conj()) <= _LIKE_A_PAIR * abs(rate)
+            if is_near.any() and not absorbs[index]:
+                raise InputError(
+                    f"on a rotating wave, the exponentials with the rates {rate:g} and "
+                    f"{others[is_near][0]:g} may be one warm mode or two cold ones. Give two modes "
+                    "as two baths, and a warm one in a frame where its omega is positive: "
+                    "g^2 (n + 1) with the rate kappa/2 + i omega, and g^2 n with kappa/2 - i omega"
+                )
+        absorbed = Exponentials(sizes[absorbs].conj(), rates[absorbs].conj())
+        return Exponentials(sizes[~absorbs], rates[~absorbs]), absorbed
 
     def _arguments(self) -> dict[str, Any]:
         fitted = {} if self.residual is None else {"residual": self.residual}

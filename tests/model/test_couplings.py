@@ -107,8 +107,11 @@ def test_a_rotating_wave_has_two_hermitian_couplings():
     [
         (Correlation(lambda t: np.exp(-t)), "a Correlation has only their sum"),
         (Static(1), "a Static has only their sum"),
-        (Exponentials([1], [0.5]), "must be a damped mode"),
-        (Exponentials([1], [0.5 - 1j]), "must be a damped mode"),
+        (Exponentials([1, 0.5], [0.5, 0.5]), "one warm mode or two cold ones"),
+        (Exponentials([1, 0.5], [0.5 - 1j, 0.5 + 1j]), "one warm mode or two cold ones"),
+        (Exponentials([1, 1], [0.5 + 1j, 0.5 - 1j]), "one warm mode or two cold ones"),
+        (Exponentials([1, 0.5], [0.5 + 1j, 0.5 - 1.001j]), "one warm mode or two cold ones"),
+        (Exponentials([-1], [0.5 + 1j]), "must be a damped mode"),
         (Exponentials([1 + 0.1j], [0.5 + 1j]), "must be a damped mode"),
     ],
 )
