@@ -19,6 +19,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="default: $DIAGC_KERNEL_DIR, else the user's cache"
     )
+    parser.add_argument(
+        "--templates",
+        type=Path,
+        metavar="DIR",
+        help="files in DIR take the place of the templates with the same names",
+    )
     parser.add_argument("--no-build", action="store_true", help="write the sources only")
 
 
@@ -35,7 +41,12 @@ def execute(arguments: argparse.Namespace) -> int:
 
     try:
         directory = generate(
-            order, arguments.out, max_levels=levels, build=not arguments.no_build, progress=progress
+            order,
+            arguments.out,
+            max_levels=levels,
+            build=not arguments.no_build,
+            templates=arguments.templates,
+            progress=progress,
         )
     finally:
         for bar in bars:

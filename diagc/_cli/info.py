@@ -44,3 +44,4 @@ def _machine() -> Iterator[list[str]]:
     yield ["threads", str(usable_cpus())]
     yield ["user kernels", str(store.user_directory())]
     yield ["built-in kernels", str(store.BUILT_IN)]
+    yield ["templates", str(store.TEMPLATES)]

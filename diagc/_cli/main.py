@@ -17,7 +17,7 @@ from diagc.errors import AccuracyWarning, InputError
 _COMMANDS = {
     "run": "solve the problem in a run file",
     "generate": "write and compile kernels",
-    "show": "print a kernel's source, formula, counts or diagrams",
+    "show": "print a kernel's source, formula, counts or diagrams, or export it to C",
     "verify": "check the generated sources and compiled kernels against the definitions",
     "info": "print versions, vector instructions and the kernel that serves each order",
 }

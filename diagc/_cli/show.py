@@ -33,8 +33,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         dest="form",
         choices=FORMS,
         default="source",
-        help="default: source. svg draws the arc diagrams, or Theorem 2 for the linked sum by "
-        "inclusion-exclusion",
+        help="default: source. c is one C file that needs only the standard library. svg draws "
+        "the arc diagrams, or Theorem 2 for the linked sum by inclusion-exclusion",
     )
 
 

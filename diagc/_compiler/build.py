@@ -13,6 +13,7 @@ from diagc._kernels import store
 from diagc._kernels.targets import Target
 
 Progress = Callable[[int, int], None]
+Binaries = dict[tuple[Path, Target], Path]  # by source and target
 
 # A precompiled header pays for itself from this many binaries on.
 _FEWEST_TO_PRECOMPILE = 3
@@ -20,8 +21,8 @@ _FEWEST_TO_PRECOMPILE = 3
 
 def build(
     modules: Mapping[Path, Sequence[Target]], directory: Path, jobs: int, progress: Progress
-) -> list[Path]:
-    """Make sure that `directory` has each source's binary for each target, and list them.
+) -> Binaries:
+    """Make sure that `directory` has each source's binary for each target.
 
     The caller holds the directory's lock.
     """
@@ -40,7 +41,7 @@ def build(
     )
     if missing:
         binaries |= _compile(missing, stems, directory / "binaries", jobs, progress)
-    return [binary for binary in binaries.values() if binary]
+    return {job: binary for job, binary in binaries.items() if binary}
 
 
 def _compile(
@@ -49,7 +50,7 @@ def _compile(
     folder: Path,
     jobs: int,
     progress: Progress,
-) -> dict[tuple[Path, Target], Path]:
+) -> Binaries:
     compiler = find_compiler()
     toolchain.check_python_headers()
     folder.mkdir(exist_ok=True)

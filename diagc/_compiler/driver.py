@@ -9,7 +9,7 @@ from pathlib import Path
 
 from filelock import SoftFileLease, Timeout
 
-from diagc._compiler.build import Progress
+from diagc._compiler.build import Binaries, Progress
 from diagc._compiler.build import build as build_binaries
 from diagc._compiler.templates import Files, Templates
 from diagc._kernels import dispatch, store
@@ -30,12 +30,14 @@ def generate(
     *,
     max_levels: int | None = None,
     build: bool = True,
+    templates: str | PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Path:
     """Write and compile the kernels of every even order through `max_order`.
 
     `max_levels` does so for the hierarchy's kernels, of 2 to that many levels. `out` defaults to
     ``$DIAGC_KERNEL_DIR``, else the user's cache, which is where the dispatcher looks first.
+    `templates` is a directory whose files take the place of the templates with the same names.
     `progress` is told how many binaries are done, and of how many. Returns the directory.
 
     Examples
@@ -56,7 +58,7 @@ def generate(
         or (module.is_built_in and reach["order"] >= BUILT_IN_ORDER)
     ]
     directory = store.user_directory() if out is None else Path(out)
-    files = emit(chosen, Templates())
+    files = emit(chosen, Templates(templates))
     install(files, [module for _, module in chosen] if build else [], directory, progress)
     return directory
 
@@ -72,14 +74,16 @@ def emit(chosen: Sequence[tuple[Family, Module]], templates: Templates) -> Files
 
 def install(
     files: Files, modules: Sequence[Module], directory: Path, progress: Progress | None = None
-) -> None:
+) -> Binaries:
     """Write the files, and build those binaries of the modules that `directory` lacks."""
-    with _locked(directory):
-        write(files, directory)
-        if sources := {directory / f"{module.name}.pyx": module.targets for module in modules}:
+    sources = {directory / f"{module.name}.pyx": module.targets for module in modules}
+    try:
+        with _locked(directory):
+            write(files, directory)
             _reuse_built_in(sources, directory)
-            build_binaries(sources, directory, usable_cpus(), progress or _quiet)
-    dispatch.forget_kernels()
+            return build_binaries(sources, directory, usable_cpus(), progress or _quiet)
+    finally:
+        dispatch.forget_kernels()
 
 
 def build_package(interfaces: Path) -> list[Path]:
@@ -96,7 +100,7 @@ def build_package(interfaces: Path) -> list[Path]:
         sources |= {store.NATIVE / path: targets for path, targets in family.callers.items()}
     with _locked(store.BUILT_IN):
         _write_built_in_tables(emit(built_in, templates))
-        return build_binaries(sources, store.BUILT_IN, usable_cpus(), _quiet)
+        return list(build_binaries(sources, store.BUILT_IN, usable_cpus(), _quiet).values())
 
 
 def write(files: Files, directory: Path) -> None:

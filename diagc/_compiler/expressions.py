@@ -2,7 +2,7 @@
 
 import sympy
 
-from diagc._compiler.program import Factor, Program, loop, weight
+from diagc._compiler.program import Factor, Program, Scaled, loop, weight
 
 Weights = dict[tuple[int, int], sympy.Expr]
 
@@ -12,7 +12,13 @@ def expression(program: Program, B: Weights) -> sympy.Expr:
     values: dict[Factor, sympy.Expr] = {
         weight(j, k) if j < k else loop(j): symbol for (j, k), symbol in B.items()
     }
+
+    def value_of(factor: Factor) -> sympy.Expr:
+        if isinstance(factor, Scaled):
+            return sympy.Rational(factor.factor) * values[factor.value]
+        return values[factor]
+
     for value, terms in program.steps:
-        products = (sympy.Mul(sign, *map(values.get, factors)) for sign, factors in terms)
+        products = (sympy.Mul(sign, *map(value_of, factors)) for sign, factors in terms)
         values[value] = sympy.Add(*products)
     return values[program.result]

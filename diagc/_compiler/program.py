@@ -1,6 +1,7 @@
 """Straight-line programs: named values, each a signed sum of products."""
 
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from typing import NamedTuple
 
 LINE_LENGTH = 100
@@ -35,8 +36,23 @@ class BoxedPartition(NamedTuple):
         return self.dotted
 
 
+class Scaled(NamedTuple):
+    """A value times a positive number."""
+
+    value: Value
+    factor: Fraction
+
+    @property
+    def code(self) -> str:
+        return f"scaled({self.value.code}, spread({literal(self.factor)}))"
+
+    @property
+    def inputs(self) -> tuple[Value, ...]:
+        return (self.value,)
+
+
 # Each kind of factor says how it is written in Cython, and which values it reads.
-Factor = Value | BoxedPartition
+Factor = Value | BoxedPartition | Scaled
 
 
 class Term(NamedTuple):
@@ -52,6 +68,14 @@ class Step(NamedTuple):
 class Program(NamedTuple):
     steps: tuple[Step, ...]
     result: Value
+
+    @property
+    def terms(self) -> int:
+        return sum(len(step.terms) for step in self.steps)
+
+    @property
+    def has_factors(self) -> bool:
+        return any(isinstance(t.factors[0], Scaled) for step in self.steps for t in step.terms)
 
     @property
     def multiplications(self) -> int:
@@ -72,6 +96,16 @@ def loop(j: int) -> Value:
 
 def product(*factors: Factor, sign: int = 1) -> Term:
     return Term(sign, factors)
+
+
+def multiple(factor: Fraction, first: Value, *others: Value) -> Term:
+    scaled = first if abs(factor) == 1 else Scaled(first, abs(factor))
+    return Term(1 if factor > 0 else -1, (scaled, *others))
+
+
+def literal(number: Fraction) -> str:
+    """Write a number so that C rounds it, and the verifier can read it exactly."""
+    return f"{number.numerator}.0" + (f" / {number.denominator}.0" * (number.denominator > 1))
 
 
 def braces(points: Iterable[int]) -> str:

@@ -34,6 +34,14 @@ class Request(NamedTuple):
         """The names of the fields after the method that were given."""
         return [name for name in self._fields[3:] if getattr(self, name) is not None]
 
+    @property
+    def command(self) -> str:
+        words = ["diagc show", self.name, self.size]
+        for option in self.options:
+            value = getattr(self, option)
+            words += [f"--{option}"] if value is True else [f"--{option}", value]
+        return " ".join(map(str, [*words, "--method", self.method]))
+
 
 def check_formula_order(title: str, order: int, terms: int) -> None:
     if order > HIGHEST_FORMULA_ORDER:

@@ -14,7 +14,7 @@ from diagc.errors import InputError
 if TYPE_CHECKING:
     import sympy
 
-FORMS = ("source", "formula", "latex", "counts", "svg")
+FORMS = ("source", "formula", "latex", "counts", "svg", "c")
 
 
 def formula(name: str, order: int | str, *, method: str = "auto") -> "sympy.Expr":
@@ -58,6 +58,8 @@ def show(request: Request, form: str) -> str:
     if form in ("formula", "latex"):
         return printed(expression_of(request), request.size, latex=form == "latex")
     views = import_module(f"diagc._compiler.{_family_of(request).folder}.show")
+    if not hasattr(views, form):
+        raise InputError(f"--as {form} is for the sums of numbers, not for {request.name}")
     return str(getattr(views, form)(request))
 
 

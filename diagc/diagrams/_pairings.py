@@ -49,10 +49,44 @@ class Pairing(tuple[Arc, ...]):
     @property
     def is_linked(self) -> bool:
         """Whether crossings connect all the arcs. One arc is linked; no arc is not."""
+        return len(self._component_masks()) == 1
+
+    @property
+    def components(self) -> tuple[tuple[int, ...], ...]:
+        """The points of each group of arcs that crossings connect, in order of their first."""
+        points = range(2 * len(self))
+        masks = sorted(self._component_masks(), key=_lowest)
+        return tuple(tuple(point for point in points if mask >> point & 1) for mask in masks)
+
+    @property
+    def crossings(self) -> int:
+        """The number of pairs of arcs that cross."""
+        count = ends = 0
+        for j, k in self:
+            count += (ends & (1 << k) - (2 << j)).bit_count()
+            ends |= 1 << k
+        return count
+
+    @property
+    def sign(self) -> int:
+        """The sign that the pairing has for fermions, (−1)^crossings."""
+        return -1 if self.crossings % 2 else 1
+
+    @property
+    def is_irreducible(self) -> bool:
+        """Whether an arc spans every cut between two neighbouring points. False for no arc."""
+        reach = 0
+        for j, k in self:
+            if j > reach:
+                return False
+            reach = max(reach, k)
+        return reach > 0
+
+    def _component_masks(self) -> list[int]:
         components: list[int] = []
         for j, k in self:
             components = _with_arc(components, j, k)
-        return len(components) == 1
+        return components
 
     def __repr__(self) -> str:
         return f"Pairing({list(self)})"

@@ -4,7 +4,9 @@ from numbers import Integral
 
 import numpy as np
 
+from diagc._compiler import c_export
 from diagc._compiler.excerpt import excerpt
+from diagc._compiler.pairings.circuits import circuit
 from diagc._compiler.request import Request, origin
 from diagc._kernels.dispatch import source_in_use
 from diagc._kernels.loops import catalogue
@@ -45,6 +47,14 @@ def checked_without_repeats(request: Request, form: str) -> int:
 def source(request: Request) -> str:
     _checked(request, is_compiled=True)
     return excerpt(source_in_use(catalogue.COMPLEX_MODULE), catalogue.NAME, "circuit")
+
+
+def c(request: Request) -> str:
+    order = checked_without_repeats(request, "--as c")
+    _checked(request, is_compiled=True)
+    c_export.check_order(order, "circuit")
+    what = c_export.Sum(catalogue.NAME, order, "loop hafnian", request, has_loops=True)
+    return c_export.circuit(what, circuit(catalogue.NAME, order))
 
 
 def svg(request: Request) -> str:

@@ -2,7 +2,9 @@
 
 from itertools import groupby
 
+from diagc._compiler import c_export
 from diagc._compiler.excerpt import excerpt
+from diagc._compiler.pairings.circuits import circuit
 from diagc._compiler.pairings.costs import cost
 from diagc._compiler.request import Request, origin, picture
 from diagc._kernels.catalogue import even_order
@@ -38,6 +40,18 @@ def checked(request: Request) -> tuple[str, int, str]:
 def source(request: Request) -> str:
     name, order, method = checked(request)
     return excerpt(source_in_use(dispatch.serving(order)), name, method)
+
+
+def c(request: Request) -> str:
+    name, order, method = checked(request)
+    c_export.check_order(order, method)
+    what = c_export.Sum(name, order, catalogue.SUMS[name], request)
+    if method == "circuit":
+        return c_export.circuit(what, circuit(name, order))
+    if method == "direct":
+        diagrams = pairings(order) if name == "hafnian" else linked_pairings(order)
+        return c_export.direct(what, ((pairing, 1) for pairing in diagrams))
+    return c_export.theorems(what, split=0 if name == "hafnian" else order - 1)
 
 
 def svg(request: Request) -> str:

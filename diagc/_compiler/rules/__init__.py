@@ -1,0 +1,1 @@
+"""Lowers, emits, builds and shows the sum that a user's rule defines."""

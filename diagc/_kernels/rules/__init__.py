@@ -1,0 +1,1 @@
+"""The sums that users define by a rule: their modules, and how they are called."""
