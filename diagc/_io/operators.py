@@ -10,6 +10,7 @@ from diagc._model.matrices import MAX_LEVELS
 from diagc._model.options import brief
 from diagc._support.arrays import Matrix
 from diagc._support.spelling import unknown_name
+from diagc._text.matrices import without_pairs
 from diagc.errors import InputError
 
 _PAULI = {
@@ -35,7 +36,7 @@ def count_levels(values: Iterable[Any]) -> int:
         if isinstance(value, list):
             return min(max(len(value), 2), MAX_LEVELS)
         if isinstance(value, str):
-            found = set(_TOKEN.findall(value))
+            found = set(_tokens(value))
             if found & _PAULI.keys():
                 return 2
             tokens |= found
@@ -73,7 +74,7 @@ def parse_state(value: Any, levels: int) -> Matrix:
     """A vector, or a density matrix in any form of an operator."""
     if isinstance(value, list):
         return parse_array(value)
-    if isinstance(value, str) and re.search(rf"\||(?:{'|'.join(_PAULI)}|id)\b", value):
+    if isinstance(value, str) and re.search(rf"\||(?:{'|'.join(_PAULI)}|id)\b", value.lower()):
         return parse_operator(value, levels)
     raise InputError(f'expected a list of numbers, a list of rows or "|0><0|", not {brief(value)}')
 
@@ -97,12 +98,18 @@ def _entry(value: Any) -> complex:
         if isinstance(value, str):
             # Spaces are dropped only around signs, so that "1 2" does not become 12.
             text = re.sub(r" ?([+-]) ?", r"\1", " ".join(_plain_signs(value).split()))
+            text = without_pairs(text)
             return complex(re.sub(r"i$", "j", text))
         if isinstance(value, int | float | complex) and not isinstance(value, bool):
             return complex(value)
     except (ValueError, OverflowError):
         pass
     raise InputError(f'{brief(value)} is not a number; write entries like 0.5 or "0.4-0.3j"')
+
+
+def _tokens(text: str) -> list[str]:
+    """The names of operators may be in any letter case."""
+    return [x.lower() if x.lower() in (*_PAULI, "id") else x for x in _TOKEN.findall(text)]
 
 
 def _plain_signs(text: str) -> str:
@@ -126,7 +133,7 @@ class _OperatorSum:
 
     def __init__(self, text: str, levels: int) -> None:
         self._text = text
-        self._tokens: list[str] = _TOKEN.findall(_plain_signs(text))[::-1]
+        self._tokens: list[str] = _tokens(_plain_signs(text))[::-1]
         self._levels = levels
         names = sorted(_PAULI.keys() & self._tokens)
         if names and "|" not in text:

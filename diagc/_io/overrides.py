@@ -56,6 +56,8 @@ def _apply(document: dict[str, Any], override: str) -> tuple[str, str]:
     if not match:
         raise InputError("expected SECTION.KEY=VALUE, such as solver.seed=2")
     section, index, key, text = (part and part.strip() for part in match.groups())
+    section = section.lower()
+    key = key if section == "observables" else key.lower()
     if section not in SECTIONS:
         raise unknown_name("section", section, SECTIONS)
     if section in REPEATABLE:
@@ -93,6 +95,8 @@ def _value(text: str) -> Any:
     with suppress(ValueError):
         (value,) = parse_toml(f"value = {text}").values()
         return value
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
     with suppress(ValueError):
         return int(text)  # TOML has no 007, which job arrays produce
     with suppress(ValueError):

@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from diagc._io.keywords import in_lower_case
 from diagc._io.operators import (
     check_expansion,
     count_levels,
@@ -22,7 +23,15 @@ from diagc._io.operators import (
     parse_state,
 )
 from diagc._io.overrides import REPEATABLE, SECTIONS, apply_overrides
-from diagc._io.steps import OPERATOR_KEYS, STEP_KEYS, read_frequencies, read_step, read_timing
+from diagc._io.steps import (
+    OPERATOR_KEYS,
+    RANGE_KEYS,
+    STEP_KEYS,
+    read_frequencies,
+    read_step,
+    read_timing,
+)
+from diagc._model.bath_units import with_table_in
 from diagc._model.couplings import RotatingWave, correlated
 from diagc._model.matrices import HERMITIAN_TOLERANCE, is_hermitian
 from diagc._model.model import Model
@@ -59,6 +68,13 @@ _SHAPE_KEYS = {
 }
 _CORRELATION_KEYS = ("later", "earlier")
 _UNIT_KEYS = ("energy", "time", "temperature")
+_KEYWORDS = {
+    *("format", "file", *SECTIONS, *_SYSTEM_KEYS, *_SOLVER_KEYS, *_BATH_KEYS, *_JUMP_KEYS),
+    *(*_SHAPE_KEYS, *_CORRELATION_KEYS, *_UNIT_KEYS, *STEP_KEYS, *RANGE_KEYS),
+    *(key for kind in bath_spec.KINDS for key in bath_spec.run_file_keys(kind)),
+}
+# The power of an energy in what a { file = ... } holds, for a unit in its title.
+_POWERS = {"hamiltonian": 1, "frequencies": 1, "rates": 1, "strengths": 1.5, "coefficients": 2}
 
 
 @dataclass(frozen=True)
@@ -86,11 +102,12 @@ def read_run_file(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -
 def _read(path: str | os.PathLike[str], overrides: Sequence[str]) -> RunFile:
     text = read_text(path)
     with _located(os.fspath(path)):
-        document = parse_toml(text)
+        document = in_lower_case(parse_toml(text), _KEYWORDS)
         _check_format(document.pop("format", FORMAT_VERSION))
         _check_sections(document)
     apply_overrides(document, overrides)
     with _located(f"{path} with --set" if overrides else os.fspath(path)):
+        document = in_lower_case(document, _KEYWORDS)
         if "step" in document:
             document.setdefault("solver", {})  # the steps give the times
         for section in ("system", "bath", "solver"):
@@ -199,12 +216,28 @@ class _ModelReader:
     def __init__(self, document: dict[str, Any], directory: Path, options: Options) -> None:
         self._document, self._directory, self._options = document, directory, options
         self.tables: list[Path] = []
+        self._one_sided: list[Path] = []  # real tables on operators that are not Hermitian
+        with _located("[units]"):
+            _check_keys(document.get("units", {}), _UNIT_KEYS, required=())
+            self._units = Units(**document.get("units", {}))
         for name in document:
             _each(self._document, name, self._load_matrices)
         self._levels = count_levels(self._written_operators())
         check_expansion(self._written_operators(), self._levels)
 
     def problem(self) -> Problem:
+        try:
+            return self._problem()
+        except InputError as error:
+            # Another drive may be the conjugate of such a one, so only their sum shows the fault.
+            if not (self._one_sided and str(error).startswith("H(t) is not Hermitian")):
+                raise
+            raise InputError(
+                f"{', '.join(map(str, self._one_sided))}: H(t) is not Hermitian, since this table "
+                "has only two columns; on an operator that is not Hermitian it needs t, Re f, Im f"
+            ) from None
+
+    def _problem(self) -> Problem:
         document, system = self._document, self._document["system"]
         is_map = _asks_for_map(document)
         with _located("[system]"):
@@ -214,9 +247,6 @@ class _ModelReader:
             with _located("initial_state"):
                 given = system.get("initial_state")
                 initial_state = None if given is None else parse_state(given, self._levels)
-        with _located("[units]"):
-            _check_keys(document.get("units", {}), _UNIT_KEYS, required=())
-            units = Units(**document.get("units", {}))
         with _located("[observables]"):
             section = document.get("observables", {})
             observables = {name: self._operator(section, name) for name in section}
@@ -230,7 +260,7 @@ class _ModelReader:
         common: dict[str, Any] = {
             "observables": observables,
             "jumps": _each(document, "jump", self._jump),
-            "units": units,
+            "units": self._units,
         }
         if steps := _each(document, "step", partial(read_step, operator=self._operator)):
             return Problem(*build_sequence(whole, baths, initial_state, steps, {}, **common)[:2])
@@ -247,16 +277,21 @@ class _ModelReader:
     def _load_matrices(self, section: dict[str, Any]) -> None:
         """Put the numbers of the file in the place of each { file = ... }."""
 
-        def loaded(value: Any) -> Any:
+        def loaded(key: str, value: Any) -> Any:
             if not isinstance(value, dict) or "file" not in value:
                 return value
             _check_keys(value, ("file",), required=())
-            return read_matrix(self._table(value["file"])).tolist()
+            numbers, heading = read_matrix(self._table(value["file"]))
+            if key in _POWERS and section is not self._document.get("observables"):
+                numbers = numbers * heading.factor(_POWERS[key], self._units._scales)
+            return (numbers if numbers.imag.any() else numbers.real).tolist()
 
         for key, value in section.items():
             with _located(key):
                 section[key] = (
-                    list(map(loaded, value)) if isinstance(value, list) else loaded(value)
+                    [loaded(key, x) for x in value]
+                    if isinstance(value, list)
+                    else loaded(key, value)
                 )
 
     def _table(self, name: Any) -> Path:
@@ -285,7 +320,7 @@ class _ModelReader:
 
     def _baths(self, section: dict[str, Any]) -> list[tuple[Bath, Any]]:
         key = "couplings" if "couplings" in section else "coupling"
-        bath = self._of_its_kind(section, bath_spec, _BATH_KEYS, key)
+        bath = with_table_in(self._units, self._of_its_kind(section, bath_spec, _BATH_KEYS, key))
         if section["kind"] == "correlation":
             bath.correlation_function(self._options.t_max)  # refuses a table that ends too early
         is_rotating = section.get("rotating_wave", False)
@@ -313,6 +348,7 @@ class _ModelReader:
         shape = None
         if section.keys() & _SHAPE_KEYS:
             shape = self._of_its_kind(section, drive_spec, ("kind", *_JUMP_KEYS), "operator")
+            shape = shape._with_table_in(self._units._scales, 0.5)
             shape._check_reach(self._options.t_max)
         else:
             _check_keys(section, _JUMP_KEYS, required=_JUMP_KEYS)
@@ -329,6 +365,9 @@ class _ModelReader:
             if section.get("kind") != "table" or section.keys() != {"kind", "operator", "file"}:
                 raise
             terms = self._complex_drive(section, error)
+        if "file" in section and not is_hermitian(terms[0][0], HERMITIAN_TOLERANCE):
+            self._one_sided.append(self.tables[-1])
+        terms = [[x, shape._with_table_in(self._units._scales, 1)] for x, shape in terms]
         if "step" not in self._document:  # where a wait may switch the drives off
             for _, shape in terms:
                 shape._check_reach(self._options.t_max)

@@ -15,7 +15,7 @@ from diagc._support.spelling import unknown_name
 from diagc.errors import InputError
 
 _WAIT_KEYS, _SIDES = ("wait", "hamiltonian", "frequencies"), ("left", "right")
-_RANGE_KEYS = ("from", "to", "by")
+RANGE_KEYS = ("from", "to", "by")
 STEP_KEYS = (*_WAIT_KEYS, *_SIDES)
 OPERATOR_KEYS = ("hamiltonian", *_SIDES)
 
@@ -62,14 +62,14 @@ def _numbers(section: Section, key: str) -> Any:
     if not isinstance(value, dict):
         return value
     for name, number in value.items():
-        if name not in _RANGE_KEYS:
-            raise unknown_name("key", name, _RANGE_KEYS)
+        if name not in RANGE_KEYS:
+            raise unknown_name("key", name, RANGE_KEYS)
         if type(number) not in (int, float) or not abs(number) < 1e300:
             raise InputError(f"{key}: {name} must be a finite number, not {brief(number)}")
     if not value.keys() >= {"to", "by"}:
         raise InputError(f"{key} needs both to and by, as in {{ to = 500, by = 10 }}")
     # In decimals, so that 3 x 0.1 reads 0.3.
-    first, last, spacing = (Fraction(repr(value.get(name, 0))) for name in _RANGE_KEYS)
+    first, last, spacing = (Fraction(repr(value.get(name, 0))) for name in RANGE_KEYS)
     if spacing <= 0 or last < first:
         raise InputError(
             f"{key} must ascend: by must be positive, and to at least {float(first):g}"

@@ -20,6 +20,7 @@ from diagc.baths import (
     Underdamped,
 )
 from diagc.baths._base import BuiltinBath, ThermalBath
+from diagc.baths._source import Samples
 from diagc.errors import InputError
 
 # The power of energy in each argument, such that J is an energy and C its square.
@@ -37,7 +38,7 @@ _POWERS: dict[type, dict[str, float]] = {
 
 def in_units(bath: Bath, given: Any, units: Units) -> Bath:
     """Convert `bath`, which `as_bath` made of `given`."""
-    scale = units.angular_frequency
+    bath, scale = with_table_in(units, bath), units.angular_frequency
     if scale == 1 and units.temperature is None:
         return bath
     kind, is_foreign = type(given).__name__, comes_from_qutip(given)
@@ -63,6 +64,23 @@ def in_units(bath: Bath, given: Any, units: Units) -> Bath:
             "use diagc.baths.Correlation, whose t is in the unit of time"
         )
     return Correlation(_Scaled(bath.correlation_function, scale, scale**2))
+
+
+def with_table_in(units: Units, bath: Bath) -> Bath:
+    """Convert a table from the units in its file's header to the user's own."""
+    if not isinstance(bath, SpectralDensity | Correlation) or not isinstance(bath._source, Samples):
+        return bath
+    powers = (1, 1) if isinstance(bath, SpectralDensity) else (-1, 2)
+    if (rows := bath._source.converted(powers, units._scales)) is bath._source:
+        return bath
+    if type(bath) not in _POWERS:
+        raise InputError(f"{rows.file} is not in the run's units, which a subclass of a bath needs")
+    with muted():  # its warnings were given when the bath was made
+        if isinstance(bath, Correlation):
+            return Correlation(rows)
+        if bath._given_as_beta:
+            return SpectralDensity(rows, beta=bath.beta)
+        return SpectralDensity(rows, temperature=bath.temperature)
 
 
 def _hidden_temperature(kind: str, units: Units) -> InputError:

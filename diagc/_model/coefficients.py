@@ -11,6 +11,7 @@ import numpy as np
 
 from diagc._model.knots import Knots, knots_in, qutip_array
 from diagc._model.qutip_objects import is_qutip, qutip_kind, qutip_parts
+from diagc._model.units import Units
 from diagc._numerics.checks import guesses_its_type
 from diagc._support.arrays import Matrix, Reals
 from diagc.drives._base import BuiltinShape
@@ -37,8 +38,19 @@ class Coefficient(NamedTuple):
 Factor = complex | BuiltinShape | Coefficient
 
 
-def read_factor(value: Any, name: str, scale: float) -> Factor:
-    """The simplest form of the f in ``[operator, f]``. `scale` converts a shape's frequency."""
+class FactorUnits(NamedTuple):
+    """The user's units, and the power of an energy that f is."""
+
+    units: Units
+    power: float
+
+    def convert(self, shape: BuiltinShape) -> BuiltinShape:
+        shape = shape._with_table_in(self.units._scales, self.power)
+        return shape._with_frequencies_times(self.units.angular_frequency)
+
+
+def read_factor(value: Any, name: str, units: FactorUnits) -> Factor:
+    """The simplest form of the f in ``[operator, f]``."""
     if isinstance(value, str):
         value = _from_qutip_text(value, name)
     kind = qutip_kind(value)
@@ -48,14 +60,14 @@ def read_factor(value: Any, name: str, scale: float) -> Factor:
         return complex(value)  # type: ignore[call-overload]
     if _is_shape(value):
         constant = value._constant()
-        return value._with_frequencies_times(scale) if constant is None else complex(constant)
+        return units.convert(value) if constant is None else complex(constant)
     if kind == "InterCoefficient":
         times, polynomials = qutip_array(value)
         knots = Knots.of_polynomials(times, polynomials, f"the array of coefficients in {name}")
         return Coefficient(partial(_piecewise, times, polynomials), (knots,))
     if kind in _COMBINATIONS:
         parts = (part for part in qutip_parts(value) if is_qutip(part, "Coefficient"))
-        return combined(_COMBINATIONS[kind], *(read_factor(part, name, scale) for part in parts))
+        return combined(_COMBINATIONS[kind], *(read_factor(part, name, units) for part in parts))
     if is_function(value) and not isinstance(value, type):
         function = of_time_alone(value, name)
         return Coefficient(partial(_values, function, name), knots_in(value, name))

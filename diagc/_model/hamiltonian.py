@@ -10,6 +10,7 @@ import numpy as np
 from diagc._model.coefficients import (
     Coefficient,
     Factor,
+    FactorUnits,
     as_coefficient,
     combined,
     is_function,
@@ -43,7 +44,7 @@ def read_hamiltonian(
     """Both parts come in radians per unit of time."""
     units._warn_of_a_hidden_factor()
     scale = units.angular_frequency
-    parts = _Parts(space, scale)
+    parts = _Parts(space, units)
     if is_function(value) or _is_bare_term(value):
         parts.add(value, _NAME)
     elif _is_list_form(value):
@@ -76,18 +77,18 @@ def is_term(value: Any) -> bool:
 
 
 def factorised(
-    item: Any, name: str, scale: float, factor: Factor = 1
+    item: Any, name: str, units: FactorUnits, factor: Factor = 1
 ) -> Iterator[tuple[Any, Factor]]:
     """`item` as a sum of products of a factor and an operator, or a function that returns one."""
     if is_term(item):
         yield from factorised(
-            item[0], name, scale, _product(factor, read_factor(item[1], name, scale))
+            item[0], name, units, _product(factor, read_factor(item[1], name, units))
         )
     elif is_qutip(item, "QobjEvo"):
         tensor_dims(item, name)
         for part in item.to_list():
             if is_qutip(part, "Qobj") or is_term(part):
-                yield from factorised(part, name, scale, factor)
+                yield from factorised(part, name, units, factor)
             else:
                 inner, arguments = part
                 function = sys.modules["qutip"].QobjEvo([inner], args=arguments)
@@ -97,8 +98,9 @@ def factorised(
 
 
 class _Parts:
-    def __init__(self, space: Space, scale: float) -> None:
-        self._space, self._scale = space, scale
+    def __init__(self, space: Space, units: Units) -> None:
+        self._space, self._scale = space, units.angular_frequency
+        self._units = FactorUnits(units, 1)
         self._constants: list[Matrix] = []
         self._terms: list[Term] = []
         self.shaped: list[tuple[BuiltinShape, Matrix, str]] = []
@@ -116,7 +118,7 @@ class _Parts:
         entries = item if isinstance(item, list | tuple) and not is_term(item) else ()
         if any(is_function(each) or isinstance(each, str) for each in entries):
             raise InputError(f"{name} must be a pair [operator, coefficient], in that order")
-        for operator, factor in factorised(item, name, self._scale):
+        for operator, factor in factorised(item, name, self._units):
             if is_function(operator):
                 function = of_time_alone(operator, name)
                 self._operator(MatrixSampler.first_value(function, name), f"{name} at t = 0")

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from diagc._model.coefficients import Factor, combined, is_function
+from diagc._model.coefficients import Factor, FactorUnits, combined, is_function
 from diagc._model.drive import Drive, Shape
 from diagc._model.hamiltonian import factorised, is_term
 from diagc._model.matrices import HERMITIAN_TOLERANCE, Space, read_only
@@ -40,7 +40,7 @@ def read_jumps(
     varying = []
     for number, jump in enumerate(_entries(jumps)):
         name = f"jump {number}"
-        operator, factor = _one_term(jump, name, space, units.angular_frequency)
+        operator, factor = _one_term(jump, name, space, FactorUnits(units, 0.5))
         if isinstance(factor, Number):
             with np.errstate(all="ignore"):
                 constant.append(space.operator(factor * operator, name))
@@ -74,14 +74,14 @@ def _is_shape_or_function(value: Any) -> bool:
     return is_function(value) and not is_qutip(value, "QobjEvo")
 
 
-def _one_term(jump: Any, name: str, space: Space, scale: float) -> tuple[Matrix, Factor]:
+def _one_term(jump: Any, name: str, space: Space, units: FactorUnits) -> tuple[Matrix, Factor]:
     if (is_qutip(jump, "Qobj") or is_qutip(jump, "QobjEvo")) and jump.issuper:
         raise InputError(f"{name} is a superoperator; give the collapse operator itself")
     if is_qutip(jump, "QobjEvo") and jump.isconstant:
         return space.operator(jump, name), 1
     entries = jump if isinstance(jump, list | tuple) and not is_term(jump) else ()
     is_sum = any(is_function(x) or len(getattr(x, "shape", ())) == 2 for x in entries)
-    terms = list(factorised(jump, name, scale))
+    terms = list(factorised(jump, name, units))
     if is_sum or len(terms) > 1 or is_function(terms[0][0]):
         raise InputError(
             f"{name} must be an operator, or a pair [operator, f] for f(t) times one operator"

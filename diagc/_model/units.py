@@ -5,38 +5,9 @@ import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from diagc._text.headings import Scales
+from diagc._text.unit_names import ENERGIES, HERTZ, SECONDS, TEMPERATURES, spelt_as
 from diagc.errors import AccuracyWarning, InputError
-
-# Exact in the SI.
-_PLANCK, _CHARGE, _BOLTZMANN, _LIGHT = 6.62607015e-34, 1.602176634e-19, 1.380649e-23, 299792458.0
-_HBAR = _PLANCK / (2 * math.pi)
-_HARTREE = 4.3597447222060e-18  # in joules, from CODATA 2022
-
-_SECONDS = {
-    "fs": 1e-15,
-    "ps": 1e-12,
-    "ns": 1e-9,
-    "us": 1e-6,
-    "ms": 1e-3,
-    "s": 1.0,
-    "au": _HBAR / _HARTREE,
-}
-_HERTZ = {"Hz": 1.0, "kHz": 1e3, "MHz": 1e6, "GHz": 1e9, "THz": 1e12}
-# Both in radians per second.
-_ENERGIES = {
-    "cm-1": 2 * math.pi * 100 * _LIGHT,
-    "hartree": 1 / _SECONDS["au"],
-    "eV": _CHARGE / _HBAR,
-    "meV": 1e-3 * _CHARGE / _HBAR,
-    "ueV": 1e-6 * _CHARGE / _HBAR,
-    **{name: 2 * math.pi * size for name, size in _HERTZ.items()},
-    **{f"rad/{name}": 1 / size for name, size in _SECONDS.items() if name != "au"},
-}
-_TEMPERATURES = {"K": _BOLTZMANN / _HBAR, "mK": 1e-3 * _BOLTZMANN / _HBAR}
-_SPELLINGS = dict.fromkeys(("1/cm", "cm^-1", "cm\u207b\u00b9", "cm\u22121"), "cm-1")
-_SPELLINGS |= dict.fromkeys(("Hartree", "Ha", "Eh"), "hartree") | dict.fromkeys(
-    ("a.u.", "atomic"), "au"
-)
 
 
 @dataclass(frozen=True)
@@ -67,7 +38,7 @@ class Units:
     temperature: str | None = None
 
     def __post_init__(self) -> None:
-        known = {"energy": _ENERGIES, "time": _SECONDS, "temperature": _TEMPERATURES}
+        known = {"energy": ENERGIES, "time": SECONDS, "temperature": TEMPERATURES}
         for quantity, sizes in known.items():
             if (name := getattr(self, quantity)) is not None:
                 object.__setattr__(self, quantity, _unit(quantity, name, sizes))
@@ -79,20 +50,25 @@ class Units:
         """One unit of energy, in radians per unit of time."""
         if self.energy is None or self.time is None or self.energy == _natural_energy(self.time):
             return 1.0
-        return _ENERGIES[self.energy] * _SECONDS[self.time]
+        return ENERGIES[self.energy] * SECONDS[self.time]
 
     @property
     def boltzmann(self) -> float:
         """k_B, in units of energy per unit of temperature."""
         if self.temperature is None:
             return 1.0
-        return (
-            _TEMPERATURES[self.temperature] / _ENERGIES[self.energy or _natural_energy(self.time)]
-        )
+        return TEMPERATURES[self.temperature] / ENERGIES[self.energy or _natural_energy(self.time)]
+
+    @property
+    def _scales(self) -> Scales | None:
+        if not (self.energy or self.time):
+            return None
+        energy = ENERGIES[self.energy or _natural_energy(self.time)]
+        return Scales(energy, SECONDS[self.time] if self.time else 1 / energy)
 
     def _warn_of_a_hidden_factor(self) -> None:
-        if (hertz := _HERTZ.get(self.energy or "")) and self.time is None:
-            period = min(_SECONDS, key=lambda name: abs(math.log(_SECONDS[name] * hertz)))
+        if (hertz := HERTZ.get(self.energy or "")) and self.time is None:
+            period = min(SECONDS, key=lambda name: abs(math.log(SECONDS[name] * hertz)))
             warnings.warn(
                 f"with energies in {self.energy} and no time unit, times are in {period}/(2 pi), "
                 f'since hbar = 1; for times in {period}, add time = "{period}" to the units',
@@ -109,9 +85,7 @@ def _natural_energy(time: str | None) -> str:
 def _unit(quantity: str, name: object, sizes: Mapping[str, float]) -> str:
     if not isinstance(name, str):
         raise InputError(f"the {quantity} unit must be one of {', '.join(sizes)}, not {name!r}")
-    plain = name.strip().replace("\N{MICRO SIGN}", "u").replace("\N{GREEK SMALL LETTER MU}", "u")
-    plain = _SPELLINGS.get(plain, plain)
-    if plain in sizes:
+    if plain := spelt_as(name, sizes):
         return plain
     # The nearest spelling of a unit is often another unit, so all are listed.
     raise InputError(f"unknown {quantity} unit {name!r}; choose from {', '.join(sizes)}")

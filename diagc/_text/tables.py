@@ -10,6 +10,7 @@ import numpy as np
 
 from diagc._text.column_names import one_word_each, positions_of
 from diagc._text.encodings import read_text
+from diagc._text.headings import Heading
 from diagc.errors import InputError
 
 _MAX_LINES = 2**20
@@ -47,10 +48,11 @@ _WORD = re.compile(rf"\b(?!{_MISSING})[^\W\d_]{{2,}}", re.IGNORECASE)
 
 @dataclass(frozen=True)
 class Table:
-    """The numbers in a file, one row each, and the line that each row came from."""
+    """The numbers in a file, one row each, the line that each row came from, and what is above."""
 
     values: np.ndarray
     lines: tuple[int, ...]
+    heading: Heading
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,8 @@ def read_table(path: str | os.PathLike[str], columns: tuple[str, ...]) -> Table:
     Text may precede the first row of numbers. From there on, every line that is neither
     empty nor a comment must be a complete row, so no row is ever skipped.
     """
-    lines = content_lines(path)
+    every_line = read_lines(path)
+    lines = content_lines(every_line)
     start, layout = _find_first_row(path, lines, columns)
     for index, (number, line) in enumerate(lines[:start]):
         if _may_be_a_row(line, layout, next_to_data=index == start - 1):
@@ -109,8 +112,10 @@ def read_table(path: str | os.PathLike[str], columns: tuple[str, ...]) -> Table:
                 f"{path}, line {number}: {layout.fault(line)}; "
                 "if the line is not data, start it with #"
             )
+    above = Heading.above(every_line, lines[start][0])
+    heading = Heading(os.fspath(path), above, columns, layout.positions, layout.width)
     if (plain := _plain_rows([line for _, line in lines[start:]], layout)) is not None:
-        return Table(plain, tuple(number for number, _ in lines[start:]))
+        return Table(plain, tuple(number for number, _ in lines[start:]), heading)
     rows = []
     for number, line in lines[start:]:
         cells = layout.cells(line)
@@ -119,20 +124,27 @@ def read_table(path: str | os.PathLike[str], columns: tuple[str, ...]) -> Table:
             raise InputError(f"{path}, line {number}: {layout.fault(line)}")
         rows.append((number, cells, values))
     check_decimal_marks(path, [(number, cells) for number, cells, _ in rows], layout.separator)
-    return Table(np.array([row[2] for row in rows]), tuple(row[0] for row in rows))
+    return Table(np.array([row[2] for row in rows]), tuple(row[0] for row in rows), heading)
 
 
-def content_lines(path: str | os.PathLike[str]) -> list[tuple[int, str]]:
+def read_lines(path: str | os.PathLike[str]) -> list[str]:
     text = read_text(path)
     if (count := text.count("\n")) > _MAX_LINES:
         raise InputError(
             f"{path} has {count:,} lines and the limit is {_MAX_LINES:,}; thin it out, "
             "since cubics join the rows and their spacing is free"
         )
+    lines = text.split("\n")
+    if len(longest := max(lines, key=len)) > _MAX_PREAMBLE:
+        number = lines.index(longest) + 1
+        raise InputError(f"{path}, line {number}: too long; a table has one row on each line")
+    return lines
+
+
+def content_lines(every_line: list[str]) -> list[tuple[int, str]]:
+    """Return the lines that are neither empty nor comments, with their numbers."""
     lines = []
-    for number, line in enumerate(text.split("\n"), 1):
-        if len(line) > _MAX_PREAMBLE:
-            raise InputError(f"{path}, line {number}: too long; a table has one row on each line")
+    for number, line in enumerate(every_line, 1):
         line = line.replace("\t", " ")
         if not _PLAIN_LINE.fullmatch(line):
             line = _COMMENT.sub("", line.translate(_PLAIN_CHARACTERS))
@@ -229,6 +241,13 @@ def _may_be_a_row(line: str, layout: _Layout, next_to_data: bool) -> bool:
     if _LIKE_A_VALUE.match(line.lstrip('",;| ')):
         return True
     return fits and any(is_number) and (next_to_data or not _WORD.search(line))
+
+
+def is_title(line: str, separator: str, width: int) -> bool:
+    """Whether a line above a matrix is text, and no damaged row."""
+    could_be_text = _WORD.search(line) or not re.search(r"[\d#]", line)
+    layout = _Layout.plain(("",) * width, separator)
+    return bool(could_be_text) and not _may_be_a_row(line, layout, next_to_data=True)
 
 
 def check_decimal_marks(

@@ -22,6 +22,7 @@ _SYNTAX_HINTS = (
     (r"[=\[,]\s*[+-]?\.\d|\d\.(?!\d)", "a decimal point needs a digit on each side"),
     (r"=\s*[+-]?[\d.]+[dD][+-]?\d", "write the exponent with e"),
     (r"[\[,][^\"']*\d[ij]\b", 'put complex numbers in quotes, like "0.4-0.3j"'),
+    (r"=\s*(?:True|TRUE|False|FALSE|Inf|INF)\b", "write true, false and inf in lower case"),
     (r"=\s*[^\s\"'\[][^\"']*[A-Za-z]", "text needs quotes"),
 )
 

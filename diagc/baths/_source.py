@@ -2,14 +2,18 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from diagc._numerics.checks import finite_array
+from diagc._text.headings import Heading, Scales
+from diagc._text.matrices import is_binary, read_binary
 from diagc._text.tables import read_table
 from diagc.errors import InputError
+
+_MOST_NUMBERS = 3 * 2**20  # as in a text file
 
 
 @dataclass(frozen=True)
@@ -20,14 +24,21 @@ class Samples:
     y: np.ndarray
     file: str | None
     positions: np.ndarray  # line numbers in the file, or else indices
+    heading: Heading | None = None  # of a text file, until its units are converted
 
     def where(self, row: int) -> str:
         if self.file is None:
             return f"index {self.positions[row]}"
-        return f"{self.file}, line {self.positions[row]}"
+        return f"{self.file}, {'index' if is_binary(self.file) else 'line'} {self.positions[row]}"
 
     def select(self, rows: np.ndarray | slice) -> "Samples":
-        return Samples(self.x[rows], self.y[rows], self.file, self.positions[rows])
+        return replace(self, x=self.x[rows], y=self.y[rows], positions=self.positions[rows])
+
+    def converted(self, powers: tuple[int, float], run: Scales | None) -> "Samples":
+        """In the units of a run, where x and y are these `powers` of an energy."""
+        if self.heading is None or (factors := self.heading.factors(powers, run)) == (1, 1):
+            return self
+        return replace(self, x=factors[0] * self.x, y=factors[1] * self.y, heading=None)
 
 
 def read_source(
@@ -45,15 +56,29 @@ def read_source(
             raise InputError(f"file must be a path, not {type(file).__name__}")
         parts = [file]
     if len(parts) == 1:
-        if callable(parts[0]):
+        if callable(parts[0]) or isinstance(parts[0], Samples):
             return parts[0]
         if isinstance(parts[0], str | os.PathLike):
-            table = read_table(parts[0], columns)
-            return _samples(list(table.values.T), columns, str(parts[0]), np.array(table.lines))
+            return _read_file(os.fspath(parts[0]), columns)
         parts = _columns_of(parts[0], columns)
     if not 2 <= len(parts) <= len(columns):
         raise InputError(f"the bath needs a file, a function or arrays of {', '.join(columns)}")
     return _samples(parts, columns, None, None)
+
+
+def _read_file(path: str, columns: tuple[str, ...]) -> Samples:
+    if not is_binary(path):
+        table = read_table(path, columns)
+        samples = _samples(list(table.values.T), columns, path, np.array(table.lines))
+        return replace(samples, heading=table.heading)
+    array = read_binary(path, _MOST_NUMBERS)
+    try:
+        parts = _columns_of(array, columns)
+        if len(parts) < len(columns) and not array.imag.any():
+            raise InputError(f"{columns[-1]} is missing; add it as a column, also if it is zero")
+        return replace(_samples(parts, columns, None, None), file=path)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _columns_of(table: Any, columns: tuple[str, ...]) -> list[Any]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from diagc._numerics.checks import finite_array
 from diagc._numerics.piecewise import Piecewise, fit
+from diagc._text.headings import Scales
 from diagc.drives._tracing import TracedTime
 from diagc.errors import InputError
 
@@ -67,6 +68,10 @@ class BuiltinShape(ABC):
 
     def _check_reach(self, end: float) -> None:  # noqa: B027 (a formula reaches any time)
         """Refuse an `end` at which f is not known."""
+
+    def _with_table_in(self, run: Scales | None, power: float) -> "BuiltinShape":
+        """Convert from the units in a file's header, where f is this `power` of an energy."""
+        return self
 
     def _with_frequencies_times(self, factor: float) -> "BuiltinShape":
         arguments = self._arguments()

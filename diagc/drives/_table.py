@@ -1,6 +1,7 @@
 """A shape given by rows of t and f."""
 
 import os
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from diagc._numerics.spline import Cubic, spline
 from diagc._support.accuracy import warn_of_accuracy
+from diagc._text.headings import Scales
 from diagc.baths._source import Samples, read_source
 from diagc.drives._base import LARGEST, BuiltinShape, between
 from diagc.errors import InputError
@@ -45,7 +47,21 @@ class Table(BuiltinShape):
             raise InputError("a drive's table needs either the arrays t and f, or a file")
         rows = read_source((), t, f, file, ("t", "f"))
         assert isinstance(rows, Samples)
-        self._name = rows.file or "the drive's table"
+        self._join(rows)
+        self._warn_if_coarse()
+
+    @classmethod
+    def _of(cls, rows: Samples) -> "Table":
+        table = cls.__new__(cls)
+        table._join(rows)
+        return table
+
+    def _with_table_in(self, run: Scales | None, power: float) -> "Table":
+        rows = self._rows.converted((-1, power), run)
+        return self if rows is self._rows else Table._of(rows)
+
+    def _join(self, rows: Samples) -> None:
+        self._rows, self._name = rows, rows.file or "the drive's table"
         if len(rows.x) > _MAX_ROWS:
             raise InputError(f"{self._name} has {len(rows.x)} rows and the limit is {_MAX_ROWS}")
         if rows.x[0] > 1e-9 * (rows.x[1] - rows.x[0]):
@@ -57,7 +73,6 @@ class Table(BuiltinShape):
             self._cubic = _without_ringing(rows.x, rows.y)
         if not np.abs([rows.x, rows.y, self._cubic.slopes]).max() <= LARGEST:
             raise InputError(f"{self._name} has a value or a slope beyond {LARGEST:g}")
-        self._warn_if_coarse()
 
     def _warn_if_coarse(self) -> None:
         t, f = self._cubic.x, self._cubic.y
@@ -102,7 +117,12 @@ def read_parts(file: str | os.PathLike[str]) -> list[tuple[complex, Table]]:
     assert isinstance(rows, Samples)
     floor = 1e-12 * np.abs(rows.y).max()  # a part that is only rounding is left out
     parts = ((1, rows.y.real), (1j, rows.y.imag))
-    return [(unit, Table(rows.x, f)) for unit, f in parts if np.abs(f).max() >= floor]
+    tables = [
+        (unit, Table._of(replace(rows, y=f))) for unit, f in parts if np.abs(f).max() >= floor
+    ]
+    for _, table in tables:
+        table._warn_if_coarse()
+    return tables
 
 
 def refuse_beyond(last: float, end: float, name: str) -> None:

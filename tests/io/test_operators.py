@@ -68,7 +68,7 @@ def test_random_expressions_mean_what_they_mean_in_python():
         ("1.2.3*sz", "unexpected '.3'"),
         ("(sz", r"missing '\)'"),
         ("sz)", r"unexpected '\)'"),
-        ("Sz", "did you mean 'sz'"),
+        ("szz", "did you mean 'sz'"),
         ("eps*sz", "unknown operator 'eps'"),
         ("(" * 2000 + "sz" + ")" * 2000, "too many nested brackets"),
     ],
