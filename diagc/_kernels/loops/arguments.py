@@ -1,11 +1,14 @@
 """Checks on the weights and the counts of a loop hafnian."""
 
+import math
+from itertools import zip_longest
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from diagc._kernels.checks import as_array, check_values, checked_order
+from diagc._support.cpus import usable_memory
 from diagc.errors import InputError
 
 Shape = tuple[int, ...]
@@ -14,6 +17,10 @@ Shape = tuple[int, ...]
 _MOST_SPARSE_MODES = 8192
 
 _COUNT = np.dtype(np.int64)
+
+# Besides its result: its Pattern, Family and chunk in planner.pyx, their sorting, and its troubles.
+_BYTES_PER_PATTERN = 160
+_HARMLESS_BYTES = 2**24  # asking how much memory there is takes longer than a small batch
 
 
 def as_weights(weights: ArrayLike, name: str) -> NDArray[Any]:
@@ -35,6 +42,7 @@ def as_counts(repeat: ArrayLike) -> NDArray[np.int64]:
     counts = as_weights(repeat, "repeat")
     if counts.dtype.kind not in "biuf":
         raise InputError(f"repeat must hold whole numbers, not {counts.dtype}")
+    _check_room(2 * _COUNT.itemsize * counts.size, f"a repeat of {counts.size:,} counts")
     if counts.dtype.kind in "uf":
         _refuse_any(counts, ~np.isfinite(counts) | (counts != np.floor(counts)), "a whole number")
         check_not_negative(counts)
@@ -71,11 +79,28 @@ def batch_shape(
                 f"not {shape}"
             )
         batches[name] = shape[:-1]
-    try:
-        return np.broadcast_shapes(*batches.values())
-    except ValueError:
+    # NumPy's own function takes a batch beyond 2^63 for a mismatch.
+    axes = [set(x) - {1} for x in zip_longest(*map(reversed, batches.values()), fillvalue=1)]
+    if any(len(lengths) > 1 for lengths in axes):
         shapes = ", ".join(f"{shape} of {name}" for name, shape in batches.items())
-        raise InputError(f"the batches do not broadcast against each other: {shapes}") from None
+        raise InputError(f"the batches do not broadcast against each other: {shapes}")
+    return tuple(max(lengths, default=1) for lengths in reversed(axes))
+
+
+def check_batch(shape: Shape, dtype: np.dtype[Any], *weights: NDArray[Any] | None) -> None:
+    """Refuse a batch whose results, plan and converted weights would not fit in memory."""
+    patterns = math.prod(shape)
+    copies = sum(x.size for x in weights if x is not None and x.dtype is not dtype)
+    needed = patterns * (_BYTES_PER_PATTERN + dtype.itemsize) + copies * dtype.itemsize
+    _check_room(needed, f"a batch of {patterns:,} sums")
+
+
+def _check_room(needed: int, subject: str) -> None:
+    if needed > _HARMLESS_BYTES and needed > (room := usable_memory()):
+        raise InputError(
+            f"{subject} would take {needed / 1e9:,.1f} GB, and this process has "
+            f"{room / 1e9:,.1f} GB; split the batch"
+        )
 
 
 def check_weights(matrices: NDArray[Any], loops: NDArray[Any] | None, uses_diagonal: bool) -> None:

@@ -106,8 +106,18 @@ def rescue(
         found = troubles_of(plan, sums, name)
         spoilt = scaled.spoilt(sums, found == _UNDERFLOWED)
         found = np.where(spoilt, _UNDERFLOWED, np.where(found == _UNDERFLOWED, 0, found))
-        results.flat[chosen] = values = scaled.unscaled(sums)
+        values = scaled.unscaled(sums)
+        # With thousands of points a scaled sum can underflow although the true one overflows.
+        values[spoilt & (sums == 0) & (troubles[chosen] & _NOT_FINITE > 0)] = np.nan
+        huge = spoilt & scaled.is_too_large()
+        is_positive = _is_positive(scaled.matrices).all(axis=1) & _is_positive(scaled.loops)
+        values[huge] = np.where(is_positive[huge], np.inf, np.nan)
+        results.flat[chosen] = values
         troubles[chosen] = np.where(np.isfinite(values), found, _NOT_FINITE)
+
+
+def _is_positive(weights: NDArray[Any]) -> NDArray[np.bool_]:
+    return np.asarray((weights == abs(weights)).all(axis=-1))
 
 
 def _broadcast(array: NDArray[Any], batch: tuple[int, ...], inner_axes: int) -> NDArray[Any]:

@@ -25,6 +25,7 @@ class Scaled(NamedTuple):
     exponents: NDArray[np.int64]
     lost_weight: Any  # booleans: whether the scaling made a weight underflow
     log_gain: NDArray[np.float64]  # log₂ of the most that the circuit can magnify an error
+    log_least: NDArray[np.float64]  # log₂ of a low estimate of the true sum, if no terms cancel
 
     def unscaled(self, sums: NDArray[Any]) -> NDArray[Any]:
         exponents = self.exponents.clip(-_WIDEST_EXPONENT, _WIDEST_EXPONENT)
@@ -35,6 +36,10 @@ class Scaled(NamedTuple):
         safe = _TINY + self.log_gain
         is_small = _log_sizes(sums) < safe
         return (underflowed | self.lost_weight & is_small) & (safe + self.exponents > _NEGLIGIBLE)
+
+    def is_too_large(self) -> NDArray[np.bool_]:
+        """Say of each true sum whether its terms add up to more than a double can hold."""
+        return self.log_least > np.finfo(float).maxexp
 
 
 def equilibrate(matrices: NDArray[Any], loops: NDArray[Any], counts: NDArray[np.int64]) -> Scaled:
@@ -74,6 +79,8 @@ def equilibrate(matrices: NDArray[Any], loops: NDArray[Any], counts: NDArray[np.
         lost_weight=_lost(upper, new_upper).any(axis=(1, 2)) | _lost(loops, new_loops).any(axis=1),
         # The modulus may be larger than these sizes, by half a power of two.
         log_gain=(counts * np.maximum(log_row_sums(powers) + 0.5, 0)).sum(axis=1),
+        # Where the rows add up to 1, each pair of points loses a factor of about e.
+        log_least=(counts * (shifts - abs(log_row_sums(shifts)) - np.log2(np.e) / 2)).sum(axis=1),
     )
 
 

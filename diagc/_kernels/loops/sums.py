@@ -12,6 +12,7 @@ from diagc._kernels.loops.arguments import (
     as_counts,
     as_weights,
     batch_shape,
+    check_batch,
     check_not_negative,
     check_weights,
 )
@@ -84,6 +85,8 @@ def evaluate(
         None if given_loops is None else (given_loops.shape, given_loops.dtype),
         None if counts is None else counts.shape,
     )
+    if shape:
+        check_batch(shape, dtype, given, given_loops)
     if not given.shape[-1]:
         return np.ones(shape, dtype)[()]
     matrices = _as_numbers(given, dtype)
