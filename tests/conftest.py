@@ -8,6 +8,7 @@ import pytest
 
 import diagc
 from diagc._kernels.targets import INSTRUCTION_SETS
+from diagc._support import deadline
 
 
 def pytest_configure(config):
@@ -21,6 +22,8 @@ def pytest_configure(config):
         os.environ.pop(variable, None)
     # A shell starts background jobs with SIGINT ignored, and their children inherit that.
     signal.signal(signal.SIGINT, signal.default_int_handler)
+    # Whether a short run gets its first answer must not depend on how busy the machine is.
+    deadline.GRACE_SECONDS = 60
 
 
 @pytest.fixture(params=list(INSTRUCTION_SETS))

@@ -1,5 +1,6 @@
 """Sequences of waits and instantaneous operations: pulses, multi-time correlations, 2D spectra."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
@@ -13,7 +14,7 @@ from diagc._api.solvers import check_communicator
 from diagc._estimates.progress import Progress
 from diagc._io.outputs import save_spectrum
 from diagc._model.model import Model
-from diagc._model.options import Options
+from diagc._model.options import Options, max_seconds_of
 from diagc._model.request import Apply, Request, Wait
 from diagc._model.units import Units
 from diagc._parallel.ranks import on_every_rank
@@ -24,6 +25,8 @@ from diagc._run.solve import solve
 from diagc._solvers.registry import check_method
 from diagc._spectra.sequence import Transform, default_frequencies
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.blas import one_blas_thread
+from diagc._support.deadline import in_time
 from diagc.errors import InputError
 
 if TYPE_CHECKING:
@@ -177,18 +180,20 @@ def sequence(
     >>> echo = diagc.sequence(0 * sz, (bath, sz), [0.6, 0.8], steps, observables={"sx": sx})
     >>> values, errors = echo.expect["sx"], echo.total_error["sx"]
     """
+    start = time.monotonic()
     check_communicator(comm)
 
     def check() -> tuple[Model, Request, Options]:
         if "c_ops" in options:
             raise InputError("QuTiP's c_ops are called jumps here")
-        problem = build_sequence(
-            H, baths, rho0, steps, options, observables=observables, jumps=jumps, units=units
-        )
+        with one_blas_thread(), in_time(start, max_seconds_of(options), "the problem was read"):
+            problem = build_sequence(
+                H, baths, rho0, steps, options, observables=observables, jumps=jumps, units=units
+            )
         check_method(method, *problem)
         return problem
 
     problem = on_every_rank(comm, check)
     return SequenceResult(
-        solve(method, *problem, progress=progress, checkpoint=checkpoint, comm=comm)
+        solve(method, *problem, start, progress=progress, checkpoint=checkpoint, comm=comm)
     )

@@ -1,5 +1,6 @@
 """The solvers."""
 
+import time
 from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any
@@ -16,6 +17,8 @@ from diagc._model.units import Units
 from diagc._parallel.ranks import on_every_rank
 from diagc._run.solve import solve as run
 from diagc._solvers.registry import check_method
+from diagc._support.blas import one_blas_thread
+from diagc._support.deadline import in_time
 from diagc.errors import InputError
 
 
@@ -348,14 +351,15 @@ def checked_input(
     dt: Any,
     options: Mapping[str, Any],
     **model_arguments: Any,
-) -> tuple[str, Model, Request, Options]:
+) -> tuple[str, Model, Request, Options, float]:
     """Check a call on every rank, and return the positional arguments of the run.
 
     `model_arguments` are the keywords of `build_problem`.
     """
+    start = time.monotonic()
     check_communicator(comm)
 
-    def check() -> tuple[str, Model, Request, Options]:
+    def check() -> tuple[str, Model, Request, Options, float]:
         values = {"t_max": t_max, **options} | ({} if dt is None else {"dt": dt})
         if "c_ops" in values:
             raise InputError("QuTiP's c_ops are called jumps here, and diagc.solve takes them")
@@ -365,10 +369,11 @@ def checked_input(
         arguments = {"jumps": values.pop("jumps", ()), **model_arguments}
         currents = values.pop("currents", False)
         checked = build_options(values)
-        model, request = build_problem(H, baths, rho0, options=checked, **arguments)
+        with one_blas_thread(), in_time(start, checked.max_seconds, "the problem was read"):
+            model, request = build_problem(H, baths, rho0, options=checked, **arguments)
         request = with_currents(request, currents)
         check_method(method, model, request, checked)
-        return method, model, request, checked
+        return method, model, request, checked, start
 
     return on_every_rank(comm, check)
 

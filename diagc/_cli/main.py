@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import signal
 import sys
 import warnings
 from collections.abc import Sequence
@@ -68,6 +69,8 @@ def _dispatch(words: list[str]) -> int:
         arguments = parser.parse_args(words)
         return int(import_module(f"diagc._cli.{arguments.command}").execute(arguments))
     except SystemExit as stop:  # --help, --version or SIGTERM
+        if stop.code == 128 + signal.SIGTERM:
+            say("terminated")
         if isinstance(stop.code, int):
             return stop.code
         raise

@@ -1,5 +1,6 @@
 """Running a command on every MPI rank, so that it ends with one message and never hangs."""
 
+import signal
 import traceback
 import warnings
 from collections.abc import Callable
@@ -20,6 +21,10 @@ def on_all_ranks(command: Callable[[Any], int]) -> int:
         if comm.rank == 0:
             raise
         return exit_status(failure)
+    except SystemExit:  # SIGTERM
+        if comm.rank == 0:
+            raise
+        return 128 + signal.SIGTERM
     except Exception:
         # The other ranks may be waiting for this one.
         traceback.print_exc()

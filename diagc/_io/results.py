@@ -110,11 +110,13 @@ def _write_observables(group: Any, record: Record) -> None:
     group["operators"] = np.array(list(operators.values()), np.complex128).reshape(
         len(operators), levels, levels
     )
-    reports = [record.report(operator) for operator in operators.values()]
+    # All rows are complex if one is.
+    kind = complex if len(record.request.columns) > len(operators) > 0 else float
     for field in Reported._fields:
-        # All rows are complex if one is.
-        rows = np.array([getattr(report, field) for report in reports])
-        group[field] = rows.reshape((len(reports), *record.findings.states.shape[:-2]))
+        group.create_dataset(field, (len(operators), *record.findings.states.shape[:-2]), kind)
+    for row, operator in enumerate(operators.values()):
+        for field, values in zip(Reported._fields, record.report(operator), strict=True):
+            group[field][row] = values.astype(kind, copy=False)
 
 
 def _optional(root: Any, name: str) -> Any:

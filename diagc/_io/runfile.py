@@ -4,6 +4,7 @@ import inspect
 import math
 import os
 import re
+import time
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -44,6 +45,8 @@ from diagc._questions.sequence_input import build_sequence, refuse_times, time_s
 from diagc._solvers.registry import check_method, solver_named
 from diagc._spectra.sequence import checked_frequencies
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.blas import one_blas_thread
+from diagc._support.deadline import in_time
 from diagc._support.spelling import unknown_name
 from diagc._text.encodings import read_text
 from diagc._text.matrices import read_matrix
@@ -84,7 +87,8 @@ class RunFile:
     request: Request
     options: Options
     tables: tuple[Path, ...]  # the other files that were read
-    frequencies: tuple[Reals | None, ...] = ()  # for each axis of a sequence, if any are given
+    frequencies: tuple[Reals | None, ...]  # for each axis of a sequence, if any are given
+    start: float  # when the reading began, by `time.monotonic`
 
 
 def read_run_file(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> RunFile:
@@ -100,7 +104,7 @@ def read_run_file(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -
 
 
 def _read(path: str | os.PathLike[str], overrides: Sequence[str]) -> RunFile:
-    text = read_text(path)
+    start, text = time.monotonic(), read_text(path)
     with _located(os.fspath(path)):
         document = in_lower_case(parse_toml(text), _KEYWORDS)
         _check_format(document.pop("format", FORMAT_VERSION))
@@ -116,14 +120,15 @@ def _read(path: str | os.PathLike[str], overrides: Sequence[str]) -> RunFile:
         timing = _each(document, "step", read_timing)
         with _located("[solver]"):
             method, options = _read_solver(document, timing)
-        reader = _ModelReader(document, Path(path).parent, options)
-        model, request = reader.problem()
+        with one_blas_thread(), in_time(start, options.max_seconds, "the problem was read"):
+            reader = _ModelReader(document, Path(path).parent, options)
+            model, request = reader.problem()
         with _located("[solver]"):
             request = with_currents(request, document["solver"].get("currents", False))
         check_method(method, model, request, options)
         grids = [grid for own in _each(document, "step", read_frequencies) for grid in own]
         frequencies = checked_frequencies(request, grids) if any(map(np.ndim, grids)) else []
-    return RunFile(method, model, request, options, tuple(reader.tables), tuple(frequencies))
+    return RunFile(method, model, request, options, tuple(reader.tables), tuple(frequencies), start)
 
 
 @contextmanager

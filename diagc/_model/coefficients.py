@@ -14,6 +14,7 @@ from diagc._model.qutip_objects import is_qutip, qutip_kind, qutip_parts
 from diagc._model.units import Units
 from diagc._numerics.checks import guesses_its_type
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.deadline import check_deadline
 from diagc.drives._base import BuiltinShape
 from diagc.drives._code import Code
 from diagc.drives._spec import KINDS
@@ -115,6 +116,7 @@ def of_time_alone(function: Any, name: str) -> Any:
 
 def call(function: Callable[[float], Any], time: float, name: str) -> Any:
     """The user's function at one time, with its failure as one line."""
+    check_deadline()
     try:
         return function(time)
     except InputError:

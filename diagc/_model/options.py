@@ -41,7 +41,7 @@ KERNEL_ORDERS = {
 _MAX_SAMPLES = 10**13
 _MAX_THREADS = 4096
 _MAX_MEMBERS = 10**12
-_SHORTEST = 1e-60  # as for the baths' parameters
+_SHORTEST, _LONGEST = 1e-60, 1e60  # as for the baths' parameters
 
 
 @dataclass(frozen=True)
@@ -137,6 +137,11 @@ class Options:
         return replace(self, **{name: getattr(Options, name) for name in foreign})
 
     def _check_steps(self) -> None:
+        if not _SHORTEST <= self.t_max <= _LONGEST:
+            raise InputError(
+                f"the last time must lie between {_SHORTEST:g} and {_LONGEST:g}, not "
+                f"{self.t_max:g}; choose another unit of time"
+            )
         ratio = self.t_max / self.dt
         if ratio > MAX_STEPS + 0.5:
             gigabytes = ratio * GROUPS * 4 * np.dtype(np.complex128).itemsize / 1e9
@@ -179,6 +184,12 @@ def build_options(values: Mapping[str, Any]) -> Options:
         if name not in values:
             raise InputError(f"the option {name} is missing")
     return Options(**values)
+
+
+def max_seconds_of(values: Mapping[str, Any]) -> float | None:
+    """Return that option, checked, for a call whose times are not known yet."""
+    limit = values.get("max_seconds")
+    return None if limit is None else _positive("max_seconds", limit)
 
 
 def with_changes(values: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:

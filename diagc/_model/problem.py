@@ -1,5 +1,6 @@
 """Reads the arguments of a call into a model and a request."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -11,11 +12,13 @@ from diagc._model.model import Model, read_model
 from diagc._model.options import Options, brief
 from diagc._model.request import Apply, Request, Wait
 from diagc._support.arrays import Matrix
-from diagc._support.cpus import usable_memory
+from diagc._support.cpus import check_room
 from diagc.errors import InputError
 
-# What a number of the answer takes with its errors, between the solver and the result.
-BYTES_PER_ENTRY = 128
+# The most bytes that an entry of a state, and a value of a column, take with their errors. That is
+# when the result is saved as HDF5.
+ENTRY_BYTES, COLUMN_BYTES = 192, 288
+SHARED_DELAYS = "each array of delays is an axis of its own, so loop over a delay that waits share"
 
 
 class Problem(NamedTuple):
@@ -47,7 +50,6 @@ def build_problem(
     if is_map:
         if read_observables(observables, space):
             raise InputError("the dynamical map takes no observables: it holds all of them")
-        _check_map_size(model.levels, len(wait.t))
         return Problem(model, Request(model.levels, None, (wait,), {}, "map", steady=False))
     if later is None and earlier is None:
         state, operators = space.density_matrix(initial_state), read_observables(observables, space)
@@ -75,12 +77,21 @@ def with_currents(request: Request, currents: Any) -> Request:
     return replace(request, currents=bool(currents))
 
 
-def _check_map_size(levels: int, times: int) -> None:
-    if (needed := BYTES_PER_ENTRY * levels**4 * times) > (room := usable_memory()):
-        raise InputError(
-            f"{times:,} maps of {levels**2:,} x {levels**2:,} would take {needed / 1e9:,.1f} GB of "
-            f"memory, and there are {room / 1e9:,.1f} GB; take fewer times"
+def check_size(request: Request) -> None:
+    """Refuse an answer that could not be held and saved."""
+    lengths, entries = [len(axis) for axis in request.axes], request.levels**2
+    if request.kind == "map":
+        subject, each = (
+            f"{lengths[0]:,} maps of {entries:,} x {entries:,}",
+            ENTRY_BYTES * entries**2,
         )
+    else:
+        grid = " x ".join(f"{length:,}" for length in lengths)
+        subject = f"the grid of {grid} delays" if request.given_steps else f"{grid} output times"
+        # With several axes no states are kept.
+        each = COLUMN_BYTES * len(request.columns) + ENTRY_BYTES * entries * (len(lengths) < 2)
+    hint = f" ({SHARED_DELAYS})" * (len(lengths) > 1)
+    check_room(math.prod(lengths) * each, subject, f"take fewer times{hint}")
 
 
 def read_observables(observables: Any, space: Space) -> dict[str, Matrix]:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from diagc._support.deadline import check_deadline
 from diagc.errors import InputError
 
 _EXTREME = 1e60  # the formulas take fourth powers, which must stay within doubles
@@ -87,10 +88,13 @@ class _Watched(np.ndarray):
     def __array_finalize__(self, source: Any) -> None:
         self.types = getattr(source, "types", set())
         self.types.add(self.dtype)
+        if self.dtype == object:  # the trial ends before np.vectorize warns of what it discards
+            raise TypeError
 
 
 def call_function(name: str, function: Callable[..., Any], x: np.ndarray) -> np.ndarray:
     """Evaluate a user's function on a vector, point by point if it takes only scalars."""
+    check_deadline()
     values: Any
     is_ours = str(getattr(function, "__module__", "")).startswith("diagc.")
     with np.errstate(all="ignore"):
@@ -123,6 +127,7 @@ def call_function(name: str, function: Callable[..., Any], x: np.ndarray) -> np.
 
 
 def _call_at_point(name: str, function: Callable[..., Any], point: float) -> Any:
+    check_deadline()
     try:
         return function(point)
     except InputError:

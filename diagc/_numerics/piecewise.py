@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import legendre
 
+from diagc._support.deadline import check_deadline
+
 TERMS = 16
 NODES, WEIGHTS = legendre.leggauss(TERMS)
 _BASIS = legendre.legvander(NODES, TERMS - 1)
@@ -130,6 +132,7 @@ def _fit_panels(
     function: Function, left: np.ndarray, right: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the coefficients, and each panel's norm, error and error due to rounding alone."""
+    check_deadline()
     width = right - left
     inset = np.minimum(np.maximum(2.0**-46 * width, 2 * _EPSILON * right), _END_GAP * width)
     nodes = left[:, None] + width[:, None] / 2 * (1 + NODES)

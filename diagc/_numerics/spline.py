@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from diagc._support.accuracy import warn_of_accuracy
+from diagc._support.deadline import check_deadline
 
 _FEWEST_ROWS_TO_JUDGE = 9
 
@@ -29,6 +30,7 @@ class Cubic:
 
 def spline(x: np.ndarray, y: np.ndarray) -> Cubic:
     """Return the not-a-knot cubic spline: a line through two points, a parabola through three."""
+    check_deadline()
     if len(x) < 4:
         return Cubic(x, y, np.gradient(y, x, edge_order=2 if len(x) == 3 else 1))
     h = np.diff(x)

@@ -27,9 +27,13 @@ def exit_on_sigterm() -> Iterator[None]:
 
 
 class Interrupts:
-    """Within the block a signal is only noted. `check` and the end of the block act on it."""
+    """Within the block a signal is only noted. `check` and the end of the block act on it.
 
-    def __init__(self) -> None:
+    With `yields_to_second`, a second Ctrl-C acts at once.
+    """
+
+    def __init__(self, yields_to_second: bool = False) -> None:
+        self._yields_to_second = yields_to_second
         self._handlers: dict[int, Any] = {}
         self._pending: list[int] = []
         self._is_prompt = False
@@ -67,5 +71,6 @@ class Interrupts:
 
     def _note(self, number: int, frame: FrameType | None) -> None:
         self._pending.append(number)
-        if self._is_prompt:
+        # Not so SIGTERM, which a batch system and MPI may both pass on.
+        if self._is_prompt or (self._yields_to_second and self._pending.count(signal.SIGINT) > 1):
             self.check()

@@ -27,6 +27,8 @@ from diagc._spectra.signal import Signal, named_operators
 from diagc._support.arrays import Reals
 
 _MAPS_IN_A_ROW, _MOST_ROWS = 3, 4
+# A map is no wider, and Matplotlib notices no signal while it draws one.
+_MOST_PIXELS = 800
 # A carrier is left out of a plot if it turns by more radians than this between two delays.
 _LARGEST_TURN = 0.5
 
@@ -188,8 +190,15 @@ def _draw_map(axes: Axes, x: _Axis, y: _Axis, quantity: _Quantity) -> None:
     name, values, errors = quantity
     # No finer than the errors, so that noise does not look like a signal.
     top = float(np.nan_to_num(np.abs([values, errors]), posinf=0).max()) or 1.0
+    across, up = (slice(None, None, -(-len(each.points) // _MOST_PIXELS)) for each in (x, y))
     mesh = axes.pcolormesh(
-        x.points, y.points, values.T, cmap="RdBu_r", vmin=-top, vmax=top, rasterized=True
+        x.points[across],
+        y.points[up],
+        values[across, up].T,
+        cmap="RdBu_r",
+        vmin=-top,
+        vmax=top,
+        rasterized=True,
     )
     axes.figure.colorbar(mesh, ax=axes)
     axes.set(xlabel=label(x.name, x.unit), ylabel=label(y.name, y.unit))

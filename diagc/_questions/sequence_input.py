@@ -12,11 +12,10 @@ from diagc._model.jumps import read_jumps
 from diagc._model.matrices import Space, read_only
 from diagc._model.model import Model, read_model
 from diagc._model.options import MAX_STEPS, Options, brief, build_options
-from diagc._model.problem import BYTES_PER_ENTRY, read_observables, with_currents
+from diagc._model.problem import SHARED_DELAYS, check_size, read_observables, with_currents
 from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait, end_times
 from diagc._model.units import Units
 from diagc._support.arrays import Reals
-from diagc._support.cpus import usable_memory
 from diagc.errors import InputError
 
 # NumPy 1 has 32 dimensions, of which a state takes two.
@@ -180,17 +179,8 @@ def _check_limit(model: Model, other: Hamiltonian | None) -> None:
 
 
 def _check_grid(request: Request) -> None:
-    lengths = [len(axis) for axis in request.axes]
-    has_states = len(lengths) < 2
-    each = BYTES_PER_ENTRY * (len(request.columns) + request.levels**2 * has_states)
-    hint = "each array of delays is an axis of its own, so loop over a delay that waits share"
-    if len(lengths) > _MOST_AXES:
-        raise InputError(f"there are {len(lengths)} axes, and the limit is {_MOST_AXES}; {hint}")
-    if (needed := math.prod(lengths) * each) > (room := usable_memory()):
-        raise InputError(
-            f"the grid of {' x '.join(f'{length:,}' for length in lengths)} delays would take "
-            f"{needed / 1e9:,.1f} GB of memory, and there are {room / 1e9:,.1f} GB; take fewer "
-            f"delays{f' ({hint})' * (not has_states)}"
-        )
-    if not has_states and not request.observables:
+    if (count := len(request.axes)) > _MOST_AXES:
+        raise InputError(f"there are {count} axes, and the limit is {_MOST_AXES}; {SHARED_DELAYS}")
+    check_size(request)
+    if count > 1 and not request.observables:
         raise InputError("a sequence with several axes keeps no states, so it needs observables")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from diagc._estimates.tally import Tally
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.blas import one_blas_thread
 from diagc.errors import AccuracyWarning, DiagcError
 
 Stats = dict[str, str | int | float | bool]
@@ -90,7 +91,8 @@ class Findings(NamedTuple):
             return self
         start = time.monotonic()
         try:
-            found = self.find_steady()
+            with one_blas_thread():
+                found = self.find_steady()
         except (DiagcError, MemoryError) as failure:  # the states are still worth saving
             found = str(failure) or "it would take too much memory"
         self.stats["seconds"] = float(self.stats.get("seconds", 0)) + time.monotonic() - start

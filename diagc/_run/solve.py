@@ -3,6 +3,7 @@
 import math
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import partial
@@ -14,6 +15,7 @@ from diagc._io.checkpoint import Checkpoint
 from diagc._kernels.dispatch import instruction_set
 from diagc._model.model import Model
 from diagc._model.options import Options
+from diagc._model.problem import check_size
 from diagc._model.request import Request
 from diagc._model.suitability import prepared
 from diagc._parallel.ranks import broadcast, cpus_of_rank, on_every_rank, on_first_rank
@@ -25,7 +27,9 @@ from diagc._solvers.attempt import attempt
 from diagc._solvers.context import Context
 from diagc._solvers.registry import check_method, solver_named
 from diagc._solvers.solver import Solver
+from diagc._support.blas import one_blas_thread
 from diagc._support.cpus import usable_cpus
+from diagc._support.deadline import in_time
 from diagc.errors import AccuracyWarning, InputError
 
 
@@ -34,15 +38,22 @@ def solve(
     model: Model,
     request: Request,
     options: Options,
+    start: float | None = None,
     *,
     progress: Callable[[Progress], None] | None = None,
     checkpoint: str | PathLike[str] | None = None,
     comm: Any = None,
+    rescue: Callable[[Record], None] | None = None,
 ) -> Record:
-    """With `comm`, every rank calls this and gets the result. Only rank 0 reports and saves."""
-    start, solver, request = time.monotonic(), solver_named(method), request.at(options.times)
+    """With `comm`, every rank calls this and gets the result. Only rank 0 reports and saves.
+
+    `max_seconds` counts from `start`, by `time.monotonic`. If Ctrl-C or SIGTERM ends a run that
+    has finished an answer, `rescue` is given that answer before the exception goes on.
+    """
+    start = time.monotonic() if start is None else start
+    solver, request = solver_named(method), request.at(options.times)
     asked, (request, restored) = request, QUESTIONS[request.kind].for_solver(request)
-    with ExitStack() as stack:
+    with one_blas_thread(), ExitStack() as stack:
         if comm is not None:
             comm = comm.Dup()  # our messages must not meet the caller's
             stack.callback(comm.Free)
@@ -53,12 +64,16 @@ def solve(
         if saved or comm is not None:
             name = solver.resuming(saved.identity) if saved else method
             solver = solver_named(name if comm is None else comm.bcast(name))
-        model = on_every_rank(comm, partial(_checked, solver, model, request, options, progress))
+        timely = partial(in_time, start, options.max_seconds, "the problem was checked")
+        check = partial(_checked, solver, model, request, options, progress)
+        model = on_every_rank(comm, timely()(check))
         options = solver.settled(options, saved.identity if saved else None, comm)
         identity = Identity({}, {})
         if checkpoint is not None or comm is not None:  # otherwise nothing is compared with it
-            identity = on_every_rank(comm, partial(solver.identity, model, request, options))
+            identify = partial(solver.identity, model, request, options)
+            identity = on_every_rank(comm, timely()(identify))
         state = _starting_point(identity, store, saved, comm)
+        offered: deque[Findings] = deque(maxlen=1)
         context = Context(
             threads=options.threads or cpus,
             comm=comm,
@@ -68,14 +83,22 @@ def solve(
             store=store,
             progress=progress if leads else None,
             earlier_seconds=state.seconds,
+            offer=offered.append,
         )
-        found = attempt(solver, model, request, options, context)
+        try:
+            found = attempt(solver, model, request, options, context)
+        except (KeyboardInterrupt, SystemExit):
+            if rescue and offered:
+                answer = _with_run_stats(offered[0], context)._replace(find_steady=None)
+                rescue(Record(solver.name, model, asked, options, restored(answer)))
+                _warn(answer.doubts)
+            raise
         if found is not None and solver.name != method:
             found.stats["chosen_because"] = f"it resumed a checkpoint of {solver.name}"
         findings = _shared(found, context)
         # A filter may turn a warning into an error, which every rank must then see.
         on_every_rank(comm, partial(_warn, findings.doubts if leads else ()))
-    return Record(solver.name, model, asked, options, restored(findings))
+        return Record(solver.name, model, asked, options, restored(findings))
 
 
 def _checked(
@@ -87,6 +110,7 @@ def _checked(
     if not request.given_steps:  # whose times no rerun changes
         model = prepared(model, options)
     solver.check(model, request, options)
+    check_size(request)
     return model
 
 
@@ -105,17 +129,21 @@ def _starting_point(
     return saved or RunState(identity)
 
 
+def _with_run_stats(findings: Findings, context: Context) -> Findings:
+    ranks = 1 if context.comm is None else context.comm.size
+    findings.stats.update(
+        seconds=context.total_seconds, ranks=ranks, instruction_set=instruction_set()
+    )
+    return findings
+
+
 def _shared(findings: Findings | None, context: Context) -> Findings:
     """Return rank 0's findings on every rank, with the stats of the whole run."""
     comm = context.comm
 
     def complete() -> Any:
         assert findings is not None
-        findings.stats.update(
-            seconds=context.total_seconds,
-            ranks=1 if comm is None else comm.size,
-            instruction_set=instruction_set(),
-        )
+        _with_run_stats(findings, context)
         # The search for it could hold the user's code, which cannot be sent to other ranks.
         return findings if comm is None else findings.with_steady()
 

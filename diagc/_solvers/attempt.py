@@ -27,9 +27,23 @@ def attempt(
 ) -> Findings | None:
     """Return the solver's findings on rank 0, and None on the other ranks of `context.comm`."""
     comm = context.comm
-    own = context if solver.shares_ranks else replace(context, comm=None)
     is_probed = request.kind == "correlation" and not solver.checks_interpolation
     asked = with_probes(request) if is_probed else request
+
+    def completed(findings: Findings) -> Findings:
+        if is_probed:
+            findings = without_probes(findings, asked, options.times)
+        findings.stats.setdefault("method", solver.name)
+        findings.stats.setdefault("threads", context.threads)
+        if not request.steady:
+            findings = findings._replace(steady=None, find_steady=None)
+        return consistent(findings, request, options)
+
+    own = replace(
+        context,
+        comm=comm if solver.shares_ranks else None,
+        offer=lambda findings: context.offer(completed(findings)),
+    )
 
     def find() -> Any:
         with ExitStack() as stack:
@@ -50,16 +64,11 @@ def attempt(
     findings = find() if solver.shares_ranks else on_every_rank(comm, find_on_first_rank)
     if comm is not None and comm.rank > 0:
         return None
-    if is_probed:
-        findings = without_probes(findings, asked, options.times)
-    findings.stats.setdefault("method", solver.name)
-    findings.stats.setdefault("threads", context.threads)
+    findings = completed(findings)
     if context.progress and findings.tally is None:  # the scheduler ends a sampler's progress
         members = int(findings.stats.get("members", 0))
         context.report(1.0, largest_error(findings, request), members, seconds_left=0.0)
-    if not request.steady:
-        findings = findings._replace(steady=None, find_steady=None)
-    return consistent(findings, request, options)
+    return findings
 
 
 def consistent(findings: Findings, request: Request, options: Options) -> Findings:

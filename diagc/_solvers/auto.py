@@ -71,10 +71,15 @@ class Auto(Solver):
             solver = make()
             if not solver.takes.issuperset(features_of(model, request, options)):
                 continue
-            trial = context if chosen is None else _trial_context(context)
+            trial = _trial_context(context, has_answer=chosen is not None) if outcomes else context
             if trial is None:
                 outcomes.append("max_seconds left no time for another solver")
                 break
+            if best is not None:
+                best.stats["chosen_because"] = "; ".join(
+                    [*outcomes, f"{solver.name} was interrupted"]
+                )
+                context.offer(best)
             try:
                 findings, verdict = _try(solver, model, request, options, trial)
             except (InputError, ConvergenceError, SignProblemError) as failure:
@@ -97,15 +102,17 @@ class Auto(Solver):
         return findings_of_best
 
 
-def _trial_context(context: Context) -> Context | None:
-    """Return the context of a solver that may improve on an answer, or None if time is up."""
+def _trial_context(context: Context, has_answer: bool) -> Context | None:
+    """Return the context of a further solver, or None if time is up."""
     seconds = context.seconds_left
-    if math.isinf(seconds):
+    if math.isinf(seconds) and has_answer:
         seconds = max(_LEAST_TRIAL_SECONDS, context.seconds)
     if context.comm is not None:
         seconds = context.comm.bcast(seconds)
     if seconds <= 0:
         return None
+    if not has_answer:
+        return context
     spent = context.total_seconds
     return replace(context, start=time.monotonic(), max_seconds=seconds, earlier_seconds=spent)
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from diagc._estimates.progress import Progress
 from diagc._parallel.interrupts import Interrupts
+from diagc._record.findings import Findings
 from diagc._record.run_state import RunState
 from diagc._support.cpus import usable_memory
 
@@ -43,6 +44,8 @@ class Context:
         max_seconds: the time that it may take, which may be inf.
         state: the work so far, as the checkpoint holds it.
         earlier_seconds: the time spent on this work before `start`.
+        offer: takes a finished answer, when the solver goes on to look for more. The command writes
+            it out if a signal then ends the run.
     """
 
     threads: int
@@ -53,6 +56,7 @@ class Context:
     store: Store
     progress: Callable[[Progress], None] | None = None
     earlier_seconds: float = 0.0
+    offer: Callable[[Findings], None] = lambda findings: None
 
     def __post_init__(self) -> None:
         self._latest = Progress(0.0, math.inf, 0, 0.0, math.inf)

@@ -31,7 +31,7 @@ class Stage(NamedTuple):
     length: int | None = None
     recipe: Any = None
     deadline: float = 1.0  # the share of max_seconds by which it ends
-    indispensable: int = 0  # so many replicas are waited for whatever the time
+    indispensable: int = 0  # without so many replicas in time, the run is refused
     expected: float = math.inf  # any more are started ahead of need only to keep threads busy
 
     def is_finished(self, replicas: int) -> bool:

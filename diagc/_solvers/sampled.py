@@ -20,6 +20,7 @@ from diagc._solvers.interface import Footprint, Method
 from diagc._solvers.scheduler import Scheduler
 from diagc._solvers.solver import Solver
 from diagc._support.cpus import sharing_memory, usable_cpus, usable_memory
+from diagc._support.deadline import in_time
 from diagc.errors import InputError
 
 # The other options, and the observables, only decide when to stop.
@@ -59,7 +60,9 @@ class SampledSolver(Solver):
 
     def solve(self, model: Model, request: Request, options: Options, context: Context) -> Findings:
         # Here and not for the whole run, since another solver may work on rank 0 alone.
-        with sharing_memory([] if context.comm is None else memory_pools_of_node(context.comm)):
+        pools = [] if context.comm is None else memory_pools_of_node(context.comm)
+        first = f"{self.name} had a first answer"
+        with sharing_memory(pools), in_time(context.start, context.max_seconds, first):
             return self._solve(model, request, options, context)
 
     def _solve(

@@ -15,12 +15,13 @@ from diagc._estimates.tally import Tally
 from diagc._parallel.interrupts import Interrupts
 from diagc._parallel.threads import Workers
 from diagc._solvers.interface import FEWEST_IN_A_HURRY, Stage, Steering
+from diagc._support.deadline import check_deadline
 
 _TICK_SECONDS = 0.1
 # How far ahead of the oldest unfinished replica the threads may get. It bounds the memory.
 _REPLICAS_AHEAD_PER_THREAD = 6
 # How long past max_seconds a series may go to get its first few replicas.
-_GRACE_SECONDS = 2.0
+_GRACE_SECONDS = 1.0
 
 
 class Scheduler:
@@ -86,6 +87,7 @@ class Scheduler:
 
     def _has_time(self, stage: Stage, replicas: int) -> bool:
         if replicas < stage.indispensable:
+            check_deadline()
             return True
         if replicas < FEWEST_IN_A_HURRY:
             return self._seconds < self._limit + _GRACE_SECONDS

@@ -1,7 +1,7 @@
 """The transform of a signal along one axis of times, and all that can be wrong with it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,8 @@ import numpy as np
 from diagc._spectra.fourier import interpolant, pieces, transform
 from diagc._spectra.tails import slow_lines
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.blas import one_blas_thread
+from diagc._support.deadline import check_deadline
 from diagc.errors import SpectrumWarning
 
 # The transform is that of a quintic spline, and its distance from a cubic's is an error.
@@ -17,6 +19,8 @@ DEGREE, _CHECK_DEGREE = 5, 3
 _LEFT_AT_THE_END, AREA_CUT_OFF, _MISFIT = 0.02, 0.05, 0.01
 # What is estimated from the last lifetimes, or from a few probes, may be twice as large.
 MARGIN = 2
+# Curves are taken in blocks of so many numbers, which bounds the memory and the wait for a signal.
+_BLOCK_NUMBERS = 1 << 16
 
 
 class Band:
@@ -41,8 +45,12 @@ class Band:
         self.size: Reals = np.abs(envelopes).max(axis=1)
 
         middles = (times[1:] + times[:-1]) / 2
-        fine, coarse = (interpolant(times, envelopes, x)(middles) for x in (DEGREE, _CHECK_DEGREE))
-        self.misfit = float(np.abs(fine - coarse).max())
+        self.misfit = 0.0
+        for block in _blocks(len(times), envelopes.shape[1]):
+            fine, coarse = (
+                interpolant(times, envelopes[:, block], x) for x in (DEGREE, _CHECK_DEGREE)
+            )
+            self.misfit = max(float(np.abs(fine(middles) - coarse(middles)).max()), self.misfit)
 
         tail = np.interp(times[-1] * np.linspace(0.6, 1, 400), times, self.size)
         before, after = (np.hypot.reduce(half) for half in np.split(tail, 2))
@@ -75,12 +83,22 @@ class Band:
         """The last two lifetimes. Faded in, they have about the transform of all that follows."""
         return float(min(max(2 * self.lifetime, self.times[-1] / 10), self.times[-1] / 2))
 
+    @one_blas_thread()
     def _integrals(self, envelopes: Matrix, omega: Reals, with_checks: bool) -> Matrix:
         """Return (kinds, curves, omega): the whole and, as checks, its end and its coarseness."""
+        length, count = envelopes.shape
+        found = np.empty((3 if with_checks else 1, count, len(omega)), complex)
+        if count > length:  # the transform is linear, so that of each time's unit curve serves
+            units = self._integrals(np.eye(length, dtype=complex), omega, with_checks)
+            for block in _blocks(length, count):
+                found[:, block] = envelopes[:, block].T @ units
+        else:
+            for block in _blocks(length, count):
+                found[:, block] = self._of_block(envelopes[:, block], omega, with_checks)
+        return found
+
+    def _of_block(self, envelopes: Matrix, omega: Reals, with_checks: bool) -> Matrix:
         times, count = self.times, envelopes.shape[1]
-        if count > len(times):  # the transform is linear, so that of each time's unit curve serves
-            units = self._integrals(np.eye(len(times), dtype=complex), omega, with_checks)
-            return np.einsum("ktf,tc->kcf", units, envelopes)
         curves = [pieces(times, envelopes, DEGREE)]
         if with_checks:
             fade = np.sin(np.pi / 2 * np.clip((times - times[-1]) / self._window + 1, 0, 1)) ** 2
@@ -148,3 +166,11 @@ def of_a_constant(end: float, omega: Reals) -> Reals:
 def area(times: Reals, sizes: Reals, axis: int = 0) -> Reals:
     """Return the integral along one axis, by the trapezoid rule."""
     return (np.moveaxis(sizes, axis, -1) * np.convolve(np.diff(times), [0.5, 0.5])).sum(axis=-1)
+
+
+def _blocks(length: int, curves: int) -> Iterator[slice]:
+    size = max(_BLOCK_NUMBERS // length, 1)
+    for start in range(0, curves, size):
+        if start:
+            check_deadline()
+        yield slice(start, start + size)

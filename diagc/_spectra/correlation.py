@@ -23,9 +23,12 @@ from diagc._spectra.fourier import pieces, transform
 from diagc._spectra.grids import resolving_grid
 from diagc._spectra.tails import SlowLine, slow_exchange
 from diagc._support.arrays import Reals
+from diagc._support.cpus import check_room
 from diagc.errors import InputError, SpectrumWarning
 
 _WORDING = Wording("c(t)", "t_max", "dt = {}", "raise t_max", "lower dt")
+# What `Spectrum.at` holds for each frequency, besides a curve for each group of replicas.
+_CURVES_OF_A_BAND, _CURVE_BYTES = 8, 32
 
 
 class Lines(NamedTuple):
@@ -65,6 +68,10 @@ class Spectrum:
         self._hidden_line = self._find_hidden_line()
 
     def at(self, omega: Reals) -> Lines:
+        tally = self._record.findings.tally
+        curves = len(self._bands) * (_CURVES_OF_A_BAND + (tally.groups if tally else 0))
+        subject = f"a spectrum of {len(omega):,} points"
+        check_room(_CURVE_BYTES * curves * len(omega), subject, "take fewer frequencies")
         angular = omega * self._unit
         transforms = [band.transform_with_error(band.envelopes, angular) for band in self._bands]
         values, own = (np.sum(each, axis=0)[:, 0] for each in zip(*transforms, strict=True))

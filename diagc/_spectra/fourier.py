@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.blas import one_blas_thread
+from diagc._support.deadline import check_deadline
 
 # Below this angle the recurrence for the moments loses digits, and their series converges fast.
 _SMALL_ANGLE, _SERIES_TERMS = 2.0, 26
@@ -30,23 +32,25 @@ def pieces(times: Reals, values: Matrix, degree: int) -> Matrix:
     return np.stack(terms, axis=1)
 
 
+@one_blas_thread()
 def transform(times: Reals, curves: Matrix, omega: Reals) -> Matrix:
     """The integral of exp(i omega t) times each curve of `pieces`: (curves, frequencies)."""
     widths = np.diff(times)
     # Even times differ in their widths only by rounding, and share their moments.
     _, first, kinds = np.unique(np.log(widths).round(9), return_index=True, return_inverse=True)
     integrals = np.empty((len(curves), len(omega)), np.complex128)
-    block = max(1, _BLOCK_ENTRIES // len(widths))
+    block = max(1, _BLOCK_ENTRIES // max(len(widths), len(curves)))
     for start in range(0, len(omega), block):
+        if start:
+            check_deadline()
         some = omega[start : start + block, None]
         moments = _moments(some * widths[first], curves.shape[1])
         phases = widths * np.exp(1j * some * times[:-1])
-        # einsum, because the rounding of @ depends on the number of BLAS threads.
         if len(first) == 1:
-            sums = np.einsum("cpi,fi->cpf", curves, phases)
+            sums = (curves.reshape(-1, len(widths)) @ phases.T).reshape(*curves.shape[:2], -1)
             part = np.einsum("cpf,pf->cf", sums, moments[..., 0])
         else:
-            part = np.einsum("cpi,pfi->cf", curves, moments[..., kinds] * phases)
+            part = np.tensordot(curves, moments[..., kinds] * phases, ([1, 2], [0, 2]))
         integrals[:, start : start + block] = part
     return integrals
 

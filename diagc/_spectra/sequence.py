@@ -1,5 +1,6 @@
 """The Fourier transform of a signal over some of its axes, with errors and warnings."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -14,10 +15,13 @@ from diagc._spectra.grids import round_numbers, span_of_power
 from diagc._spectra.probes import FEWEST_PROBED_DELAYS
 from diagc._spectra.signal import Signal, slices
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.cpus import check_room
 from diagc.errors import InputError, SpectrumWarning
 
 _FEWEST_DELAYS = DEGREE + 1
 _POINTS_OF_A_CURVE, _POINTS_OF_A_MAP = 400, 100
+# The most bytes that a point of the signal or of a transform takes while the spectrum is found.
+_POINT_BYTES = 224
 
 
 class Transform(NamedTuple):
@@ -36,9 +40,9 @@ def spectrum_of(record: Record, name: object, omegas: Sequence[Any]) -> Transfor
 
     The frequencies are in the unit of energy. Without any, `default_frequencies` are taken.
     """
-    signal = Signal(record, name)
     unit = (record.model.units or Units()).angular_frequency
     grids = checked_frequencies(record.request, omegas or default_frequencies(record, [name]))
+    signal = Signal(record, name)
     axes = [
         (_Axis(signal, index, unit), unit * omega)
         for index, omega in enumerate(grids)
@@ -86,6 +90,17 @@ def checked_frequencies(request: Request, omegas: Sequence[Any]) -> list[Reals |
             raise InputError(f"a spectrum needs {name} from 0 on, but it starts at {axis.min():g}")
         if grid is not None and len(np.unique(axis)) < _FEWEST_DELAYS:
             raise InputError(f"a spectrum needs at least {_FEWEST_DELAYS} delays of {name}")
+    # The axes are transformed one at a time, so delays and frequencies meet in any mixture.
+    delays = [len(axis) for axis in request.axes]
+    shape = [
+        count if grid is None else len(grid) for count, grid in zip(delays, grids, strict=True)
+    ]
+    largest = math.prod(map(max, delays, shape))
+    check_room(
+        _POINT_BYTES * largest,
+        f"a spectrum of {' x '.join(f'{length:,}' for length in shape)} points",
+        "take fewer frequencies or delays",
+    )
     return grids
 
 

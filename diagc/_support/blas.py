@@ -4,28 +4,29 @@ Its rounding depends on its threads, and they spin while they wait, on CPUs that
 `threads` has not given us.
 """
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import cache
 
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-# The limit holds for the whole process, so the first user sets it and the last one lifts it.
-_lock, _limit = threading.Lock(), ExitStack()
-_users = 0
+_lock = threading.Lock()
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    global _users
-    with _lock:
-        if not _users:
-            _limit.enter_context(threadpool_limits(1, user_api="blas"))
-        _users += 1
-    try:
-        yield
-    finally:
+    libraries = _libraries("scipy.linalg" in sys.modules)
+    with ExitStack() as stack:
+        # A run that starts under another thread's limit would otherwise put that back for good.
         with _lock:
-            _users -= 1
-            if not _users:
-                _limit.close()
+            if any(each["num_threads"] != 1 for each in libraries.info()):
+                stack.enter_context(libraries.limit(limits=1))
+        yield
+
+
+@cache
+def _libraries(has_scipy: bool) -> ThreadpoolController:
+    """Looking for them takes milliseconds. SciPy brings a BLAS of its own."""
+    return ThreadpoolController().select(user_api="blas")

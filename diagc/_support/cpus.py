@@ -19,6 +19,8 @@ _USUAL_STACK = 8 * 2**20
 _THREAD_RESERVE = (64 + 32) * 2**20
 # Beyond memory.high a process is not killed, but slowed until it all but stands still.
 _MEMORY_LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
+# For less, it is not worth reading the limits.
+_HARMLESS_BYTES = 10**7
 
 _sharers: Counter[str] = Counter()
 
@@ -44,6 +46,15 @@ def usable_memory(threads: int = 0) -> int:
     for kind, name in ((resource.RLIMIT_AS, "VmSize"), (resource.RLIMIT_DATA, "VmData")):
         room = min(room, _soft_limit(kind) - 1024 * int(taken.get(name, 0)) - reserved)
     return max(int(room), 0)
+
+
+def check_room(needed: float, subject: str, remedy: str) -> None:
+    """Refuse work that needs more bytes than the process may still take."""
+    if needed > _HARMLESS_BYTES and needed > (room := usable_memory()):
+        raise InputError(
+            f"{subject} would take {needed / 1e9:,.2f} GB of memory, and there are "
+            f"{room / 1e9:,.2f} GB; {remedy}"
+        )
 
 
 def memory_pools() -> dict[str, int]:

@@ -175,6 +175,7 @@ def _merge_pairs(edges: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarra
     masses = values_at_nodes(coefficients) * WEIGHTS * share
     moments = np.empty_like(coefficients)
     for start in range(0, len(nodes), _PAIRS_PER_BLOCK):
+        check_deadline()
         block = slice(start, start + _PAIRS_PER_BLOCK)
         basis = legendre.legvander(nodes[block], TERMS - 1)
         moments[:, block] = np.einsum("cpn,pnk->cpk", masses[:, block], basis)

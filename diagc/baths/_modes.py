@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from diagc._numerics.checks import finite_array, inverse_temperature
+from diagc._support.deadline import check_deadline
 from diagc.baths._base import Sketch, ThermalBath
 from diagc.errors import InputError
 
@@ -64,6 +65,7 @@ class Modes(ThermalBath):
         result = np.empty(len(t), complex)
         step = max(_PHASES_PER_BLOCK // len(self.frequencies), 1)
         for start in range(0, len(t), step):
+            check_deadline()
             block = slice(start, start + step)
             phases = t[block, None] * self.frequencies
             result.real[block] = (np.cos(phases) * cosine_weights).sum(axis=1)

@@ -35,7 +35,7 @@ def test_the_step_limit_is_inclusive_and_names_the_memory():
     with pytest.raises(InputError, match=r"100001 steps.*0\.819 GB"):
         Options(100_001, 1)
     with pytest.raises(InputError, match="limit is 100000"):
-        Options(1e300, 1e-300)
+        Options(1e60, 1e-300)
 
 
 def test_values_become_plain_python_and_stay_fixed():

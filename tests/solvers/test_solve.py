@@ -122,7 +122,7 @@ def test_an_interrupted_run_resumes_to_the_same_bits(tmp_path, monkeypatch):
 
 def test_absorption_needs_no_method_and_keeps_its_rows(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "run.toml").write_text(ABSORPTION.replace("seed = 1", ""))
+    (tmp_path / "run.toml").write_text(ABSORPTION.replace('method = "folded"', ""))
     assert main(["run", "run.toml", "--out", "c.csv", "--spectrum", "s.csv"]) == 0
     messages = capsys.readouterr().err
     assert "hierarchy took" in messages and "warning" not in messages

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from diagc._model.model import Model
 from diagc._solvers.contour.envelope import Envelope
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.deadline import check_deadline
 from diagc.baths._tabulate import bin_edges, tabulate
 from diagc.errors import InputError
 
@@ -65,9 +66,11 @@ class ScaledModel:
 
     def _largest_cross_term(self, diagonal: Reals) -> float:
         """The norm of a diagonal operator between the couplings of two different baths."""
-        pairs = combinations(self.couplings[:-1], 2)
-        norms = (np.linalg.norm(first * diagonal @ second, 2) for first, second in pairs)
-        return float(max(norms, default=0))
+        largest = 0.0
+        for first, second in combinations(self.couplings[:-1], 2):
+            check_deadline()
+            largest = max(largest, float(np.linalg.norm(first * diagonal @ second, 2)))
+        return largest
 
     def _phases(self, steps: int) -> Matrix:
         """Leave the interaction picture."""

@@ -278,8 +278,6 @@ SHORTENING = 0.9
 # Tuned: the seconds for which a run may go on before its first result: without max_seconds, and
 # however small max_seconds is.
 LONGEST_WAIT, SHORTEST_WAIT = 100.0, 2.0
-# Tuned: a run without a result, and any work on C(t), ends so many real seconds after max_seconds.
-OVERDUE_SECONDS = 5.0
 # Tuned: so many bytes are taken without asking how many are left.
 HARMLESS_BYTES = 10**7
 # Tuned: the bytes that one kernel or one circuit may take.

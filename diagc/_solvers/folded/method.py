@@ -11,8 +11,6 @@ from diagc._model.model import Model
 from diagc._model.options import Options
 from diagc._model.request import Request
 from diagc._model.suitability import Feature
-from diagc._record.findings import Findings
-from diagc._solvers.context import Context
 from diagc._solvers.folded import constants as c
 from diagc._solvers.folded.control.costs import kernel_bytes
 from diagc._solvers.folded.control.steering import FoldedSteering
@@ -23,7 +21,6 @@ from diagc._solvers.folded.replicas import Replicas
 from diagc._solvers.interface import Footprint, Job, Method, Replica, Steering
 from diagc._solvers.sampled import SampledSolver
 from diagc._support.cpus import usable_memory
-from diagc._support.deadline import Overdue, deadline
 from diagc.errors import InputError
 
 # The work grows with the sixth power of the levels, and the memory with the fourth.
@@ -88,14 +85,3 @@ class FoldedSolver(SampledSolver):
     takes = frozenset({Feature.CORRELATION, Feature.JUMPS, Feature.DRIVES, Feature.ANY_TIMES})
     options = ("samples", "max_order", "memory")
     probes_quickly = True
-
-    def solve(self, model: Model, request: Request, options: Options, context: Context) -> Findings:
-        try:
-            with deadline(context.start + context.max_seconds + c.OVERDUE_SECONDS):
-                return super().solve(model, request, options, context)
-        except Overdue:
-            raise InputError(
-                f"C(t) is still being computed from J after {context.seconds:.0f} s, with "
-                f"max_seconds = {context.max_seconds:g}; raise it, shorten t_max, or give a "
-                "smoother J with fewer rows"
-            ) from None

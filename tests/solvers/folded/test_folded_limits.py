@@ -66,23 +66,15 @@ def test_a_steady_correlation_of_many_levels():
 
 
 def test_a_first_solve_that_is_slower_than_foreseen_is_ended(monkeypatch):
-    monkeypatch.setattr("diagc._solvers.folded.constants.OVERDUE_SECONDS", 0)
+    monkeypatch.setattr("diagc._support.deadline.GRACE_SECONDS", 0.2)
     monkeypatch.setattr("diagc._solvers.folded.constants.SHORTEST_WAIT", 1e3)
-    with pytest.raises(InputError, match="has not ended"):
+    with pytest.raises(InputError, match="before folded had a first answer"):
         diagc.folded(SX, (BATH, SZ), [1, 0], 1e7, 1e6, max_seconds=1e-3, seed=1)
 
 
 def tabulated():
     omega = np.linspace(0, 12, 200)
     return SpectralDensity(omega, 0.02 * omega * np.exp(-(omega**2) / 4), temperature=0.5)
-
-
-def test_the_transform_of_a_table_is_ended_by_max_seconds(monkeypatch):
-    monkeypatch.setattr("diagc._solvers.folded.constants.OVERDUE_SECONDS", 0)
-    bath = tabulated()
-    with pytest.raises(InputError, match=r"C\(t\) is still being computed .* max_seconds = 1e-06"):
-        diagc.folded(SX, (bath, SZ), [1, 0], 20, 1, max_seconds=1e-6, seed=1)
-    assert np.isfinite(bath.correlation_function(1))  # the deadline was only the run's
 
 
 def test_the_transform_of_a_table_is_ended_by_sigterm(monkeypatch):

@@ -4,7 +4,6 @@ import logging
 import math
 import warnings
 from collections.abc import Callable, Generator, Iterator
-from contextlib import suppress
 from dataclasses import replace
 from typing import TypeVar
 
@@ -26,6 +25,7 @@ from diagc._solvers.folded.control.step_error import StepError
 from diagc._solvers.folded.plan import Grid, Layout, Plan
 from diagc._solvers.folded.problem import FoldedProblem
 from diagc._solvers.interface import Replica, Stage, Steering
+from diagc._support.deadline import Overdue
 from diagc.errors import (
     AccuracyWarning,
     CheckpointWarning,
@@ -38,10 +38,6 @@ T = TypeVar("T")
 Stages = Generator[Stage, None, T]
 
 _log = logging.getLogger(__name__)
-
-
-class _OutOfTime(Exception):
-    pass
 
 
 class FoldedSteering(Steering):
@@ -60,13 +56,13 @@ class FoldedSteering(Steering):
         self._solution: Solution | None = None  # the best so far
         self._stopped_by = "max_seconds"
         self._done = self._to_go = self._replica_seconds = 0.0  # nominal
-        self._measured, self._first_report = 0.0, math.inf
+        self._measured = 0.0
         self._has_warned = False
 
     def stages(self) -> Iterator[Stage]:
         options = self._options
         tolerance = options.tolerance or DEFAULT_TOLERANCE
-        with suppress(_OutOfTime):
+        try:
             solution = yield from self._solve(tolerance)
             if options.samples is not None:
                 yield from self._count_samples(solution, options.samples)
@@ -77,6 +73,9 @@ class FoldedSteering(Steering):
                 _log.info("aim at a tolerance of %.2g, because there is time left", tolerance)
                 solution = yield from self._solve(tolerance)
             self._stopped_by = "samples" if options.samples else "tolerance"
+        except Overdue:
+            if self._solution is None:
+                raise
 
     def count(self, stage: Stage, replica: Replica) -> None:
         self._measured += replica.seconds
@@ -89,13 +88,6 @@ class FoldedSteering(Steering):
             self._refuse(left)
         fraction = self._done / (self._done + self._to_go) if self._done else 0.0
         if (limit := self._options.max_seconds) is not None:
-            self._first_report = min(self._first_report, seconds)  # a slow fit is not wasted
-            overdue = max(limit, self._first_report) + c.OVERDUE_SECONDS
-            if self._solution is None and seconds > overdue:
-                raise InputError(
-                    f"the first of many solves has not ended after {seconds:.0f} s, with "
-                    f"max_seconds = {limit:g}; raise it, or use diagc.solve"
-                )
             if not (self._options.target_error or self._options.samples):
                 fraction, left = 0, math.inf
             fraction, left = max(fraction, seconds / limit), max(0, min(left, limit - seconds))
@@ -280,7 +272,7 @@ class FoldedSteering(Steering):
         if judged or tally.replicas == length:
             return judged[0] if judged else Assessment(self._problem, plan, tally)
         _log.info("stop, because max_seconds has passed")
-        raise _OutOfTime
+        raise Overdue
 
     def _keep(self, solution: Solution) -> None:
         """Keep the best solution so far, in case time runs out. An unknown error is the worst."""
