@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -52,7 +53,8 @@ class Heading:
     @staticmethod
     def above(lines: Sequence[str], first_row: int) -> tuple[tuple[int, str], ...]:
         numbered = enumerate(lines[: first_row - 1], 1)
-        return tuple((n, x) for n, x in numbered if 0 < len(x) <= _LONGEST_LINE)[-_MOST_LINES:]
+        kept = [(n, line) for n, line in numbered if 0 < len(line) <= _LONGEST_LINE][-_MOST_LINES:]
+        return tuple((n, unicodedata.normalize("NFKC", line)) for n, line in kept)
 
     def factors(self, powers: tuple[int, float], run: Scales | None) -> tuple[float, float]:
         """What multiplies the first column and the others, which are these `powers` of energy."""

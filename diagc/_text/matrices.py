@@ -17,6 +17,7 @@ from diagc._text.tables import (
     number_in,
     read_lines,
     split,
+    ungrouped,
 )
 from diagc.errors import InputError
 
@@ -47,7 +48,7 @@ def read_matrix(path: str | os.PathLike[str]) -> tuple[np.ndarray, Heading]:
     width = len(split(lines[-1][1], separator))
     above = lines[:-1][:_MOST_TITLE_LINES]
     titles = len(list(takewhile(lambda each: is_title(each[1], separator, width), above)))
-    rows = [(number, split(line, separator)) for number, line in lines[titles:]]
+    rows = [(number, _fields(line, separator)) for number, line in lines[titles:]]
     if len(rows) * len(rows[-1][1]) > _MOST_ENTRIES:
         raise InputError(f"{path} has more than {_MOST_ENTRIES:,} entries")
     values = []
@@ -81,9 +82,13 @@ def without_pairs(text: str) -> str:
     return _PAIR.sub(rewritten, text)
 
 
+def _fields(line: str, separator: str) -> list[str]:
+    return list(map(ungrouped, split(line, separator)))
+
+
 def _merit(line: str, separator: str) -> tuple[bool, int]:
     """The right separator leaves only numbers, and then as many as it can."""
-    entries = [_entry(field) for field in split(line, separator)]
+    entries = [_entry(field) for field in _fields(line, separator)]
     return None not in entries, len(entries) - entries.count(None)
 
 

@@ -25,7 +25,7 @@ _PLAIN_CHARACTERS = str.maketrans(
 )
 # What spreadsheets write into a cell that failed. It starts like a comment but is a lost value.
 _FAILED_CELL = r"#(?:N/A|NV\b|[A-Z/0]+[!?]|#+\s*[,;]\s*-?\d)"
-_COMMENT = re.compile(rf'^\s*"?(?:[%!]|//|(?!{_FAILED_CELL})#).*|(?<=[\s,;])(?:[#!]|//).*')
+_COMMENT = re.compile(rf'^\s*"?(?:[%!]|//|```|(?!{_FAILED_CELL})#).*|(?<=[\s,;])(?:[#!]|//).*')
 _NUMBER = re.compile(
     # Fortran writes D for E, and drops the letter before an exponent of three digits.
     r"([-+]?(?:\d+(?:[.,]\d*)?|[.,]\d+))(?:(?:[ed]|\*\^)([-+]?\d+))?"
@@ -73,7 +73,7 @@ class _Layout:
         fields = split(line, self.separator)
         if len(fields) != self.width:
             return []
-        return [_ungrouped(fields[index]) for index in self.positions]
+        return [ungrouped(fields[index]) for index in self.positions]
 
     def is_row(self, line: str) -> bool:
         cells = self.cells(line)
@@ -165,7 +165,7 @@ def _plain_rows(lines: list[str], layout: _Layout) -> np.ndarray | None:
     return values[:, layout.positions] if is_whole else None
 
 
-def _ungrouped(field: str) -> str:
+def ungrouped(field: str) -> str:
     if "," in field and _GROUPED.fullmatch(field):
         return field.replace(min(",.", key=field.index), "")
     return field
@@ -232,7 +232,7 @@ def _count_numbers(line: str, layout: _Layout) -> int:
 def _may_be_a_row(line: str, layout: _Layout, next_to_data: bool) -> bool:
     """Whether a line above the first complete row could be a damaged row rather than a title."""
     fields = split(line, layout.separator)
-    is_number = [number_in(_ungrouped(field)) is not None for field in fields]
+    is_number = [number_in(ungrouped(field)) is not None for field in fields]
     fits = len(fields) == layout.width
     if is_number[:2] == [True, True] or (fits and is_number[0]):
         return True

@@ -158,6 +158,11 @@ def test_a_damaged_row_is_no_title(tmp_path, text):
         read_matrix(tmp_path / "H.txt")
 
 
+def test_a_matrix_may_be_pasted_with_grouped_thousands(tmp_path):
+    (tmp_path / "H.txt").write_text('```csv\n"12,410.5",-87.7\n-87.7,"12,530.0"\n```')
+    assert np.array_equal(read_matrix(tmp_path / "H.txt")[0], [[12410.5, -87.7], [-87.7, 12530]])
+
+
 def test_an_entry_in_a_run_file_may_be_a_pair(read):
     rows = '[[1.5, "(-0.25, 2)"], ["(-0.25,-2)", 1e-3]]'
     assert np.array_equal(read(f"coupling = {rows}").model.couplings[0], MATRIX)

@@ -50,6 +50,7 @@ def assert_same_bath(found, expected, units=RUN, times=TIMES):
         ("omega [meV]  J(omega) [cm^-1]", " ", (MEV, 1)),
         ("# w (1/cm), J(w) (meV)", " ", (1, MEV)),
         ("Phonons at 4 K\nomega/meV\tJ / eV", "\t", (MEV, 1e3 * MEV)),
+        ("omega（meV）, J（meV）", ",", (MEV, MEV)),
         ("omega_meV;J_cm-1", ";", (MEV, 1)),
         ("omega in meV   J in meV", " ", (MEV, MEV)),
         ("Frequency,Density\nmeV,cm⁻¹", ",", (MEV, 1)),
