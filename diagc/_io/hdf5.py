@@ -36,10 +36,15 @@ def writing(path: str | PathLike[str], format_name: str, version: int) -> Iterat
 
     # In memory, because HDF5 does not recover from a failed write.
     image = io.BytesIO()
-    with h5py.File(image, "w", libver=_LAYOUT, userblock_size=_USER_BLOCK_BYTES) as root:
-        root.attrs["format"] = np.bytes_(format_name)  # fixed length keeps it off the heap
-        root.attrs["format_version"] = version
-        yield root
+    try:
+        with h5py.File(image, "w", libver=_LAYOUT, userblock_size=_USER_BLOCK_BYTES) as root:
+            root.attrs["format"] = np.bytes_(format_name)  # fixed length keeps it off the heap
+            root.attrs["format_version"] = version
+            yield root
+    except ValueError:
+        if image.closed:  # as it does when it cannot grow
+            raise MemoryError(f"{path} could not be put together") from None
+        raise
     block = _user_block(image)
     image.seek(0)
     image.write(block)

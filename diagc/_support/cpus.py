@@ -21,6 +21,8 @@ _THREAD_RESERVE = (64 + 32) * 2**20
 _MEMORY_LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
 # For less, it is not worth reading the limits.
 _HARMLESS_BYTES = 10**7
+# What threads and the libraries for saving and drawing add later. Small work is not refused for it.
+_LIBRARY_BYTES = 3 * 10**8
 
 _sharers: Counter[str] = Counter()
 
@@ -50,6 +52,7 @@ def usable_memory(threads: int = 0) -> int:
 
 def check_room(needed: float, subject: str, remedy: str) -> None:
     """Refuse work that needs more bytes than the process may still take."""
+    needed += min(needed, _LIBRARY_BYTES)
     if needed > _HARMLESS_BYTES and needed > (room := usable_memory()):
         raise InputError(
             f"{subject} would take {needed / 1e9:,.2f} GB of memory, and there are "

@@ -29,6 +29,7 @@ def assert_refused_with_less_than_it_takes(work, monkeypatch):
     finally:
         tracemalloc.stop()
     monkeypatch.setattr(cpus, "usable_memory", lambda: peak)
+    monkeypatch.setattr(cpus, "_LIBRARY_BYTES", 0)
     with pytest.raises(InputError, match="would take .* GB of memory"):
         work()
 
