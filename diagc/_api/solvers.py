@@ -234,9 +234,8 @@ def inchworm(
     >>> result = diagc.inchworm(sx, (bath, sz), [1, 0], 0.5, 0.05, observables=[sz], seed=1)
     >>> values, standard_errors = result.expect[0], result.error[0]
     """
-    problem = checked_input(
-        "inchworm", comm, H, baths, rho0, t_max, dt, options, observables=observables, units=units
-    )
+    arguments = {"observables": observables, "units": units}
+    problem = checked_input("inchworm", comm, H, baths, rho0, t_max, dt, options, **arguments)
     return Result(run(*problem, progress=progress, checkpoint=checkpoint, comm=comm))
 
 
@@ -273,9 +272,8 @@ def dyson(
     >>> result = diagc.dyson(sx, (bath, sz), [1, 0], 0.5, 0.1, observables=[sz], seed=1)
     >>> values, standard_errors = result.expect[0], result.error[0]
     """
-    problem = checked_input(
-        "dyson", comm, H, baths, rho0, t_max, dt, options, observables=observables, units=units
-    )
+    arguments = {"observables": observables, "units": units}
+    problem = checked_input("dyson", comm, H, baths, rho0, t_max, dt, options, **arguments)
     return Result(run(*problem, progress=progress, checkpoint=checkpoint, comm=comm))
 
 
@@ -325,19 +323,8 @@ def folded(
     >>> result = diagc.folded(sx, (bath, sz), [1, 0], 20, 0.5, observables=[sz], seed=1)
     >>> values, errors = result.expect[0], result.total_error[0]
     """
-    problem = checked_input(
-        "folded",
-        comm,
-        H,
-        baths,
-        rho0,
-        t_max,
-        dt,
-        options,
-        observables=observables,
-        jumps=jumps,
-        units=units,
-    )
+    arguments = {"observables": observables, "jumps": jumps, "units": units}
+    problem = checked_input("folded", comm, H, baths, rho0, t_max, dt, options, **arguments)
     return Result(run(*problem, progress=progress, checkpoint=checkpoint, comm=comm))
 
 
