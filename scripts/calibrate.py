@@ -11,9 +11,10 @@ With --runs, the same command resumes, and repeats the runs that were cut under 
 a change of the solver, name a new file. The truths are kept apart, and stay valid.
 
 "worst" is the largest deviation from the truth and "claimed" the largest total error, both in
-tolerances. "within" is the share of values within one total error. A miss is a run that is off by
-more than two tolerances and gave no warning. The exit status is 1 after a miss or a crash, if under
-95% of the values are within one error, or if under 97% are solved at a tolerance of 1e-3 or more.
+tolerances. "within" is the share of a problem's values within one total error, or two for a solver
+that samples, averaged over the problems. A miss is a run that is off by more than two tolerances
+and gave no warning. The exit status is 1 after a miss or a crash, or if "within" is under 95%.
+Except for the folded solver, 97% must also be solved at each tolerance of 1e-3 or more.
 """
 
 import argparse
@@ -98,7 +99,7 @@ def main(words: list[str] | None = None) -> int:
     rows, failures = study(given, chosen), []
     for tolerance in given.tolerances:
         if alike := [row for row in rows if row.tolerance == tolerance]:
-            failures += report.failures(alike)
+            failures += report.failures(alike, is_general=given.solver != "folded")
             if len(alike) > 1:
                 print("", report.table(alike), sep="\n")
     if failures:

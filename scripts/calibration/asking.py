@@ -7,6 +7,8 @@ import numpy as np
 import diagc
 from calibration.problem import Apply, Bath, Drive, Problem, Wait
 
+_MEMORY = 40
+
 
 class Withheld(Exception):
     """The solver gave no steady state, for the reason in the message."""
@@ -25,7 +27,9 @@ def ask(problem: Problem, **options: Any) -> tuple[np.ndarray, np.ndarray, dict[
         r = diagc.sequence(*system, problem.start, steps, observables=observables, **options)
         return _rows(r.expect), _rows(r.total_error), r.stats
 
-    times = np.r_[0, 1 if question.startswith("steady") else last.times]
+    # A limit needs no times, but the folded solver looks no further back than the last one.
+    brief = _MEMORY if options.get("method") == "folded" else 1
+    times = np.r_[0, brief if question.startswith("steady") else last.times]
     if question == "map":
         r = diagc.dynamical_map(*system, times, **options)
         return np.moveaxis(r.maps[1:], 0, -1), np.moveaxis(r.total_error[1:], 0, -1), r.stats

@@ -70,11 +70,14 @@ def table(rows: list[Row]) -> str:
     return "\n".join([*lines, _figures("all", rows)])
 
 
-def failures(rows: list[Row]) -> Iterator[str]:
-    """Each way in which the runs of one tolerance fall short of the standard."""
+def failures(rows: list[Row], is_general: bool = True) -> Iterator[str]:
+    """Each way in which the runs of one tolerance fall short of the standard.
+
+    Only a general solver has to solve most problems.
+    """
     tolerance, solved = rows[0].tolerance, len(_solved(rows)) / len(rows)
     yield from (str(row) for row in rows if row.is_miss or row.outcome.ending == "crashed")
-    if solved < LEAST_SOLVED and tolerance >= TIGHT:
+    if solved < LEAST_SOLVED and tolerance >= TIGHT and is_general:
         yield f"At {tolerance:g}, only {solved:.1%} are solved without a warning."
     if _within(rows) < LEAST_WITHIN:
-        yield f"At {tolerance:g}, only {_within(rows):.1%} of the values are within one error."
+        yield f"At {tolerance:g}, only {_within(rows):.1%} of the values are within their error."

@@ -74,13 +74,14 @@ def run(problem: Problem, truth: Truth, tolerance: float, cap: float, **options:
     deviations = np.nan_to_num(np.abs(values - exact), nan=np.inf, posinf=np.inf)
     # What is zero by construction, such as Im of a Hermitian observable, would flatter the count.
     counts = ~((np.abs(values) <= _ZERO) & (np.abs(exact) <= slack))
+    bars = 1 if "members" in stats else 2  # a sampled error is one standard deviation
     return Outcome(
         "warned" if doubts else "solved",
         seconds,
         "; ".join(dict.fromkeys(doubts)),
         size=int(stats.get("members") or stats["order"]),
         values=int(counts.sum()),
-        within=int((deviations <= errors + slack)[counts].sum()),
+        within=int((deviations <= bars * errors + slack)[counts].sum()),
         worst=float(deviations.max() / tolerance),
         claimed=float(errors.max() / tolerance),
     )

@@ -1,8 +1,8 @@
 """The numbers by which the folded solver steers. Some that one module uses stand in that module.
 
 A derived number follows from the argument beside it. A tuned one was chosen by trial on seeded
-random problems, so run `scripts/calibrate.py` after changing it. Seconds are nominal: they come
-from the model in `control/costs.py`, never from the clock.
+random problems, so run `scripts/calibrate.py --solver folded` after changing it. Seconds are
+nominal: they come from the model in `control/costs.py`, never from the clock.
 """
 
 # --- How the tolerance is shared ---
