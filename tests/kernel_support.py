@@ -91,3 +91,45 @@ def finish(process):
 
 def run_python(code, *arguments, **options):
     return finish(start_python(code, *arguments, **options))[0]
+
+
+def weakly_tied(m, tie, run=range(3, 7)):
+    """Weights near 1, but only `tie` between the points of a run and all others."""
+    inside = np.isin(np.arange(m), run)
+    B = np.triu(np.random.default_rng(m).uniform(0.9, 1.1, (m, m)), 1)
+    return B * np.where(inside[:, None] == inside, 1, tie)
+
+
+@cache
+def _described(m):
+    """All pairings, with each one's sign and the lowest last point of its connected groups."""
+    signs, lasts, diagrams = [], [], _diagrams("hafnian", m)
+    for arcs in diagrams.tolist():
+        crossing = [(x, y) for x in arcs for y in arcs if x[0] < y[0] < x[1] < y[1]]
+        last = dict(arcs)
+        for (a, _), (c, _) in crossing * len(arcs):
+            last[a] = last[c] = max(last[a], last[c])
+        signs.append((-1) ** len(crossing))
+        lasts.append(min(last.values()))
+    return diagrams, np.array(signs), np.array(lasts)
+
+
+def split_diagrams(m, split, signed=False):
+    """The arcs of the diagrams of `diagc.linked` with these options, and their signs."""
+    diagrams, signs, lasts = _described(m)
+    return diagrams[lasts >= split], signs[lasts >= split] ** int(signed)
+
+
+def enumerated_split(B, split, signed=False):
+    arcs, signs = split_diagrams(B.shape[-1], split, signed)
+    return (B[..., arcs[..., 0], arcs[..., 1]].prod(axis=-1) * signs).sum(axis=-1)
+
+
+def enumerated_gradient(B, split, signed=False):
+    """Of one matrix."""
+    arcs, signs = split_diagrams(len(B), split, signed)
+    weights, gradient = B[arcs[..., 0], arcs[..., 1]], np.zeros_like(B)
+    for place in range(len(B) // 2):
+        others = np.delete(weights, place, axis=1).prod(axis=1) * signs
+        np.add.at(gradient, (arcs[:, place, 0], arcs[:, place, 1]), others)
+    return gradient

@@ -13,7 +13,12 @@ _LOOP_HEIGHT = 9
 _COLOURS = {"linked": _svg.BLUE, "unlinked": _svg.ORANGE, "looped": _svg.GREEN}
 
 
-def arc_grid(diagrams: Sequence[tuple[Sequence[tuple[int, int]], str]], title: str) -> str:
+def arc_grid(
+    diagrams: Sequence[tuple[Sequence[tuple[int, int]], str]],
+    title: str,
+    split: int | None = None,
+    signs: Sequence[int] = (),
+) -> str:
     """SVG text for ``(arcs, kind)`` diagrams, in rows of equal cells. An arc (j, j) is a loop."""
     width = _svg.axis_length(max((_points(arcs) for arcs, _ in diagrams), default=0))
     height = ceil(max((_rise(j, k) for arcs, _ in diagrams for j, k in arcs), default=0))
@@ -26,7 +31,9 @@ def arc_grid(diagrams: Sequence[tuple[Sequence[tuple[int, int]], str]], title: s
     for position, (arcs, kind) in enumerate(diagrams):
         row, column = divmod(position, columns)
         content = f'<path class="arcs" d="{_outline(arcs)}" stroke="{_COLOURS[kind]}"/>'
-        content += _svg.axis(_points(arcs))
+        content += _svg.axis(_points(arcs)) + _svg.split_line(split, height)
+        if signs:
+            content += _svg.text(-14, -4, "+" if signs[position] > 0 else "−")
         cells.append(_svg.placed(MARGIN + column * step_x, (row + 1) * step_y, kind, content))
     return _svg.document(columns * step_x - _GAP + 2 * MARGIN, rows * step_y + MARGIN, title, cells)
 

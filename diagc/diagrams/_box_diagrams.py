@@ -11,10 +11,11 @@ from diagc.diagrams._svg import BLUE, GREY, INK, MARGIN, ORANGE, SPACING
 _PAD = 6  # from a point to the wall of its box
 _BRIDGE_UNDERSIDE = -9
 _BRIDGE_TOP = -13
+_SPLIT_HEIGHT = 17
 _GAP = 40
 _ROW_HEIGHT = 38
 _LEGEND_ROW_HEIGHT = 22
-_LEGEND_WIDTH = 400
+_LEGEND_WIDTH, _SPLIT_LEGEND_WIDTH = 400, 480
 _PAGE_WIDTH = 760
 _PALE = {BLUE: "#e3edfa", ORANGE: "#fdeee3", GREY: "#fff"}
 
@@ -26,6 +27,8 @@ class Term(Protocol):
     def order(self) -> int: ...
     @property
     def boxes(self) -> tuple[range, ...]: ...
+    @property
+    def split(self) -> int | None: ...
     @property
     def rest(self) -> tuple[int, ...]: ...
     @property
@@ -39,14 +42,15 @@ def single_term(term: Term) -> str:
     return _svg.document(width, _ROW_HEIGHT, title, [_term(MARGIN, _ROW_HEIGHT - MARGIN, term)])
 
 
-def expansion(m: int, terms: Sequence[Term]) -> str:
+def expansion(m: int, terms: Sequence[Term], signed: bool) -> str:
     """SVG text for the equation "rounded box = sum of terms", with a legend under it."""
     step = _svg.axis_length(m) + _GAP
     # Fill the width of a page, and go beyond it only to keep a long sum from being a ribbon.
     columns = max(_PAGE_WIDTH // step - 1, round(sqrt(len(terms) * _ROW_HEIGHT / step / 2)), 1)
     columns = min(columns, len(terms))
     left, top = MARGIN + _PAD, MARGIN - _BRIDGE_TOP
-    elements = [_svg.placed(left, top, "sum", _rounded(m) + _svg.axis(m))]
+    whole = _rounded(m) + _svg.axis(m) + _svg.split_line(terms[0].split, _SPLIT_HEIGHT)
+    elements = [_svg.placed(left, top, "sum", whole)]
     for position, term in enumerate(terms):
         row, column = divmod(position, columns)
         x, y = left + (column + 1) * step, top + row * _ROW_HEIGHT
@@ -58,19 +62,23 @@ def expansion(m: int, terms: Sequence[Term]) -> str:
         elements.append(_term(x, y, term))
 
     y = top + ceil(len(terms) / columns) * _ROW_HEIGHT
-    for sample, meaning in _legend(terms):
+    for sample, meaning in _legend(terms, signed):
         label = _svg.text(_svg.axis_length(4) + 3 * _PAD, 4, meaning)
         elements.append(_svg.placed(left, y, "legend", sample + label))
         y += _LEGEND_ROW_HEIGHT
-    width = max(2 * left + (columns + 1) * step - _GAP, _LEGEND_WIDTH)
+    legend_width = _LEGEND_WIDTH if terms[0].split is None else _SPLIT_LEGEND_WIDTH
+    width = max(2 * left + (columns + 1) * step - _GAP, legend_width)
     title = f"Theorem 2: the linked sum of {m} points in dotted and rectangular boxes"
     return _svg.document(width, y, title, elements)
 
 
-def _legend(terms: Sequence[Term]) -> list[tuple[str, str]]:
+def _legend(terms: Sequence[Term], signed: bool) -> list[tuple[str, str]]:
+    is_split = terms[0].split is not None
+    whole = "sum whose every connected group passes the split" if is_split else "linked sum"
+    box = ("Pfaffian" if signed else "hafnian") + " without arcs between neighbours"
     entries = [
-        (_rounded(4) + _svg.axis(4), "linked sum"),
-        (_rectangular(range(4), BLUE) + _svg.axis(4), "hafnian without arcs between neighbours"),
+        (_rounded(4) + _svg.axis(4), whole + ", with signs" * signed),
+        (_rectangular(range(4), BLUE) + _svg.axis(4), box + " below the split" * is_split),
     ]
     if any(term.boxes for term in terms):
         entries.append(
@@ -87,6 +95,7 @@ def _term(x: int, y: int, term: Term) -> str:
     dotted, rectangular, ink = (GREY, GREY, GREY) if term.vanishes else (ORANGE, BLUE, INK)
     content = "".join(_dotted(box, dotted) for box in term.boxes)
     content += _rectangular(term.rest, rectangular) + _svg.axis(term.order, ink)
+    content += _svg.split_line(term.split, _SPLIT_HEIGHT)
     return _svg.placed(x, y, "term vanishing" if term.vanishes else "term", content)
 
 

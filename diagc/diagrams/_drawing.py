@@ -7,7 +7,7 @@ from diagc.diagrams._arc_diagrams import arc_grid
 from diagc.diagrams._box_diagrams import expansion
 from diagc.diagrams._counts import count_partitions
 from diagc.diagrams._loop_pairings import LoopPairing
-from diagc.diagrams._order import checked_order
+from diagc.diagrams._order import checked_order, checked_split
 from diagc.diagrams._pairings import CountedPairings, Pairing
 from diagc.diagrams._partitions import partitions
 from diagc.diagrams._picture import Picture
@@ -18,11 +18,16 @@ from diagc.errors import InputError
 MAX_DIAGRAMS = 3000
 
 
-def draw_pairings(pairings: Iterable[Iterable[Iterable[int]]]) -> Picture:
+def draw_pairings(
+    pairings: Iterable[Iterable[Iterable[int]]], *, split: int | None = None, signed: bool = False
+) -> Picture:
     """Draw pairings as a grid of arc diagrams, the linked in blue and the unlinked in orange.
 
     Each item is a ``Pairing``, the arcs of one, or a ``LoopPairing``, which is drawn in green. A
     picture holds up to 3,000 diagrams of up to 64 points.
+
+    With ``split``, a dashed line stands before that point, and the diagrams of
+    ``linked_pairings(m, split=split)`` are blue. With ``signed``, each has its fermionic sign.
 
     Examples
     --------
@@ -34,18 +39,23 @@ def draw_pairings(pairings: Iterable[Iterable[Iterable[int]]]) -> Picture:
         raise InputError(
             f"expected an iterable of pairings, such as pairings(6), not {type(pairings).__name__}"
         )
-    drawn = [_with_kind(arcs) for arcs in islice(pairings, MAX_DIAGRAMS + 1)]
+    drawn = [_with_kind(arcs, split) for arcs in islice(pairings, MAX_DIAGRAMS + 1)]
     if len(drawn) > MAX_DIAGRAMS:
         raise InputError(
             f"cannot draw {_size(pairings, len(drawn))} pairings: a picture holds "
             f"{MAX_DIAGRAMS:,}; take some with itertools.islice"
         )
     title = "One pairing" if len(drawn) == 1 else f"{len(drawn):,} pairings"
-    return Picture(arc_grid(drawn, title))
+    plain = [arcs for arcs, _ in drawn if isinstance(arcs, Pairing)]
+    if (signed or split is not None) and len(plain) < len(drawn):
+        raise InputError("a pairing with loops has neither a split nor a sign")
+    return Picture(arc_grid(drawn, title, split, [arcs.sign for arcs in plain if signed]))
 
 
-def draw_expansion(m: int) -> Picture:
+def draw_expansion(m: int, *, split: int | None = None, signed: bool = False) -> Picture:
     """Draw Theorem 2 for an even ``m`` from 4 to 24, with the terms that vanish in grey.
+
+    ``split`` and ``signed`` are those of `diagc.linked`.
 
     Examples
     --------
@@ -55,21 +65,29 @@ def draw_expansion(m: int) -> Picture:
     if m < 4 or m % 2:
         raise InputError(f"Theorem 2 needs an even number of points, at least 4, got {m}")
     _check_points(m)
-    terms = count_partitions(m)
+    terms = count_partitions(m, split=split)
     if terms > MAX_DIAGRAMS:
         raise InputError(
             f"cannot draw the {terms:,} terms for {m} points: a picture holds {MAX_DIAGRAMS:,}"
         )
-    return Picture(expansion(m, list(partitions(m))))
+    return Picture(expansion(m, list(partitions(m, split=split)), signed))
 
 
-def _with_kind(arcs: Iterable[Iterable[int]]) -> tuple[Pairing | LoopPairing, str]:
+def _with_kind(
+    arcs: Iterable[Iterable[int]], split: int | None
+) -> tuple[Pairing | LoopPairing, str]:
     if isinstance(arcs, LoopPairing):
         _check_points(arcs.order)
         return arcs, "looped"
     pairing = Pairing(arcs)
     _check_points(2 * len(pairing))
-    return pairing, "linked" if pairing.is_linked else "unlinked"
+    first = checked_split(2 * len(pairing), split)
+    is_kept = (
+        pairing.is_linked
+        if split is None
+        else all(max(group) >= first for group in pairing.components)
+    )
+    return pairing, "linked" if is_kept else "unlinked"
 
 
 def _check_points(m: int) -> None:

@@ -5,12 +5,13 @@ arcs that crossings connect.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from operator import index
 from typing import Self, TypeVar
 
 from diagc.diagrams._arc_diagrams import arc_grid
 from diagc.diagrams._counts import count_linked, count_pairings, count_unlinked
-from diagc.diagrams._order import checked_order
+from diagc.diagrams._order import checked_order, checked_split
 from diagc.diagrams._svg import MAX_POINTS
 from diagc.errors import InputError
 
@@ -127,19 +128,25 @@ def pairings(m: int) -> Iterator[Pairing]:
     [((0, 1), (2, 3)), ((0, 2), (1, 3)), ((0, 3), (1, 2))]
     """
     m = checked_order(m)
-    return CountedPairings(_search(m, linked_only=False), m, count_pairings)
+    return CountedPairings(_search(m, split=0), m, count_pairings)
 
 
-def linked_pairings(m: int) -> Iterator[Pairing]:
+def linked_pairings(m: int, *, split: int | None = None) -> Iterator[Pairing]:
     """Iterate over the pairings whose arcs are connected by crossings, in lexicographic order.
+
+    With ``split`` they are the diagrams of the original inchworm method: those in which every group
+    of arcs connected by crossings has a point from ``split`` on.
 
     Examples
     --------
     >>> [tuple(each) for each in diagc.diagrams.linked_pairings(4)]
     [((0, 2), (1, 3))]
+    >>> [tuple(each) for each in diagc.diagrams.linked_pairings(4, split=2)]
+    [((0, 2), (1, 3)), ((0, 3), (1, 2))]
     """
     m = checked_order(m)
-    return CountedPairings(_search(m, linked_only=True), m, count_linked)
+    found = _search(m, checked_split(m, split)) if m or split is not None else iter(())
+    return CountedPairings(found, m, partial(count_linked, split=split))
 
 
 def unlinked_pairings(m: int) -> Iterator[Pairing]:
@@ -151,13 +158,13 @@ def unlinked_pairings(m: int) -> Iterator[Pairing]:
     [((0, 1), (2, 3)), ((0, 3), (1, 2))]
     """
     m = checked_order(m)
-    unlinked = (pairing for pairing in _search(m, linked_only=False) if not pairing.is_linked)
+    unlinked = (pairing for pairing in _search(m, split=0) if not pairing.is_linked)
     return CountedPairings(unlinked, m, count_unlinked)
 
 
-def _search(m: int, *, linked_only: bool) -> Iterator[Pairing]:
-    """Depth first, always pairing the lowest free point."""
-    if m % 2 or (linked_only and m == 0):
+def _search(m: int, split: int) -> Iterator[Pairing]:
+    """The pairings whose components all reach `split`: depth first, from the lowest free point."""
+    if m % 2:
         return
     stack: list[tuple[tuple[Arc, ...], int, list[int]]] = [((), (1 << m) - 1, [])]
     while stack:
@@ -170,8 +177,8 @@ def _search(m: int, *, linked_only: bool) -> Iterator[Pairing]:
             if not free >> k & 1:
                 continue
             still_free = free ^ (1 << j | 1 << k)
-            joined = _with_arc(components, j, k) if linked_only else components
-            if not linked_only or _can_link(joined, still_free):
+            joined = _with_arc(components, j, k) if split else components
+            if not split or _can_reach(split, joined, still_free):
                 stack.append(((*arcs, (j, k)), still_free, joined))
 
 
@@ -188,16 +195,20 @@ def _with_arc(components: list[int], j: int, k: int) -> list[int]:
     return [*apart, merged]
 
 
-def _can_link(components: list[int], free: int) -> bool:
-    """Whether some pairing of the free points joins all the components.
+def _can_reach(split: int, components: list[int], free: int) -> bool:
+    """Whether some pairing of the free points leaves every component a point from `split` on.
 
-    A later arc can cross a component only if one of its points lies between two free ones. That
-    is also enough, so the search has no dead ends and the first result comes at once.
+    Later arcs can cross a component only if one of its points lies between two free ones, and they
+    can join all such components. So the search has no dead ends and the first result comes at once.
     """
-    if not free:
-        return len(components) == 1
-    span = (1 << free.bit_length()) - (1 << _lowest(free))
-    return all(component & span for component in components)
+    span = (1 << free.bit_length()) - (1 << _lowest(free)) if free else 0
+    joined = free
+    for component in components:
+        if component & span:
+            joined |= component
+        elif not component >> split:
+            return False
+    return not free or joined >> split > 0
 
 
 def _lowest(points: int) -> int:

@@ -1,10 +1,10 @@
 """The terms of Theorem 2: dotted boxes, and one rectangular box for the other points."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from diagc.diagrams._box_diagrams import single_term
-from diagc.diagrams._order import checked_order
+from diagc.diagrams._order import checked_order, checked_split
 from diagc.diagrams._svg import MAX_POINTS
 from diagc.errors import InputError
 
@@ -17,10 +17,13 @@ class Partition:
 
     ``order`` is the number of points and ``boxes`` holds the dotted boxes from left to right.
     Each has an even length of at least 4, touches no other, and leaves out the last point.
+    With a ``split``, the boxes lie below that point, and only there does the rectangular box leave
+    out the arcs between neighbours.
     """
 
     order: int
     boxes: tuple[range, ...]
+    split: int | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "order", checked_order(self.order))
@@ -28,9 +31,13 @@ class Partition:
             raise InputError(f"a partition needs an even number of points, got {self.order}")
         if not isinstance(self.boxes, tuple):
             raise InputError(f"boxes must be a tuple of ranges, not {type(self.boxes).__name__}")
+        below = checked_split(self.order, self.split)
+        object.__setattr__(self, "split", None if below == self.order - 1 else below)
         earliest = 0
         for box in self.boxes:
             _check_box(box, earliest, self.order)
+            if box.stop > below:
+                raise InputError(f"dotted box {box} must lie below the split, {below}")
             earliest = box.stop + 1
 
     @property
@@ -45,7 +52,7 @@ class Partition:
         """Whether the rectangular box is zero for all weights, being two adjacent points."""
         # Any larger box has a pairing with no adjacent points: its first half with its second.
         rest = self.rest
-        return len(rest) == 2 and rest[1] - rest[0] == 1
+        return self.split is None and len(rest) == 2 and rest[1] - rest[0] == 1
 
     def _repr_svg_(self) -> str | None:
         if self.order > MAX_POINTS:
@@ -53,11 +60,11 @@ class Partition:
         return single_term(self)
 
 
-def partitions(m: int) -> Iterator[Partition]:
+def partitions(m: int, *, split: int | None = None) -> Iterator[Partition]:
     """Iterate over the terms of Theorem 2 for ``m`` points, those that vanish included.
 
     They come by increasing number of points in dotted boxes, and then from left to right. Their
-    sum is the linked sum for m ≥ 4.
+    sum is the linked sum for m ≥ 4, or with ``split`` that of the original inchworm method.
 
     Examples
     --------
@@ -68,12 +75,13 @@ def partitions(m: int) -> Iterator[Partition]:
     (range(1, 5),) (0, 5) False
     """
     m = checked_order(m)
+    below = checked_split(m, split)
     if m % 2:
         return iter(())
     return (
-        Partition(m, boxes)
+        Partition(m, boxes, split)
         for covered in (0, *range(SHORTEST_BOX, m, 2))
-        for boxes in _placements(covered, 0, m - 1)
+        for boxes in _placements(covered, 0, below)
     )
 
 

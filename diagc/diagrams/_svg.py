@@ -44,6 +44,14 @@ def axis_length(m: int) -> int:
     return max(m - 1, 0) * SPACING
 
 
+def split_line(split: int | None, height: float) -> str:
+    """A dashed line just before that point of an axis, or nothing."""
+    if split is None:
+        return ""
+    outline = f"M{(split - 0.5) * SPACING:g} 8V{-height:g}"
+    return f'<path class="split" d="{outline}" stroke="{GREEN}" stroke-dasharray="3 3"/>'
+
+
 def axis(m: int, colour: str = INK) -> str:
     """``m`` points on a line that runs right from the origin."""
     line = f'<path d="M0 0H{axis_length(m)}" stroke="{colour}" stroke-width="0.8"/>'
