@@ -14,13 +14,13 @@ if _typing.TYPE_CHECKING:
     from diagc._api.result import Result
     from diagc._api.sequence import SequenceResult, sequence
     from diagc._api.solvers import dyson, folded, hierarchy, inchworm, solve
+    from diagc._api.sums import hafnian, linked
     from diagc._compiler.driver import generate
     from diagc._compiler.show import formula
     from diagc._estimates.progress import Progress
     from diagc._kernels.dispatch import instruction_set, instruction_sets, set_instruction_set
     from diagc._kernels.folded.sums import folded_sum
     from diagc._kernels.loops.sums import loop_hafnian
-    from diagc._kernels.pairings.sums import hafnian, linked
     from diagc._kernels.store import get_include
     from diagc._model.couplings import RotatingWave, correlated
     from diagc._model.request import Apply, Wait
@@ -85,13 +85,13 @@ _HOMES = {
     "formula": "_compiler.show",
     "generate": "_compiler.driver",
     "get_include": "_kernels.store",
-    "hafnian": "_kernels.pairings.sums",
+    "hafnian": "_api.sums",
     "hierarchy": "_api.solvers",
     "hierarchy_derivative": "_api.hierarchy_derivative",
     "inchworm": "_api.solvers",
     "instruction_set": "_kernels.dispatch",
     "instruction_sets": "_kernels.dispatch",
-    "linked": "_kernels.pairings.sums",
+    "linked": "_api.sums",
     "load": "_api.loading",
     "loop_hafnian": "_kernels.loops.sums",
     "sequence": "_api.sequence",

@@ -38,10 +38,16 @@ cdef size_t work_size(int order) noexcept nogil:
 #
 # For the hafnian each value sums all pairings of its set. For the linked sum it sums those in which
 # no run of consecutive points is paired within itself, so the runs that end at w are taken out.
+# Only runs below the split count, and for the plain linked sum the split is the last point.
+#
+# With signs, the points of walk(T, w) stand in the order w, 2 anchor, T. A whole couple can move past
+# any point without a change of sign, so all signs go into the weights and into closed(T + anchor).
 
 
 cdef struct Circuit:
     int order
+    int split
+    bint is_signed
     couple* columns  # [j * order + u]: b(2j, u) and b(2j + 1, u)
     lanes* closed  # [T]: closed(T)
     couple* walks  # [slot(T, j)]: walk(T, 2j) and walk(T, 2j + 1)
@@ -68,11 +74,13 @@ cdef inline size_t slot(Circuit& circuit, size_t T, int j, bint linked) noexcept
 
 
 cdef void prepare(Circuit& circuit, Weights b, Workspace& work, bint linked) noexcept nogil:
-    cdef int couples = circuit.order // 2, shortest_arc = 2 if linked else 1
+    cdef int couples = circuit.order // 2
     cdef size_t slots = 0
     cdef lanes even_even, even_odd, odd_even, odd_odd
     cdef int j, k
 
+    circuit.split = circuit.order - work.after_split if linked else 0
+    circuit.is_signed = linked and work.is_signed
     for j in range(couples - 1):
         circuit.first_slot[j] = slots
         # Two spare slots keep the couples from sharing cache sets.
@@ -91,18 +99,29 @@ cdef void prepare(Circuit& circuit, Weights b, Workspace& work, bint linked) noe
             # The four arcs between two couples. Only the one from 2j + 1 to 2k can be too short.
             even_even = b(2 * j, 2 * k)
             even_odd = b(2 * j, 2 * k + 1)
-            odd_even = weight(b, 2 * j + 1, 2 * k, shortest_arc)
+            odd_even = weight(b, 2 * j + 1, 2 * k, circuit.split)
             odd_odd = b(2 * j + 1, 2 * k + 1)
-            connect(circuit, j, k, even_even, even_odd, odd_even, odd_odd)
-            connect(circuit, k, j, even_even, odd_even, even_odd, odd_odd)
-        even_odd = weight(b, 2 * k, 2 * k + 1, shortest_arc)
+            if circuit.is_signed:
+                # An arc changes sign if it leads down, and again if it leads to an odd point.
+                connect(circuit, j, k, even_even, -even_odd, odd_even, -odd_odd)
+                connect(circuit, k, j, -even_even, odd_even, -even_odd, odd_odd)
+            else:
+                connect(circuit, j, k, even_even, even_odd, odd_even, odd_odd)
+                connect(circuit, k, j, even_even, odd_even, even_odd, odd_odd)
+        even_odd = swapped(circuit, weight(b, 2 * k, 2 * k + 1, circuit.split), linked)
         connect(circuit, k, k, lanes(0), even_odd, even_odd, lanes(0))
     circuit.closed[0] = lanes(1)
-    circuit.closed[1] = weight(b, 0, 1, shortest_arc)
+    circuit.closed[1] = weight(b, 0, 1, circuit.split)
 
 
-cdef inline lanes weight(Weights b, int j, int k, int shortest_arc) noexcept nogil:
-    return b(j, k) if k - j >= shortest_arc else lanes(0)
+cdef inline lanes weight(Weights b, int j, int k, int split) noexcept nogil:
+    """Two neighbours below the split are a run, so the arc between them is left out."""
+    return b(j, k) if k - j > 1 or k >= split else lanes(0)
+
+
+cdef inline lanes swapped(Circuit& circuit, lanes value, bint linked) noexcept nogil:
+    """The same sum with two of its points in the other order."""
+    return -value if linked and circuit.is_signed else value
 
 
 cdef inline void connect(
@@ -175,14 +194,14 @@ cdef inline void remove_runs_up(Circuit& circuit, size_t T, int anchor, int j) n
     cdef size_t rest = T - bit(j + 1)
     cdef int k = j + 2
 
-    while rest & bit(k):
+    while rest & bit(k) and 2 * k < circuit.split:
         rest -= bit(k)
         before = circuit.walks + slot(circuit, rest, k, True)
         walks[0].odd -= circuit.runs[pair_index(2 * j + 1, 2 * k)] * before[0].odd
         if j > 0:
             walks[1].odd -= circuit.runs[pair_index(2 * j + 1, 2 * k)] * before[1].odd
         k += 1
-    if k == anchor:
+    if k == anchor and 2 * k < circuit.split:
         walks[0].odd = without_run(circuit, walks[0].odd, 2 * j + 1, 2 * anchor, rest)
         if j > 0:
             walks[1].odd = without_run(circuit, walks[1].odd, 2 * j + 1, 2 * anchor, rest + 1)
@@ -217,7 +236,7 @@ cdef inline void remove_runs(Circuit& circuit, size_t T, int anchor) noexcept no
     while ends:
         remove_runs_up(circuit, T, anchor, lowest_bit(ends))
         ends &= ends - 1
-    ends = outside & (T << 1) & ((T + 1) << 2)
+    ends = outside & (T << 1) & ((T + 1) << 2) & (bit((circuit.split + 1) // 2) - 1)
     while ends:
         remove_runs_down(circuit, T, lowest_bit(ends))
         ends &= ends - 1
@@ -228,7 +247,7 @@ cdef void remove_closing_runs(Circuit& circuit, size_t T, int anchor) noexcept n
     cdef size_t rest = T
     cdef int k = anchor - 1
 
-    while k >= 0 and rest & bit(k):
+    while k >= 0 and rest & bit(k) and 2 * anchor + 1 < circuit.split:
         rest -= bit(k)
         circuit.closed[T + bit(anchor)] = without_run(
             circuit, circuit.closed[T + bit(anchor)], 2 * k, 2 * anchor + 1, rest
@@ -239,10 +258,8 @@ cdef void remove_closing_runs(Circuit& circuit, size_t T, int anchor) noexcept n
 cdef inline void extend(Circuit& circuit, size_t T, int anchor, bint linked) noexcept nogil:
     """Every walk of T, which lacks couple 0, and of T + couple 0."""
     cdef size_t couples = T, lowest = slot(circuit, T, 0, linked)
-    # Under the last anchor, only the runs that end at the last point need closing.
-    cdef bint closing = (
-        anchor < circuit.order // 2 - 1 or T == 0 or (T | (T - 1)) == bit(anchor) - 1
-    )
+    # Under the last anchor, only the set of all points needs closing.
+    cdef bint closing = anchor < circuit.order // 2 - 1 or T + 2 == bit(anchor)
     cdef Passed passed
     cdef couple[2] last
     cdef int j
@@ -267,8 +284,8 @@ cdef inline void extend(Circuit& circuit, size_t T, int anchor, bint linked) noe
 
     if closing:
         walks_to(circuit, passed, T, anchor, anchor, lowest, last)
-        circuit.closed[T + bit(anchor)] = last[0].odd
-        circuit.closed[T + bit(anchor) + 1] = last[1].odd
+        circuit.closed[T + bit(anchor)] = swapped(circuit, last[0].odd, linked)
+        circuit.closed[T + bit(anchor) + 1] = swapped(circuit, last[1].odd, linked)
     if linked:
         remove_runs(circuit, T, anchor)
     if linked and closing:
@@ -276,7 +293,7 @@ cdef inline void extend(Circuit& circuit, size_t T, int anchor, bint linked) noe
         remove_closing_runs(circuit, T + 1, anchor)
 
 
-cdef void split(Circuit& circuit, Circuit& upper, int top) noexcept nogil:
+cdef void share(Circuit& circuit, Circuit& upper, int top) noexcept nogil:
     """Lay out `upper` for the sets that hold couple `top`, the highest below the anchor.
 
     Of the other sets' walks they need only those to `top`, so a second thread can follow the first.
@@ -284,6 +301,8 @@ cdef void split(Circuit& circuit, Circuit& upper, int top) noexcept nogil:
     cdef int j
 
     upper.order = circuit.order
+    upper.split = circuit.split
+    upper.is_signed = circuit.is_signed
     upper.columns = circuit.columns
     upper.closed = circuit.closed
     upper.walks = circuit.walks
@@ -308,7 +327,7 @@ cdef lanes hafnian_circuit(Weights b, Workspace& work) noexcept nogil:
     prepare(circuit, b, work, False)
     hafnian_steps(circuit, 1, 0, 1)
     for anchor in range(2, circuit.order // 2):
-        split(circuit, upper, anchor - 1)
+        share(circuit, upper, anchor - 1)
         relay(&hafnian_steps, circuit, upper, anchor, bit(anchor - 2), work.threads)
     return circuit.closed[bit(circuit.order // 2) - 1]
 
@@ -328,14 +347,60 @@ cdef lanes linked_circuit(Weights b, Workspace& work) noexcept nogil:
     prepare(circuit, b, work, True)
     linked_steps(circuit, 1, 0, 1)
     for anchor in range(2, circuit.order // 2):
-        split(circuit, upper, anchor - 1)
+        share(circuit, upper, anchor - 1)
         relay(&linked_steps, circuit, upper, anchor, bit(anchor - 2), work.threads)
-    return circuit.runs[pair_index(0, circuit.order - 1)]
+    return circuit.closed[bit(circuit.order // 2) - 1]
+
+
+# ---- Direct: one product for each diagram, found by a search ----
+#
+# The search pairs the lowest free point with each other one in turn, so diagrams that start alike
+# share the product of those arcs. Sets of points are bit masks. `pending` holds the last point of
+# each group of crossing arcs that does not reach the split yet. A later arc must cross that group,
+# and so have an end on either side of that point.
+
+
+cdef lanes sum_completions(
+    Weights b, size_t free_points, size_t pending, int split, bint is_signed, lanes product
+) noexcept nogil:
+    """The diagrams that complete the arcs drawn so far, whose weights multiply to `product`."""
+    cdef int j = lowest_bit(free_points), k
+    cdef size_t others = free_points - bit(j), ends = others, rest, taken, left
+    cdef lanes total = lanes(0)
+
+    while ends:
+        k = lowest_bit(ends)
+        ends -= bit(k)
+        rest = others - bit(k)
+        # The arc joins the groups with a point under it, and is their last unless one goes on.
+        taken = (bit(k) - bit(j)) & ~free_points
+        left = pending & ~taken
+        if k < split and (taken & ~pending) <= (taken & pending):
+            left += bit(k)
+        if not rest and not left:
+            total += product * b(j, k)
+        elif left < rest and not left & (bit(lowest_bit(rest)) - 1):
+            total += sum_completions(b, rest, left, split, is_signed, product * b(j, k))
+        if is_signed:
+            product = -product
+    return total
+
+
+cdef lanes hafnian_direct(Weights b, Workspace& work) noexcept nogil:
+    return sum_completions(b, bit(b.order) - 1, 0, 0, False, lanes(1))
+
+
+cdef lanes linked_direct(Weights b, Workspace& work) noexcept nogil:
+    cdef int split = b.order - work.after_split
+
+    return sum_completions(b, bit(b.order) - 1, 0, split, work.is_signed, lanes(1))
 
 
 # ---- Entry points ----
 
 _KERNELS = {
     ("hafnian", "circuit"): <size_t>hafnian_circuit,
+    ("hafnian", "direct"): <size_t>hafnian_direct,
     ("linked", "circuit"): <size_t>linked_circuit,
+    ("linked", "direct"): <size_t>linked_direct,
 }

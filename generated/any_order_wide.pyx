@@ -39,10 +39,16 @@ cdef size_t work_size(int order) noexcept nogil:
 #
 # For the hafnian each value sums all pairings of its set. For the linked sum it sums those in which
 # no run of consecutive points is paired within itself, so the runs that end at w are taken out.
+# Only runs below the split count, and for the plain linked sum the split is the last point.
+#
+# With signs, the points of walk(T, w) stand in the order w, 2 anchor, T. A whole couple can move past
+# any point without a change of sign, so all signs go into the weights and into closed(T + anchor).
 
 
 cdef struct Circuit:
     size_t order
+    int split
+    bint is_signed
     couple* columns  # [k * order + 2j + i]: b(2j, 2k + i) and b(2j + 1, 2k + i)
     lanes* closed  # [T]: closed(T)
     couple* walks  # [slot(T, j)]: walk(T, 2j) and walk(T, 2j + 1)
@@ -62,11 +68,13 @@ cdef inline size_t slot(Circuit& circuit, size_t T, int j, bint linked) noexcept
 
 
 cdef void prepare(Circuit& circuit, Weights b, Workspace& work, bint linked) noexcept nogil:
-    cdef int couples = circuit.order // 2, shortest_arc = 2 if linked else 1
+    cdef int couples = circuit.order // 2
     cdef size_t slots = 0
     cdef lanes even_even, even_odd, odd_even, odd_odd
     cdef int j, k
 
+    circuit.split = circuit.order - work.after_split if linked else 0
+    circuit.is_signed = linked and work.is_signed
     for j in range(couples - 1):
         circuit.first_slot[j] = slots
         # Two spare slots keep the couples from sharing cache sets.
@@ -85,18 +93,29 @@ cdef void prepare(Circuit& circuit, Weights b, Workspace& work, bint linked) noe
             # The four arcs between two couples. Only the one from 2j + 1 to 2k can be too short.
             even_even = b(2 * j, 2 * k)
             even_odd = b(2 * j, 2 * k + 1)
-            odd_even = weight(b, 2 * j + 1, 2 * k, shortest_arc)
+            odd_even = weight(b, 2 * j + 1, 2 * k, circuit.split)
             odd_odd = b(2 * j + 1, 2 * k + 1)
-            connect(circuit, j, k, even_even, even_odd, odd_even, odd_odd)
-            connect(circuit, k, j, even_even, odd_even, even_odd, odd_odd)
-        even_odd = weight(b, 2 * k, 2 * k + 1, shortest_arc)
+            if circuit.is_signed:
+                # An arc changes sign if it leads down, and again if it leads to an odd point.
+                connect(circuit, j, k, even_even, -even_odd, odd_even, -odd_odd)
+                connect(circuit, k, j, -even_even, odd_even, -even_odd, odd_odd)
+            else:
+                connect(circuit, j, k, even_even, even_odd, odd_even, odd_odd)
+                connect(circuit, k, j, even_even, odd_even, even_odd, odd_odd)
+        even_odd = swapped(circuit, weight(b, 2 * k, 2 * k + 1, circuit.split), linked)
         connect(circuit, k, k, lanes(0), even_odd, even_odd, lanes(0))
     circuit.closed[0] = lanes(1)
-    circuit.closed[1] = weight(b, 0, 1, shortest_arc)
+    circuit.closed[1] = weight(b, 0, 1, circuit.split)
 
 
-cdef inline lanes weight(Weights b, int j, int k, int shortest_arc) noexcept nogil:
-    return b(j, k) if k - j >= shortest_arc else lanes(0)
+cdef inline lanes weight(Weights b, int j, int k, int split) noexcept nogil:
+    """Two neighbours below the split are a run, so the arc between them is left out."""
+    return b(j, k) if k - j > 1 or k >= split else lanes(0)
+
+
+cdef inline lanes swapped(Circuit& circuit, lanes value, bint linked) noexcept nogil:
+    """The same sum with two of its points in the other order."""
+    return -value if linked and circuit.is_signed else value
 
 
 cdef inline void connect(
@@ -132,14 +151,14 @@ cdef inline void remove_runs_up(Circuit& circuit, size_t T, int anchor, int j) n
     cdef size_t rest = T - bit(j + 1)
     cdef int k = j + 2
 
-    while rest & bit(k):
+    while rest & bit(k) and 2 * k < circuit.split:
         rest -= bit(k)
         before = circuit.walks + slot(circuit, rest, k, True)
         walks[0].odd -= circuit.runs[pair_index(2 * j + 1, 2 * k)] * before[0].odd
         if j > 0:
             walks[1].odd -= circuit.runs[pair_index(2 * j + 1, 2 * k)] * before[1].odd
         k += 1
-    if k == anchor:
+    if k == anchor and 2 * k < circuit.split:
         walks[0].odd = without_run(circuit, walks[0].odd, 2 * j + 1, 2 * anchor, rest)
         if j > 0:
             walks[1].odd = without_run(circuit, walks[1].odd, 2 * j + 1, 2 * anchor, rest + 1)
@@ -174,7 +193,7 @@ cdef inline void remove_runs(Circuit& circuit, size_t T, int anchor) noexcept no
     while ends:
         remove_runs_up(circuit, T, anchor, lowest_bit(ends))
         ends &= ends - 1
-    ends = outside & (T << 1) & ((T + 1) << 2)
+    ends = outside & (T << 1) & ((T + 1) << 2) & (bit((circuit.split + 1) // 2) - 1)
     while ends:
         remove_runs_down(circuit, T, lowest_bit(ends))
         ends &= ends - 1
@@ -185,7 +204,7 @@ cdef void remove_closing_runs(Circuit& circuit, size_t T, int anchor) noexcept n
     cdef size_t rest = T
     cdef int k = anchor - 1
 
-    while k >= 0 and rest & bit(k):
+    while k >= 0 and rest & bit(k) and 2 * anchor + 1 < circuit.split:
         rest -= bit(k)
         circuit.closed[T + bit(anchor)] = without_run(
             circuit, circuit.closed[T + bit(anchor)], 2 * k, 2 * anchor + 1, rest
@@ -251,10 +270,9 @@ cdef inline void walks_to(Passed& passed, size_t j, Totals& total) noexcept nogi
 
 cdef inline void extend(Circuit& circuit, size_t T, int anchor, bint linked) noexcept nogil:
     """Every walk of T, which lacks couples 0 and 1, and of T with either or both of them."""
-    # Under the last anchor, only the runs that end at the last point need closing.
-    cdef bint closing = (
-        anchor < circuit.order // 2 - 1 or T == 0 or (T | (T - 1)) == bit(anchor) - 1
-    )
+    # Under the last anchor, only the set of all points needs closing.
+    cdef bint closing = anchor < circuit.order // 2 - 1 or T + 4 == bit(anchor)
+    cdef lanes* closed = circuit.closed + T + bit(anchor)
     cdef size_t couples = (bit(anchor) - 4) & ~T, S
     cdef couple* from_0 = circuit.columns
     cdef couple* from_1 = circuit.columns + circuit.order
@@ -300,10 +318,10 @@ cdef inline void extend(Circuit& circuit, size_t T, int anchor, bint linked) noe
             keep(walks, total.plain)
             keep(walks + 2, total.with_1)
         else:
-            circuit.closed[T + bit(anchor)] = total.plain.first().odd
-            circuit.closed[T + bit(anchor) + 1] = total.plain.second().odd
-            circuit.closed[T + bit(anchor) + 2] = total.with_1.first().odd
-            circuit.closed[T + bit(anchor) + 3] = total.with_1.second().odd
+            closed[0] = swapped(circuit, total.plain.first().odd, linked)
+            closed[1] = swapped(circuit, total.plain.second().odd, linked)
+            closed[2] = swapped(circuit, total.with_1.first().odd, linked)
+            closed[3] = swapped(circuit, total.with_1.second().odd, linked)
         couples &= couples - 1
 
     if linked:
@@ -316,16 +334,19 @@ cdef inline void extend(Circuit& circuit, size_t T, int anchor, bint linked) noe
 
 cdef void close_first_two(Circuit& circuit, Weights b, bint linked) noexcept nogil:
     """The closed sets under anchor 1, which has too few couples below it for `extend`."""
+    cdef int split = circuit.split
+
+    circuit.closed[2] = weight(b, 2, 3, split)
+    circuit.closed[3] = (
+        circuit.closed[1] * circuit.closed[2]
+        + swapped(circuit, b(0, 2), linked) * b(1, 3)
+        + b(0, 3) * weight(b, 1, 2, split)
+    )
     if linked:
-        circuit.closed[2] = lanes(0)
-        circuit.closed[3] = lanes(0)
-        circuit.runs[pair_index(0, 3)] = b(0, 2) * b(1, 3)
-    else:
-        circuit.closed[2] = b(2, 3)
-        circuit.closed[3] = b(0, 1) * b(2, 3) + b(0, 2) * b(1, 3) + b(0, 3) * b(1, 2)
+        remove_closing_runs(circuit, 1, 1)
 
 
-cdef void split(Circuit& circuit, Circuit& upper, int top) noexcept nogil:
+cdef void share(Circuit& circuit, Circuit& upper, int top) noexcept nogil:
     """Lay out `upper` for the sets that hold couple `top`, the highest below the anchor.
 
     Of the other sets' walks they need only those to `top`, so a second thread can follow the first.
@@ -333,6 +354,8 @@ cdef void split(Circuit& circuit, Circuit& upper, int top) noexcept nogil:
     cdef int j
 
     upper.order = circuit.order
+    upper.split = circuit.split
+    upper.is_signed = circuit.is_signed
     upper.columns = circuit.columns
     upper.closed = circuit.closed
     upper.walks = circuit.walks
@@ -358,7 +381,7 @@ cdef lanes hafnian_circuit(Weights b, Workspace& work) noexcept nogil:
     close_first_two(circuit, b, False)
     hafnian_steps(circuit, 2, 0, 1)
     for anchor in range(3, circuit.order // 2):
-        split(circuit, upper, anchor - 1)
+        share(circuit, upper, anchor - 1)
         relay(&hafnian_steps, circuit, upper, anchor, bit(anchor - 3), work.threads)
     return circuit.closed[bit(circuit.order // 2) - 1]
 
@@ -379,9 +402,9 @@ cdef lanes linked_circuit(Weights b, Workspace& work) noexcept nogil:
     close_first_two(circuit, b, True)
     linked_steps(circuit, 2, 0, 1)
     for anchor in range(3, circuit.order // 2):
-        split(circuit, upper, anchor - 1)
+        share(circuit, upper, anchor - 1)
         relay(&linked_steps, circuit, upper, anchor, bit(anchor - 3), work.threads)
-    return circuit.runs[pair_index(0, circuit.order - 1)]
+    return circuit.closed[bit(circuit.order // 2) - 1]
 
 
 # ---- Entry points ----

@@ -5,11 +5,22 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 def hafnian(
-    B: ArrayLike, *, method: str = "auto", threads: int | None = None, check: bool = True
+    B: ArrayLike,
+    *,
+    method: str = "auto",
+    threads: int | None = None,
+    check: bool = True,
+    return_gradient: bool = False,
 ) -> Any:
     """The hafnian of each matrix in B, of shape (..., 12, 12)."""
 
 def linked(
-    B: ArrayLike, *, method: str = "auto", threads: int | None = None, check: bool = True
+    B: ArrayLike,
+    *,
+    method: str = "auto",
+    threads: int | None = None,
+    check: bool = True,
+    return_gradient: bool = False,
+    **options: Any,  # split and signed
 ) -> Any:
     """The linked sum of each matrix in B, of shape (..., 12, 12)."""

@@ -4,7 +4,7 @@
 #   sum      method               complex multiplications  complex additions  working numbers
 #   hafnian  circuit                               10,554              8,882              638
 #   hafnian  inclusion-exclusion                  196,608            221,165              384
-#   linked   circuit                               11,175              9,503              844
+#   linked   circuit                               11,154              9,482              844
 #   linked   inclusion-exclusion                  704,103            793,478              640
 #
 # tables/order_16.h has SHA-256 e038da1329b9eccbc73fd5f083694ebb8b43be6b68cf2d75de2eb6530506a593
@@ -50,9 +50,15 @@ cdef size_t work_size(int order) noexcept nogil:
 #
 # For the hafnian each value sums all pairings of its set. For the linked sum it sums those in which
 # no run of consecutive points is paired within itself, so the runs that end at w are taken out.
+# Only runs below the split count, and for the plain linked sum the split is the last point.
+#
+# With signs, the points of walk(T, w) stand in the order w, 2 anchor, T. A whole couple can move past
+# any point without a change of sign, so all signs go into the weights and into closed(T + anchor).
 
 
 cdef struct Circuit:
+    int split
+    bint is_signed
     couple* columns  # [j * order + u]: b(2j, u) and b(2j + 1, u)
     lanes* closed  # [T]: closed(T)
     couple* walks  # [slot(T, j)]: walk(T, 2j) and walk(T, 2j + 1)
@@ -78,11 +84,13 @@ cdef inline size_t slot(Circuit& circuit, size_t T, int j, bint linked) noexcept
 
 
 cdef void prepare(Circuit& circuit, Weights b, Workspace& work, bint linked) noexcept nogil:
-    cdef int couples = ORDER // 2, shortest_arc = 2 if linked else 1
+    cdef int couples = ORDER // 2
     cdef size_t slots = 0
     cdef lanes even_even, even_odd, odd_even, odd_odd
     cdef int j, k
 
+    circuit.split = ORDER - work.after_split if linked else 0
+    circuit.is_signed = linked and work.is_signed
     for j in range(couples - 1):
         circuit.first_slot[j] = slots
         # Two spare slots keep the couples from sharing cache sets.
@@ -97,18 +105,29 @@ cdef void prepare(Circuit& circuit, Weights b, Workspace& work, bint linked) noe
             # The four arcs between two couples. Only the one from 2j + 1 to 2k can be too short.
             even_even = b(2 * j, 2 * k)
             even_odd = b(2 * j, 2 * k + 1)
-            odd_even = weight(b, 2 * j + 1, 2 * k, shortest_arc)
+            odd_even = weight(b, 2 * j + 1, 2 * k, circuit.split)
             odd_odd = b(2 * j + 1, 2 * k + 1)
-            connect(circuit, j, k, even_even, even_odd, odd_even, odd_odd)
-            connect(circuit, k, j, even_even, odd_even, even_odd, odd_odd)
-        even_odd = weight(b, 2 * k, 2 * k + 1, shortest_arc)
+            if circuit.is_signed:
+                # An arc changes sign if it leads down, and again if it leads to an odd point.
+                connect(circuit, j, k, even_even, -even_odd, odd_even, -odd_odd)
+                connect(circuit, k, j, -even_even, odd_even, -even_odd, odd_odd)
+            else:
+                connect(circuit, j, k, even_even, even_odd, odd_even, odd_odd)
+                connect(circuit, k, j, even_even, odd_even, even_odd, odd_odd)
+        even_odd = swapped(circuit, weight(b, 2 * k, 2 * k + 1, circuit.split), linked)
         connect(circuit, k, k, lanes(0), even_odd, even_odd, lanes(0))
     circuit.closed[0] = lanes(1)
-    circuit.closed[1] = weight(b, 0, 1, shortest_arc)
+    circuit.closed[1] = weight(b, 0, 1, circuit.split)
 
 
-cdef inline lanes weight(Weights b, int j, int k, int shortest_arc) noexcept nogil:
-    return b(j, k) if k - j >= shortest_arc else lanes(0)
+cdef inline lanes weight(Weights b, int j, int k, int split) noexcept nogil:
+    """Two neighbours below the split are a run, so the arc between them is left out."""
+    return b(j, k) if k - j > 1 or k >= split else lanes(0)
+
+
+cdef inline lanes swapped(Circuit& circuit, lanes value, bint linked) noexcept nogil:
+    """The same sum with two of its points in the other order."""
+    return -value if linked and circuit.is_signed else value
 
 
 cdef inline void connect(
@@ -181,14 +200,14 @@ cdef inline void remove_runs_up(Circuit& circuit, size_t T, int anchor, int j) n
     cdef size_t rest = T - bit(j + 1)
     cdef int k = j + 2
 
-    while rest & bit(k):
+    while rest & bit(k) and 2 * k < circuit.split:
         rest -= bit(k)
         before = circuit.walks + slot(circuit, rest, k, True)
         walks[0].odd -= circuit.runs[pair_index(2 * j + 1, 2 * k)] * before[0].odd
         if j > 0:
             walks[1].odd -= circuit.runs[pair_index(2 * j + 1, 2 * k)] * before[1].odd
         k += 1
-    if k == anchor:
+    if k == anchor and 2 * k < circuit.split:
         walks[0].odd = without_run(circuit, walks[0].odd, 2 * j + 1, 2 * anchor, rest)
         if j > 0:
             walks[1].odd = without_run(circuit, walks[1].odd, 2 * j + 1, 2 * anchor, rest + 1)
@@ -223,7 +242,7 @@ cdef inline void remove_runs(Circuit& circuit, size_t T, int anchor) noexcept no
     while ends:
         remove_runs_up(circuit, T, anchor, lowest_bit(ends))
         ends &= ends - 1
-    ends = outside & (T << 1) & ((T + 1) << 2)
+    ends = outside & (T << 1) & ((T + 1) << 2) & (bit((circuit.split + 1) // 2) - 1)
     while ends:
         remove_runs_down(circuit, T, lowest_bit(ends))
         ends &= ends - 1
@@ -234,7 +253,7 @@ cdef void remove_closing_runs(Circuit& circuit, size_t T, int anchor) noexcept n
     cdef size_t rest = T
     cdef int k = anchor - 1
 
-    while k >= 0 and rest & bit(k):
+    while k >= 0 and rest & bit(k) and 2 * anchor + 1 < circuit.split:
         rest -= bit(k)
         circuit.closed[T + bit(anchor)] = without_run(
             circuit, circuit.closed[T + bit(anchor)], 2 * k, 2 * anchor + 1, rest
@@ -245,10 +264,8 @@ cdef void remove_closing_runs(Circuit& circuit, size_t T, int anchor) noexcept n
 cdef inline void extend(Circuit& circuit, size_t T, int anchor, bint linked) noexcept nogil:
     """Every walk of T, which lacks couple 0, and of T + couple 0."""
     cdef size_t couples = T, lowest = slot(circuit, T, 0, linked)
-    # Under the last anchor, only the runs that end at the last point need closing.
-    cdef bint closing = (
-        anchor < ORDER // 2 - 1 or T == 0 or (T | (T - 1)) == bit(anchor) - 1
-    )
+    # Under the last anchor, only the set of all points needs closing.
+    cdef bint closing = anchor < ORDER // 2 - 1 or T + 2 == bit(anchor)
     cdef Passed passed
     cdef couple[2] last
     cdef int j
@@ -273,8 +290,8 @@ cdef inline void extend(Circuit& circuit, size_t T, int anchor, bint linked) noe
 
     if closing:
         walks_to(circuit, passed, T, anchor, anchor, lowest, last)
-        circuit.closed[T + bit(anchor)] = last[0].odd
-        circuit.closed[T + bit(anchor) + 1] = last[1].odd
+        circuit.closed[T + bit(anchor)] = swapped(circuit, last[0].odd, linked)
+        circuit.closed[T + bit(anchor) + 1] = swapped(circuit, last[1].odd, linked)
     if linked:
         remove_runs(circuit, T, anchor)
     if linked and closing:
@@ -303,7 +320,7 @@ cdef lanes linked_circuit(Weights b, Workspace& work) noexcept nogil:
     for anchor in range(1, ORDER // 2):
         for higher in range(bit(anchor - 1)):
             extend(circuit, 2 * higher, anchor, True)
-    return circuit.runs[pair_index(0, ORDER - 1)]
+    return circuit.closed[bit(ORDER // 2) - 1]
 
 
 # ---- Inclusion-exclusion: Theorems 1 and 2 of Yang, Cai and Lu, arXiv:2103.01423 ----
@@ -517,9 +534,9 @@ _KERNELS = {
 _evaluate = None
 
 
-def hafnian(B, *, method="auto", threads=None, check=True):
+def hafnian(B, *, method="auto", threads=None, check=True, return_gradient=False):
     """The hafnian of each matrix in B, of shape (..., 16, 16). See diagc.hafnian."""
-    return _evaluate("hafnian", B, method, threads, check, ORDER)
+    return _evaluate("hafnian", B, method, threads, check, ORDER, return_gradient)
 
 
 cdef int hafnian_batch(
@@ -531,9 +548,9 @@ cdef int hafnian_batch(
     return -1 if trouble & NO_MEMORY else 0
 
 
-def linked(B, *, method="auto", threads=None, check=True):
+def linked(B, *, method="auto", threads=None, check=True, return_gradient=False, **options):
     """The linked sum of each matrix in B, of shape (..., 16, 16). See diagc.linked."""
-    return _evaluate("linked", B, method, threads, check, ORDER)
+    return _evaluate("linked", B, method, threads, check, ORDER, return_gradient, **options)
 
 
 cdef int linked_batch(

@@ -213,9 +213,9 @@ _KERNELS = {
 _evaluate = None
 
 
-def hafnian(B, *, method="auto", threads=None, check=True):
+def hafnian(B, *, method="auto", threads=None, check=True, return_gradient=False):
     """The hafnian of each matrix in B, of shape (..., 4, 4). See diagc.hafnian."""
-    return _evaluate("hafnian", B, method, threads, check, ORDER)
+    return _evaluate("hafnian", B, method, threads, check, ORDER, return_gradient)
 
 
 cdef int hafnian_batch(
@@ -227,9 +227,9 @@ cdef int hafnian_batch(
     return -1 if trouble & NO_MEMORY else 0
 
 
-def linked(B, *, method="auto", threads=None, check=True):
+def linked(B, *, method="auto", threads=None, check=True, return_gradient=False, **options):
     """The linked sum of each matrix in B, of shape (..., 4, 4). See diagc.linked."""
-    return _evaluate("linked", B, method, threads, check, ORDER)
+    return _evaluate("linked", B, method, threads, check, ORDER, return_gradient, **options)
 
 
 cdef int linked_batch(

@@ -24,6 +24,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="how often each of the M points of a hafnian or loop hafnian stands",
     )
     parser.add_argument(
+        "--split",
+        type=int,
+        metavar="K",
+        help="the linked sum of the original inchworm method, with its split at point K",
+    )
+    parser.add_argument(
+        "--signed", action="store_true", default=None, help="the linked sum with fermionic signs"
+    )
+    parser.add_argument(
         "--method",
         choices=["auto", *METHODS],
         help="default: circuit, or for counts every method",
@@ -46,6 +55,13 @@ def _number_or_any(word: str) -> int | str:
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    request = Request(arguments.sum, arguments.order, arguments.method, arguments.repeat)
+    request = Request(
+        arguments.sum,
+        arguments.order,
+        arguments.method,
+        arguments.repeat,
+        split=arguments.split,
+        signed=arguments.signed,
+    )
     print(show(request, arguments.form).rstrip("\n"))
     return 0

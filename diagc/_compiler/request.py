@@ -22,6 +22,8 @@ class Request(NamedTuple):
     size: Any
     given_method: str | None = None
     repeat: Sequence[int] | None = None
+    split: int | None = None
+    signed: bool | None = None
 
     @property
     def method(self) -> str:
@@ -51,13 +53,13 @@ def check_formula_order(title: str, order: int, terms: int) -> None:
         )
 
 
-def picture(title: str, order: int, count: int, diagrams: Iterable[Pairing]) -> str:
+def picture(title: str, order: int, count: int, diagrams: Iterable[Pairing], **style: Any) -> str:
     if count > MAX_DIAGRAMS:
         raise InputError(
             f"the {title} of order {order} has {count:,} diagrams, "
             f"and a picture holds {MAX_DIAGRAMS:,}"
         )
-    return draw_pairings(diagrams).svg
+    return draw_pairings(diagrams, **style).svg
 
 
 def whole_source(kernel: str, source: Path) -> str:

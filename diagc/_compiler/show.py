@@ -17,7 +17,14 @@ if TYPE_CHECKING:
 FORMS = ("source", "formula", "latex", "counts", "svg", "c")
 
 
-def formula(name: str, order: int | str, *, method: str = "auto") -> "sympy.Expr":
+def formula(
+    name: str,
+    order: int | str,
+    *,
+    method: str = "auto",
+    split: int | None = None,
+    signed: bool = False,
+) -> "sympy.Expr":
     """One of the sums as a SymPy expression in ``B[j, k]``, j < k.
 
     Parameters
@@ -31,12 +38,15 @@ def formula(name: str, order: int | str, *, method: str = "auto") -> "sympy.Expr
         ``"direct"`` gives one product for each diagram, ``"circuit"`` and ``"auto"`` the nested
         sums of the circuit, and ``"inclusion-exclusion"`` the signed powers of Theorems 1 and 2.
         All three expand to the same polynomial.
+    split, signed
+        For the linked sum, as in `diagc.linked`.
 
     Notes
     -----
-    ``B`` is ``sympy.IndexedBase("B")``, and the weight of a loop is ``mu[j]`` likewise. The folded
-    sum is in ``C[j, k]`` instead, and in the non-commuting symbols ``A``, ``S`` and ``Phi_1``
-    onwards. Neither it nor the loop hafnian has inclusion-exclusion.
+    ``B`` is ``sympy.IndexedBase("B")``, and the weight of a loop is ``mu[j]`` likewise.
+    ``sympy.ccode`` prints an entry as ``B[j][k]``. The folded sum is in ``C[j, k]`` instead, and in
+    the non-commuting symbols ``A``, ``S`` and ``Phi_1`` onwards. Neither it nor the loop hafnian
+    has inclusion-exclusion.
 
     The hierarchy has one method. Its formula is the rate of change of the member ``n``, in the
     symbols of `hierarchy_derivative`: a matrix in the entries ``rho(n, a, b)``, or for ``"any"``
@@ -47,7 +57,7 @@ def formula(name: str, order: int | str, *, method: str = "auto") -> "sympy.Expr
     >>> diagc.formula("linked", 4)
     B[0, 2]*B[1, 3]
     """
-    return expression_of(Request(name, order, method))
+    return expression_of(Request(name, order, method, split=split, signed=signed or None))
 
 
 def expression_of(request: Request) -> "sympy.Expr":

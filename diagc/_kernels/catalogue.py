@@ -24,6 +24,7 @@ class Module(NamedTuple):
         threshold: `diagc generate` writes it when `--max-UNIT` is at least this.
         is_built_in: whether an installation has its binaries.
         is_public: whether it can be imported from `diagc.generated`.
+        is_built_on_use: whether the first call that needs it builds it, for that CPU alone.
     """
 
     name: str
@@ -33,6 +34,7 @@ class Module(NamedTuple):
     is_built_in: bool = True
     is_public: bool = True
     unit: Literal["order", "levels"] = "order"
+    is_built_on_use: bool = False
 
     @property
     def command(self) -> str:
@@ -50,6 +52,7 @@ class Family(NamedTuple):
         interfaces: the suffixes of the declarations that go with a public module.
         options: those of `diagc show` that it takes, besides the method.
         callers: the hand-written modules that call its kernels, by their paths in `_native`.
+        claims: the files in its folder of `_verify`, each of which gives a table.
     """
 
     folder: str
@@ -60,6 +63,7 @@ class Family(NamedTuple):
     entry: str = ""
     interfaces: tuple[str, ...] = ("pyi",)
     options: tuple[str, ...] = ()
+    claims: tuple[str, ...] = ("claims",)
 
 
 def even_order(order: object) -> int:

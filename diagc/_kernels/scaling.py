@@ -11,7 +11,7 @@ _MOST_SWEEPS = 100
 def equilibrate(matrices: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """Scale rows and columns by powers of two until the largest entry of each row is near 1.
 
-    Returns the upper triangles, and the exponents of two that turn their sums into the true ones.
+    Returns the upper triangles, and the exponent of two by which each row was divided.
     """
     upper = np.triu(matrices, 1)
     with np.errstate(divide="ignore"):
@@ -25,7 +25,7 @@ def equilibrate(matrices: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
         shifts += excess / 2
     exponents = np.rint(shifts).astype(np.int32)
     scaled = times_power_of_two(upper, -exponents[:, :, None] - exponents[:, None, :])
-    return scaled, exponents.sum(axis=1, dtype=np.int32)
+    return scaled, exponents
 
 
 def times_power_of_two(numbers: NDArray[Any], exponents: NDArray[Any]) -> NDArray[Any]:

@@ -11,7 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._estimates.tally import GROUPS
-from diagc._kernels.pairings.catalogue import HIGHEST_ORDER, HIGHEST_VECTOR_ORDER, MAX_ORDER
+from diagc._kernels.pairings.catalogue import (
+    HIGHEST_LISTED_ORDER,
+    HIGHEST_ORDER,
+    HIGHEST_VECTOR_ORDER,
+    MAX_ORDER,
+)
 from diagc._numerics.checks import finite_array
 from diagc._support.spelling import unknown_name
 from diagc.errors import InputError
@@ -35,7 +40,7 @@ MAX_STEPS = 100_000
 KERNEL_ORDERS = {
     method: min(order, HIGHEST_VECTOR_ORDER)
     for method, order in {"auto": MAX_ORDER, **HIGHEST_ORDER}.items()
-}
+} | {"direct": HIGHEST_LISTED_ORDER}  # above it, one sample would take up to seconds
 
 # Totals over all steps are counted in 64 bits.
 _MAX_SAMPLES = 10**13

@@ -81,11 +81,19 @@ struct Workspace {
     reals term_size;  // inclusion-exclusion leaves the sum of |term| here
     int threads;      // the most that the kernel may use
 
+    // Which linked sum is wanted, from the kernels that serve more than one.
+    int after_split;  // how many points lie from the split on
+    bool is_signed;
+    lanes* gradient;  // where the kernels that give derivatives leave them, as a packed triangle
+
     Workspace() = default;
     DIAGC_METHOD Workspace(lanes* memory, int threads = 1)
-        : unused(memory), term_size(), threads(threads) {}
+        : unused(memory), term_size(), threads(threads), after_split(1), is_signed(), gradient() {}
     DIAGC_METHOD lanes* numbers(size_t count) { return (unused += count) - count; }
     DIAGC_METHOD couple* couples(size_t count) { return (couple*)numbers(2 * count); }
+    DIAGC_METHOD couple_sum* couple_sums(size_t count) {
+        return (couple_sum*)numbers(sizeof(couple_sum) / sizeof(lanes) * count);
+    }
 };
 
 // Aligned for any vector; release it with free(). NULL if there is no memory.

@@ -27,12 +27,15 @@ cdef extern from "kernel.h" nogil:
 
     cdef cppclass Workspace:
         reals term_size
-        int threads
+        int threads, after_split
+        bint is_signed
+        lanes* gradient
         Workspace()
         Workspace(lanes* memory)
         Workspace(lanes* memory, int threads)
         lanes* numbers(size_t count)
         couple* couples(size_t count)
+        couple_sum* couple_sums(size_t count)
 
     lanes* allocate_lanes(size_t count)
 

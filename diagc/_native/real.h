@@ -21,6 +21,7 @@ struct lanes {
 DIAGC_INLINE lanes operator*(const lanes& a, const lanes& b) { return lanes::of(a.re * b.re); }
 DIAGC_INLINE lanes operator+(const lanes& a, const lanes& b) { return lanes::of(a.re + b.re); }
 DIAGC_INLINE lanes operator-(const lanes& a, const lanes& b) { return lanes::of(a.re - b.re); }
+DIAGC_INLINE lanes operator-(const lanes& a) { return lanes::of(-a.re); }
 DIAGC_INLINE lanes& operator+=(lanes& a, const lanes& b) { return a = a + b; }
 DIAGC_INLINE lanes& operator-=(lanes& a, const lanes& b) { return a = a - b; }
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import Enum, auto
 from fractions import Fraction
+from itertools import combinations
 from math import prod
 from typing import Any, NamedTuple, NoReturn
 
@@ -33,9 +34,19 @@ class Arithmetic(NamedTuple):
     scales: Sequence[int]  # what `balance` multiplies each row and column by
     calls_together: bool = False  # see twins.py
     schedule: Schedule = Schedule.ONE_THREAD
+    after_split: int = 1
+    signed: bool = False
 
 
-def run_kernel(module: Module, name: str, method: str, order: int, arithmetic: Arithmetic) -> Any:
+def run_kernel(
+    module: Module,
+    name: str,
+    method: str,
+    order: int,
+    arithmetic: Arithmetic,
+    gradient: dict[tuple[int, int], Any] | None = None,
+) -> Any:
+    """Return the kernel's value. `gradient`, if given, gets its derivative by each weight."""
     if (name, method) not in module.kernels:
         raise Fault("the module has no such kernel")
     if module.constants.get("ORDER", order) != order:
@@ -44,6 +55,9 @@ def run_kernel(module: Module, name: str, method: str, order: int, arithmetic: A
         machine = Machine(module, order, arithmetic)
         work = machine.workspace(machine.names["work_size"](order))
         value = machine.names[module.kernels[name, method]](machine.weights(), work)
+    if gradient is not None:
+        for j, k in combinations(range(order), 2):
+            gradient[j, k] = machine.checked(work.gradient[_pair_index(j, k)])
     return machine.checked(value)
 
 
@@ -77,6 +91,7 @@ class Machine:
         self.memory = memory = Memory()
         memory.define("couple", {"even": ("lanes", None), "odd": ("lanes", None)}, _Couple)
         kinds = {"term_size": "reals", "free": "int", "threads": "int"}
+        kinds |= {"after_split": "int", "is_signed": "bint", "gradient": "lanes*"}
         memory.define("Workspace", {name: (kind, None) for name, kind in kinds.items()}, _Workspace)
         for struct, members in module.structs.items():
             layout = {each.name: (each.kind, _length(each.length, module)) for each in members}
@@ -99,10 +114,12 @@ class Machine:
         triangle = [self._arithmetic.weight(j, k) for k in range(self._order) for j in range(k)]
         return _Weights(self.array("lanes", triangle), self._order)
 
-    def workspace(self, numbers: int) -> Record:
+    def workspace(self, numbers: int) -> Any:
         work = self.memory.new("Workspace")
         work.free = numbers
         work.threads = 1 if self._arithmetic.schedule is Schedule.ONE_THREAD else 2
+        work.after_split, work.is_signed = self._arithmetic.after_split, self._arithmetic.signed
+        work.gradient = self.memory.new("lanes", self._order * (self._order - 1) // 2)
         return work
 
     def checked(self, value: Any) -> Any:
@@ -268,6 +285,9 @@ class _Workspace(Record):
 
     def couples(self, count: int) -> Pointer:
         return self._take("couple", count, 2 * count)
+
+    def couple_sums(self, count: int) -> Pointer:
+        return self._take("couple_sum", count, 4 * count)
 
     def _take(self, kind: str, count: int, numbers: int) -> Pointer:
         if numbers > self.free:

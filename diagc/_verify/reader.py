@@ -110,7 +110,7 @@ def _check_entry_point(name: str, head: Line, body: list[Line], module: Module) 
     """An entry point holds no arithmetic, but it must lead to a kernel of its own sum."""
     code = " ".join(line.text for line in body)
     if head.text.startswith("def"):
-        leads_there = re.fullmatch(rf'return _evaluate\("{name}",[\w, ]*\)', code) is not None
+        leads_there = re.fullmatch(rf'return _evaluate\("{name}",[\w, *]*\)', code) is not None
     else:
         own = {kernel for (sum_name, _), kernel in module.kernels.items() if sum_name == name}
         called = re.findall(r"run_batch\(\s*(\w+), ORDER,", code)

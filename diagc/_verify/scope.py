@@ -31,6 +31,7 @@ class Scope(NamedTuple):
         # The built-in directory has higher sources too, but not their tables.
         is_built_in = self.directory.resolve() == store.BUILT_IN
         known = [module for module in family.modules if module.is_built_in or not is_built_in]
+        known = [module for module in known if not module.is_built_on_use]
         present = (module.threshold for module in known if self._path(module).exists())
         highest = max(present, default=0)
         return [module for module in known if module.threshold <= highest]
@@ -38,7 +39,9 @@ class Scope(NamedTuple):
     def subject(self, module: Module) -> Subject:
         source = self._path(module)
         targets = self._runnable(source)
-        builds = tuple(self._build(source, each) for each in module.targets if each in targets)
+        builds = tuple(
+            self._build(module, source, each) for each in module.targets if each in targets
+        )
         # A checkout need not hold the tables, which then lie with the installed binaries.
         installed = [build.binary.parent.parent for build in builds if build.binary]
         return Subject(source, (source.parent, *installed), builds)
@@ -59,7 +62,7 @@ class Scope(NamedTuple):
                 raise
             return set()
 
-    def _build(self, source: Path, target: Target) -> Build:
+    def _build(self, module: Module, source: Path, target: Target) -> Build:
         stem = store.binary_stem(source, target)
         found = dict(store.binaries_in(source.parent, stem))
         binary = next((path for path, intact in found.items() if intact), None)
@@ -68,7 +71,8 @@ class Scope(NamedTuple):
         if binary is None and source.parent.resolve() == store.BUILT_IN:
             binary = store.built_in_binary(stem)
         is_stale = any(source.parent.glob(f"binaries/{source.stem}.{target.name}.*.so"))
-        if binary is None and (self.directory is None or is_stale):
+        is_needed = self.directory is None and not module.is_built_on_use
+        if binary is None and (is_needed or is_stale):
             return Build(target, None, "no binary was built from this source; generate it again")
         return Build(target, binary)
 
@@ -82,7 +86,11 @@ def tables_of(scope: Scope) -> list[Table]:
         )
     if scope.directory is not None:
         _check_directory(scope, scope.directory)
-    return [import_module(f"diagc._verify.{each.folder}.claims").table(scope) for each in FAMILIES]
+    return [
+        import_module(f"diagc._verify.{family.folder}.{name}").table(scope)
+        for family in FAMILIES
+        for name in family.claims
+    ]
 
 
 def _check_directory(scope: Scope, directory: Path) -> None:

@@ -21,7 +21,9 @@ REALLY_GENERATE = """
     from diagc._compiler import driver
 
     driver._reuse_built_in = lambda *arguments: None
-    driver.FAMILIES = driver.FAMILIES[:1]
+    pairings = driver.FAMILIES[0]
+        modules = [each for each in pairings.modules if not each.is_built_on_use]
+        driver.FAMILIES = [pairings._replace(modules=modules)]
     sys.exit(main(["generate", "--max-order", "2"]))
 """
 USE = """
@@ -167,7 +169,9 @@ def test_a_new_order_replaces_the_generic_kernel_in_a_running_process(tmp_path):
             print(kernel.run.__module__, diagc.linked(integer_matrix(28)))
 
         report()
-        driver.FAMILIES = driver.FAMILIES[:1]
+        pairings = driver.FAMILIES[0]
+        modules = [each for each in pairings.modules if not each.is_built_on_use]
+        driver.FAMILIES = [pairings._replace(modules=modules)]
         diagc.generate(28)
         report()
         from diagc.generated import order_28

@@ -139,7 +139,7 @@ def test_pictures(show):
         ("linked 20 --as latex", "202,601,898 terms"),
         ("hafnian 12 --as svg", "10,395 diagrams"),
         ("linked 26 --as svg --method inclusion-exclusion", "4,972 terms"),
-        ("linked 14 --method direct", "stops at order 12"),
+        ("linked 22 --method direct", "stops at order 20"),
         ("linked 1000000000 --as counts", "stop at 48"),
         ("linked 7", "even number"),
         ("linked -2", "even number"),

@@ -37,7 +37,8 @@ def verify(capsys):
 def rows(output):
     """The four results in each row of the table, by order and method."""
     cells = (re.split(r"\s{2,}", line.strip()) for line in output.splitlines())
-    return {(int(row[0]), row[1]): row[2:] for row in cells if row[0].isdigit() and len(row) == 6}
+    table = [row for row in cells if row[0].isdigit() and len(row) == 6]
+    return {(int(row[0]), row[1]): row[2:] for row in table if row[1][0] in "cid"}
 
 
 def with_built_in_binaries(directory, order):
@@ -53,7 +54,7 @@ def test_the_kernels_in_use_pass(verify):
     status, output, messages = verify("--max-order", 14)
     table = rows(output)
     assert (status, messages) == (0, "")
-    assert len(table) == 6 * 3 + 2 + 2 + 3 + 3
+    assert len(table) == 6 * 3 + 2 + 2 + 3 + 3 + 1
     assert table[14, "circuit (any_order_real)"] == table[14, "circuit"]
     assert table[10, "circuit (any_order_real)"] == table[10, "circuit"]
     assert table[14, "circuit (any_order_wide)"][:2] == table[14, "circuit"][:2]
@@ -63,6 +64,9 @@ def test_the_kernels_in_use_pass(verify):
     assert table[14, "inclusion-exclusion"][3].startswith("within")
     assert re.search(r"^ +10 +identical, 248 terms +within \de-1\d$", output, re.M)  # folded
     assert re.search(r"^ +14 +agrees, chance 2e-17 +within \de-1\d$", output, re.M)
+    assert re.search(
+        r"^ +8 +all +yes +circuit \(any_order\) +identical, \d+ terms +exact$", output, re.M
+    )
     assert set(diagc.instruction_sets()) <= set(re.findall(r"[\w-]+", output.splitlines()[1]))
 
 

@@ -28,8 +28,8 @@ def regenerated(tmp_path_factory):
 
 def test_the_checked_in_sources_are_what_the_compiler_emits(regenerated):
     fresh, checked_in = sources_in(regenerated), sources_in(ROOT / "generated")
-    # The orders, those for any order, the loop hafnians, the folded sums, and the hierarchy.
-    assert len(fresh) == 3 * 13 + 3 + 2 + 2 * 9 + 2 * 8
+    # The orders, those for any order and for first use, loop hafnians, folded sums, the hierarchy.
+    assert len(fresh) == 3 * 13 + 3 + 3 + 2 + 2 * 9 + 2 * 8
     stale = [name for name in fresh | checked_in if fresh.get(name) != checked_in.get(name)]
     assert not stale, REGENERATE
 
@@ -107,6 +107,8 @@ def test_every_order_has_stubs_that_match_the_compiled_functions():
             assert argument.annotation
             argument.annotation = None
         signature = getattr(order_10, function.name).__doc__.splitlines()[0]
+        if function.args.kwarg:
+            function.args.kwarg.annotation = None
         assert signature == f"{function.name}({ast.unparse(function.args)})"
 
 

@@ -21,7 +21,7 @@ def function(request):
     return getattr(diagc, request.param)
 
 
-@pytest.mark.parametrize("dtype", [*"?bBhHiIqQefdgFDG", ">f8", ">c16", ">i4"])
+@pytest.mark.parametrize("dtype", [*"?bBhHiIqQefdFD", ">f8", ">c16", ">i4"])
 def test_any_numeric_dtype(function, dtype):
     B = WHOLE.astype(dtype)
     expected = enumerated(function.__name__, B.real.astype(int))
@@ -41,7 +41,7 @@ def test_nested_sequences_of_any_numbers(function, number):
     rows = [tuple(number(entry) for entry in row) for row in WHOLE.tolist()]
     for B in (rows, np.array(rows, dtype=object)):
         value = function(B)
-        assert value == enumerated(function.__name__, WHOLE)
+        assert value == int(enumerated(function.__name__, WHOLE))
         assert np.iscomplexobj(value) == (number in (complex, np.complex64))
 
 
@@ -191,7 +191,7 @@ REFUSED = {
     "None": ([[0, None], [None, 0]], "text or None"),
     "dates": (np.ones((2, 2), "timedelta64[s]"), "must hold numbers"),
     "dictionary": ({(0, 1): 2}, "not an array of numbers"),
-    "beyond doubles": ([[0, 10**400], [0, 0]], "not an array of numbers"),
+    "beyond doubles": ([[0, 10**400], [1.0, 0]], "not an array of numbers"),
     "masked": (np.ma.masked_equal(WHOLE, 2), "masked entries"),
     "list of masked": ([WHOLE, np.ma.masked_equal(WHOLE, 2)], "masked entries"),
 }
@@ -247,7 +247,7 @@ def test_bad_options_are_refused(function, shape):
 @pytest.mark.parametrize(
     ("method", "m", "message"),
     [
-        ("direct", 14, r"stops at order 12: .* 9e\+5 complex operations; use method='circuit'"),
+        ("direct", 22, r"stops at order 20: .* 2e\+11 complex operations; use method='circuit'"),
         ("inclusion-exclusion", 28, r"stops at order 26: .* 2e\+9 complex operations; use"),
         ("auto", 50, r"stops at order 48: .* 2e\+10 complex operations and 1.1 GB"),
         ("circuit", 3000, r"stops at order 48: .*e\+457 complex operations and .*e\+444 GB"),

@@ -1,8 +1,10 @@
 """The loop hafnian as a SymPy expression."""
 
+from itertools import combinations
+
 import sympy
 
-from diagc._compiler.expressions import expression
+from diagc._compiler.expressions import entries, expression
 from diagc._compiler.loops.show import checked_without_repeats
 from diagc._compiler.pairings.circuits import circuit
 from diagc._compiler.request import Request
@@ -19,8 +21,8 @@ def formula(request: Request) -> sympy.Expr:
             f"the loop hafnian of order {order} has too many terms to write out: its formulas "
             f"stop at order {_HIGHEST_ORDER}"
         )
-    matrix, mu = sympy.IndexedBase("B"), sympy.IndexedBase("mu")
-    B = {(j, k): matrix[j, k] if j < k else mu[j] for k in range(order) for j in range(k + 1)}
+    B = entries("B", combinations(range(order), 2))
+    B |= {(j, j): loop for (j,), loop in entries("mu", combinations(range(order), 1)).items()}
     if request.method == "circuit":
         return expression(circuit("loop_hafnian", order), B)
     return sympy.Add(*(sympy.Mul(*map(B.get, diagram)) for diagram in loop_pairings(order)))

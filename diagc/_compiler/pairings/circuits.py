@@ -1,7 +1,7 @@
 """Straight-line circuits: expand a set of points at one pivot, and memoise on the set."""
 
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, partial
 
 from diagc._compiler.program import (
     Program,
@@ -14,6 +14,7 @@ from diagc._compiler.program import (
     weight,
     without_unused,
 )
+from diagc._kernels.pairings.wanted import Sum
 
 Points = tuple[int, ...]
 PivotRule = Callable[[Points], int]
@@ -21,11 +22,22 @@ PivotRule = Callable[[Points], int]
 
 def circuit(name: str, order: int) -> Program:
     """The shortest circuit that any pivot rule gives."""
-    build = {
+    builders: dict[str, Callable[[Points, PivotRule], Program]] = {
         "hafnian": _hafnian_circuit,
-        "linked": _linked_circuit,
+        "linked": partial(_linked_circuit, split=order, signed=False),
         "loop_hafnian": _loop_hafnian_circuit,
-    }[name]
+    }
+    return _shortest(builders[name], order)
+
+
+def split_circuit(wanted: Sum) -> Program:
+    """The same for a linked sum with any split, with or without signs."""
+    # With the split at the last point, a run that holds that point may as well count too.
+    split = wanted.order if wanted.after_split == 1 else wanted.split
+    return _shortest(partial(_linked_circuit, split=split, signed=wanted.signed), wanted.order)
+
+
+def _shortest(build: Callable[[Points, PivotRule], Program], order: int) -> Program:
     candidates = [build(tuple(range(order)), rule) for rule in (_lone_or_lowest, min)]
     return min(candidates, key=lambda program: program.multiplications)
 
@@ -79,21 +91,26 @@ def _loop_hafnian_circuit(everything: Points, pivot_of: PivotRule) -> Program:
     return Program(tuple(steps), result)
 
 
-def _linked_circuit(everything: Points, pivot_of: PivotRule) -> Program:
+def _linked_circuit(everything: Points, pivot_of: PivotRule, split: int, signed: bool) -> Program:
     steps: list[Step] = []
+
+    def is_run(points: Points) -> bool:
+        return _is_run(points) and points[-1] < split
 
     def terms_of(points: Points) -> Iterator[Term]:
         pivot = pivot_of(points)
         for other in points:
-            if abs(other - pivot) > 1 and (rest := runless(_without(points, (pivot, other)))):
-                yield product(weight(pivot, other), rest)
+            arc = min(pivot, other), max(pivot, other)
+            if other != pivot and not is_run(arc) and (rest := runless(_without(points, arc))):
+                between = points.index(arc[1]) - points.index(arc[0]) - 1
+                yield product(weight(*arc), rest, sign=(-1) ** between if signed else 1)
         for run in _proper_runs(points, pivot):
-            if (rest := runless(_without(points, run))) and (linked := expand(run)):
+            if is_run(run) and (rest := runless(_without(points, run))) and (linked := expand(run)):
                 yield product(linked, rest, sign=-1)
 
     def runless(points: Points) -> Value | None:
         """N(points), or None where it is zero by structure."""
-        return None if _is_run(points) else expand(points)
+        return None if is_run(points) else expand(points)
 
     @cache
     def expand(points: Points) -> Value | None:
@@ -101,7 +118,7 @@ def _linked_circuit(everything: Points, pivot_of: PivotRule) -> Program:
             return weight(*points)
         if not (terms := tuple(terms_of(points))):
             return None
-        steps.append(Step(_named("Lc" if _is_run(points) else "N", points), terms))
+        steps.append(Step(_named("Lc" if is_run(points) else "N", points), terms))
         return steps[-1].value
 
     result = expand(everything)

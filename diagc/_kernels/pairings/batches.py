@@ -3,21 +3,23 @@
 import threading
 import warnings
 from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._kernels.catalogue import resolve_method
 from diagc._kernels.checks import check_values
 from diagc._kernels.pairings import catalogue
-from diagc._kernels.pairings.dispatch import Kernel, kernel_for
+from diagc._kernels.pairings.dispatch import Kernel, Kernels
+from diagc._kernels.pairings.wanted import Sum
 from diagc._kernels.scaling import equilibrate, times_power_of_two
 from diagc._support.cpus import usable_cpus
 from diagc.errors import AccuracyWarning, CancellationWarning
 
 # The bits of _native/batch.pxi.
 _DOUBTFUL_INPUT, _NOT_FINITE, _CANCELLED, _NO_MEMORY, _TOO_WIDE = 1, 2, 4, 8, 16
+_SMALL_BESIDE_TERMS = 32
 
 # About a millisecond: enough to pay for a thread, and short enough for Ctrl-C and for converted
 # copies to stay small.
@@ -25,28 +27,61 @@ _CHUNK_OPERATIONS = 4_000_000
 _OPERATIONS_PER_ENTRY = 10
 
 
+@dataclass
+class Sums:
+    """Those of a stack of matrices.
+
+    Attributes:
+        doubts: 1 for each sum that the subtractions of its circuit may have spoilt.
+        trouble: the bits of whatever went wrong.
+    """
+
+    values: NDArray[Any]
+    gradients: NDArray[Any] | None
+    doubts: NDArray[np.uint8] | None = None
+    trouble: int = 0
+
+    def __getitem__(self, part: slice) -> "Sums":
+        gradients, doubts = (None if x is None else x[part] for x in (self.gradients, self.doubts))
+        return Sums(self.values[part], gradients, doubts)
+
+    @property
+    def has_doubts(self) -> bool:
+        return bool(self.trouble & _SMALL_BESIDE_TERMS)
+
+    def put_scaled(
+        self, where: Any, values: NDArray[Any], gradients: NDArray[Any] | None, shifts: NDArray[Any]
+    ) -> None:
+        """Store the results for matrices whose rows `equilibrate` had divided by 2^shifts."""
+        exponents = shifts.sum(axis=1, dtype=np.int32)
+        self.values[where] = times_power_of_two(values, exponents)
+        if self.gradients is not None and gradients is not None:
+            of_others = exponents[:, None, None] - shifts[:, :, None] - shifts[:, None, :]
+            self.gradients[where] = times_power_of_two(gradients, of_others)
+
+
 def numbers_of(kernel: Kernel) -> np.dtype[Any]:
     return np.dtype(np.float64 if kernel.is_real else np.complex128)
 
 
-def run_batch(
-    name: str, B: NDArray[Any], method: str, threads: int | None, check: bool
-) -> tuple[NDArray[Any], int]:
-    """The values of an array of shape (..., m, m), flat, and the bits of whatever went wrong."""
+def run_batch(kernels: Kernels, B: NDArray[Any], threads: int | None, check: bool) -> Sums:
+    """The sums of an array of shape (..., m, m), flat. They are real if it is."""
     order = B.shape[-1]
     matrices = B.reshape(-1, order, order)
     count = len(matrices)
     is_real = matrices.dtype.kind != "c"
-    kernel = kernel_for(name, order, method, False, is_real)
-    if count <= kernel.lanes // 2:
-        kernel = kernel_for(name, order, method, True, is_real)
-    cost = catalogue.rough_operations(order, resolve_method(method))
+    kernel = kernels.serving(count, is_real)
+    cost = catalogue.rough_operations(order, kernels.method)
     vectors = _CHUNK_OPERATIONS // (int(cost) + _OPERATIONS_PER_ENTRY * order**2) // kernel.lanes
     chunk = max(1, vectors) * kernel.lanes
     starts = iter(range(0, count, chunk))
     chunks = -(-count // chunk)
     each = threads_per_matrix(threads, chunks) if order >= catalogue.LOWEST_SHARED_ORDER else 1
-    results = np.empty(count, numbers_of(kernel))
+    sums = Sums(
+        np.empty(count, numbers_of(kernel)),
+        np.zeros(matrices.shape, numbers_of(kernel)) if kernels.gradient else None,
+        np.zeros(count, np.uint8) if check and kernels.subtracts else None,
+    )
     troubles: set[int] = set()
     errors: list[BaseException] = []
 
@@ -57,7 +92,11 @@ def run_batch(
                     return
                 part = slice(first, first + chunk)
                 index = first if B.ndim > 2 else None
-                troubles.add(_run_chunk(kernel, matrices[part], results[part], check, each, index))
+                troubles.add(
+                    _run_chunk(
+                        kernel, kernels.wanted, matrices[part], sums[part], check, each, index
+                    )
+                )
         except BaseException as error:
             errors.append(error)
 
@@ -74,8 +113,12 @@ def run_batch(
         helper.join()
     if errors:
         raise errors[0]
-    values = np.ascontiguousarray(results.real) if is_real else results
-    return values, int(np.bitwise_or.reduce([0, *troubles]))
+    if is_real:
+        sums.values = np.ascontiguousarray(sums.values.real)
+    if is_real and sums.gradients is not None:
+        sums.gradients = np.ascontiguousarray(sums.gradients.real)
+    sums.trouble = int(np.bitwise_or.reduce([0, *troubles]))
+    return sums
 
 
 def threads_per_matrix(threads: int | None, chunks: int) -> int:
@@ -85,29 +128,36 @@ def threads_per_matrix(threads: int | None, chunks: int) -> int:
 
 def _run_chunk(
     kernel: Kernel,
+    wanted: Sum,
     matrices: NDArray[Any],
-    out: NDArray[Any],
+    out: Sums,
     check: bool,
     threads: int,
     first: int | None,
 ) -> int:
     """`first` is the index of the first matrix in the user's batch, if there is one."""
-    order, numbers = matrices.shape[-1], np.ascontiguousarray(matrices, out.dtype)
-    trouble = kernel.run(kernel.address, order, numbers, out, check, threads)
+    order, _, signed = wanted
+    extras = wanted.after_split, signed, out.doubts, out.gradients
+
+    def run(numbers: NDArray[Any], check: bool) -> int:
+        return kernel.run(kernel.address, order, numbers, out.values, check, threads, *extras)
+
+    numbers = np.ascontiguousarray(matrices, out.values.dtype)
+    trouble = run(numbers, check)
     if trouble & _DOUBTFUL_INPUT:
-        check_values(numbers, matrices.dtype, first)
+        check_values(numbers, matrices.dtype, first, antisymmetric=signed)
         numbers = np.triu(numbers, 1)
-        trouble = kernel.run(kernel.address, order, numbers, out, True, threads)
+        trouble = run(numbers, True)
     if check and trouble & (_DOUBTFUL_INPUT | _TOO_WIDE | _NOT_FINITE):
-        numbers, exponents = equilibrate(numbers)
-        trouble = kernel.run(kernel.address, order, numbers, out, False, threads)
-        out[:] = times_power_of_two(out, exponents)
-        trouble |= 0 if np.isfinite(out).all() else _NOT_FINITE
+        numbers, shifts = equilibrate(numbers)
+        trouble = run(numbers, False)
+        out.put_scaled(slice(None), out.values, out.gradients, shifts)
+        trouble |= 0 if np.isfinite(out.values).all() else _NOT_FINITE
     return trouble
 
 
-def report(trouble: int, name: str, order: int, check: bool) -> None:
-    subject = f"the {catalogue.SUMS[name]} of order {order}"
+def report(trouble: int, wanted: Sum, check: bool, is_sound: bool = True) -> None:
+    subject = f"the {wanted.title} of order {wanted.order}"
     if trouble & _NO_MEMORY:
         raise MemoryError(f"not enough memory for {subject}")
     if trouble & _NOT_FINITE and check:
@@ -116,6 +166,13 @@ def report(trouble: int, name: str, order: int, check: bool) -> None:
         warnings.warn(
             f"cancellation may have left fewer than three digits of {subject}; "
             "use method='circuit'",
+            CancellationWarning,
+            stacklevel=4,
+        )
+    if not is_sound:
+        warnings.warn(
+            f"{subject} may have lost its digits, because unlinked diagrams far larger than it "
+            "were subtracted; for its exact value, pass B as an array of Fractions",
             CancellationWarning,
             stacklevel=4,
         )

@@ -1,14 +1,17 @@
 """Chooses the module, build and method that serve a hafnian or a linked sum."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from types import ModuleType
 from typing import NamedTuple
 
+from diagc._kernels import loader
 from diagc._kernels.catalogue import Module, resolve_method
 from diagc._kernels.dispatch import instruction_set, is_built, load, until_forgotten
 from diagc._kernels.pairings import catalogue
+from diagc._kernels.pairings.wanted import Sum
 from diagc._kernels.targets import INSTRUCTION_SETS, Target
-from diagc.errors import InputError
+from diagc.errors import DiagcError, InputError
 
 
 class Kernel(NamedTuple):
@@ -18,6 +21,45 @@ class Kernel(NamedTuple):
     lanes: int
     work_size: int
     is_real: bool  # whether it takes and gives float64 in place of complex128
+    run_one_address: int
+
+
+# Compiles a module for one target, into the user's directory.
+Builder = Callable[[Module, Target], None]
+
+# From this many matrices on, a small sum that has no straight-line code yet gets it.
+_FEWEST_WORTH_A_BUILD = 256
+
+
+class Kernels(NamedTuple):
+    """Those of one sum and method, of which the number and the type of the matrices pick one."""
+
+    wanted: Sum
+    method: str
+    gradient: bool
+    build: Builder | None
+
+    @property
+    def subtracts(self) -> bool:
+        return self.method == "circuit" and self.wanted.subtracts
+
+    def serving(self, count: int, real: bool) -> Kernel:
+        single = count <= max(1, target_for(self.wanted.order, False).lanes // 2)
+        return _kernel_of(self, single, real, count >= _FEWEST_WORTH_A_BUILD)
+
+
+def kernels_of(
+    wanted: Sum, method: str, gradient: bool = False, build: Builder | None = None
+) -> Kernels:
+    """Refuses a sum that no kernel serves."""
+    order, method = wanted.order, resolve_method(method)
+    if gradient and method != "circuit":
+        raise InputError(f"method {method!r} gives no gradient; use method='circuit'")
+    if gradient and order > catalogue.HIGHEST_GRADIENT_ORDER:
+        raise InputError(f"gradients stop at order {catalogue.HIGHEST_GRADIENT_ORDER}, not {order}")
+    if order > catalogue.HIGHEST_ORDER[method]:
+        raise InputError(catalogue.refusal(order, method))
+    return Kernels(wanted, method, gradient, build)
 
 
 def target_for(order: int, single: bool) -> Target:
@@ -57,12 +99,58 @@ def generic_build(order: int, single: bool, real: bool) -> tuple[Module, Target]
 def kernel_for(name: str, order: int, method: str, single: bool, real: bool = False) -> Kernel:
     """With `real`, one for real matrices where there is one."""
     method = resolve_method(method)
-    if order > catalogue.HIGHEST_ORDER[method]:
-        raise InputError(catalogue.refusal(order, method))
-    is_real = False
     if method == "circuit" and (generic := generic_build(order, single, real)):
-        module, target, is_real = load(*generic), generic[1], real
-    else:
-        module, target = module_for(order, single), target_for(order, single)
-    address, work_size = module._KERNELS[name, method], module._work_size(order)
-    return Kernel(module._run, module._run_one, address, target.lanes, work_size, is_real)
+        return _kernel_in(*generic, name, method, order)
+    module = serving(order)
+    if method not in catalogue.methods_in(catalogue.ORDER_MODULES[order]):
+        module = catalogue.GENERIC_MODULE
+    return _kernel_in(module, target_for(order, single), name, method, order)
+
+
+@until_forgotten
+def _kernel_of(kernels: Kernels, single: bool, real: bool, many: bool) -> Kernel:
+    wanted, method, gradient, build = kernels
+    order, targets = wanted.order, INSTRUCTION_SETS[instruction_set()]
+    if wanted.plain_name and not gradient:
+        return kernel_for(wanted.plain_name, order, method, single, real)
+
+    def first_used(module: Module, target: Target) -> Kernel:
+        if build and not loader.find_in_user_directory(module.name, target):
+            build(module, target)
+        return _kernel_in(module, target, "linked", method, order)
+
+    has_real_loops = real and order >= catalogue.LOWEST_GENERIC_ORDER
+    if (
+        method == "circuit"
+        and many
+        and order <= catalogue.STRAIGHT_LINE_ORDER
+        and not has_real_loops
+    ):
+        # The loops give the same sums, so a machine without a compiler only loses some speed.
+        with suppress(DiagcError):
+            return first_used(catalogue.straight_line_module(wanted, gradient, real), targets.batch)
+    target = targets.single if single else target_for(order, False)
+    if gradient:
+        module = catalogue.REAL_GRADIENT_MODULE if real else catalogue.GRADIENT_MODULE
+        return first_used(module, target)
+    if method == "inclusion-exclusion":
+        return first_used(catalogue.SPLIT_THEOREM_MODULE, targets.batch)
+    # All the loops take a split and signs. The modules of small orders have no loops.
+    if method == "circuit" and (
+        order > catalogue.STRAIGHT_LINE_ORDER or generic_build(order, single, real)
+    ):
+        return kernel_for("linked", order, method, single, real)
+    return _kernel_in(catalogue.GENERIC_MODULE, target, "linked", method, order)
+
+
+def _kernel_in(module: Module, target: Target, name: str, method: str, order: int) -> Kernel:
+    binary = load(module, target)
+    return Kernel(
+        binary._run,
+        binary._run_one,
+        binary._KERNELS[name, method],
+        target.lanes,
+        binary._work_size(order),
+        module.name.endswith("_real"),
+        binary._RUN_ONE,
+    )

@@ -41,7 +41,7 @@ def check_binary(
 
     errors = abs(found - exact) / abs(exact)
     for index in range(count):
-        if not errors[index] <= _tolerance(method, order, all_ones=index == 0):
+        if not errors[index] <= tolerance(method, order, all_ones=index == 0):
             integers = "integers" if real else "Gaussian integers"
             matrix = f"a matrix of {integers}" if index else "the matrix of ones"
             raise Fault(f"for {matrix} it gives {found[index]:.15g}, not {exact[index]:.15g}")
@@ -76,7 +76,7 @@ def _integers(name: str, order: int, real: bool) -> tuple[NDArray[Any], Any]:
             return B, value
 
 
-def _tolerance(method: str, order: int, all_ones: bool) -> float:
+def tolerance(method: str, order: int, all_ones: bool) -> float:
     if method != "inclusion-exclusion":
         return 0 if order <= _HIGHEST_EXACT_ORDER else _TOLERANCE
     # Theorem 1's terms for a matrix of ones exceed their sum by this factor. Random phases cancel
@@ -84,5 +84,5 @@ def _tolerance(method: str, order: int, all_ones: bool) -> float:
     arcs = order // 2
     terms = sum(math.comb(order, size) * math.comb(size, 2) ** arcs for size in range(order + 1))
     cancellation = terms / (math.factorial(arcs) * count_pairings(order))
-    tolerance = max(_TOLERANCE, order * sys.float_info.epsilon * cancellation)
-    return tolerance if all_ones else min(tolerance, 1e-6)
+    bound = max(_TOLERANCE, order * sys.float_info.epsilon * cancellation)
+    return bound if all_ones else min(bound, 1e-6)

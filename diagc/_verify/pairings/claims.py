@@ -26,7 +26,9 @@ def table(scope: Scope) -> Table:
     rows = []
     for order, module in _trials(scope):
         subject = scope.subject(module)
-        for method in catalogue.methods_of(order) if module.size else ["circuit"]:
+        for method in catalogue.methods_in(module):
+            if method == "direct" and not module.size and order != _GENERIC_TRIALS[0]:
+                continue  # Python would take minutes for the diagrams of the higher orders
             label = method if module.size else f"{method} ({module.name})"
             claims = [_claim(subject, name, method, order) for name in catalogue.SUMS]
             rows.append(([str(order), label], claims))
@@ -35,7 +37,7 @@ def table(scope: Scope) -> Table:
 
 
 def _trials(scope: Scope) -> Iterator[tuple[int, Module]]:
-    modules = scope.modules(catalogue.FAMILY)
+    modules = [each for each in scope.modules(catalogue.FAMILY) if not each.is_built_on_use]
     own = {module.size: module for module in modules}
     orders = [
         order

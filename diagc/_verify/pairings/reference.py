@@ -5,6 +5,7 @@ Each state carries the sum over all ways to reach it.
 """
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,27 +15,48 @@ from numpy.typing import NDArray
 Moves = list[tuple[int, Any]]
 
 
-def reference_sum(name: str, B: NDArray[Any], prime: int | None = None) -> Any:
+def reference_sum(
+    name: str,
+    B: NDArray[Any],
+    prime: int | None = None,
+    split: int | None = None,
+    signed: bool = False,
+) -> Any:
     """`B` holds uint64 residues of `prime`, or else integers as real or complex doubles."""
     order = len(B)
-    shortest_arc = 2 if name == "linked" and order > 2 else 1
-    moves = [[(1 << k, B[j, k]) for k in range(j + shortest_arc, order)] for j in range(order)]
-    if shortest_arc == 1:
-        return dict(_sweep(moves, 0, B.dtype, prime, keep_closed=True))[order - 1]
+    split = 0 if name == "hafnian" else order - 1 if split is None else split
+    moves = [
+        [(1 << k, B[j, k]) for k in range(j + 1, order) if k - j > 1 or k >= split]
+        for j in range(order)
+    ]
+    sweep = partial(_sweep, dtype=B.dtype, prime=prime, signed=signed)
 
-    # A pairing is linked if no shorter run of points is paired within itself. The shortest such
-    # runs of a pairing are linked and disjoint, so a move that subtracts them cancels it exactly.
-    for first in reversed(range(order - 3)):
-        linked = dict(_sweep(moves, first, B.dtype, prime, keep_closed=False))
-        for last, value in linked.items():
-            # Before NumPy 2, a Python integer minus a uint64 is a float.
-            negated = np.uint64(prime) - value if prime else -value
-            moves[first].append(((2 << last) - (2 << first), negated))
-    return linked[order - 1]
+    # A pairing counts if no run of points below the split is paired within itself. The shortest
+    # such runs of a pairing are linked and disjoint, so a move that subtracts them cancels it.
+    for first in reversed(range(split - 3)):
+        for last, value in list(sweep(moves[:split], first, keep_closed=False)):
+            moves[first].append(((2 << last) - (2 << first), _negated(value, prime)))
+    return dict(sweep(moves, 0, keep_closed=True))[order - 1]
+
+
+def _negated(values: Any, prime: int | None) -> Any:
+    # Before NumPy 2, a Python integer minus a uint64 is a float.
+    return np.uint64(prime) - values if prime else -values
+
+
+def _is_odd(masks: NDArray[np.int64]) -> NDArray[np.bool_]:
+    for shift in (32, 16, 8, 4, 2, 1):
+        masks = masks ^ masks >> shift
+    return masks & 1 == 1
 
 
 def _sweep(
-    moves: list[Moves], first: int, dtype: np.dtype[Any], prime: int | None, keep_closed: bool
+    moves: list[Moves],
+    first: int,
+    dtype: np.dtype[Any],
+    prime: int | None,
+    signed: bool,
+    keep_closed: bool,
 ) -> Iterator[tuple[int, Any]]:
     """Each point at which everything from `first` on can be paired, with the sum of the ways."""
     states, sums = np.zeros(1, np.int64), np.ones(1, dtype)
@@ -46,6 +68,10 @@ def _sweep(
             free = (states & points) == 0
             next_states.append(states[free] | points)
             terms.append(sums[free] * weight % prime if prime else sums[free] * weight)
+            if signed and points.bit_count() == 1:
+                # The arc crosses each earlier one that ends under it.
+                crosses = _is_odd(states[free] & (points - 1))
+                terms[-1][crosses] = _negated(terms[-1][crosses], prime)
 
         states, places = np.unique(np.concatenate(next_states), return_inverse=True)
         sums, all_terms = np.zeros(len(states), dtype), np.concatenate(terms)
