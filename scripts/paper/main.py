@@ -2,10 +2,10 @@
 
     python scripts/paper.py [--full] [--out DIR] [--only NAME ...]
 
-The quick mode takes seconds, with a tenth of the paper's samples or fewer and timings through
-m = 20. The full mode takes minutes, with the paper's sample sizes in every run and timings through
-m = 26. It does less than the paper in two places: direct sums are timed through m = 12, not 20, and
-the reference curves are the HEOM results in examples/, not further Dyson runs of 1e8 samples.
+Dyson sums its diagrams by the paper's Theorem 1, and inchworm by its Theorem 2. The quick mode
+takes about a minute, with a tenth of the paper's samples or fewer and with lower orders. The full
+mode has the paper's sample sizes and orders, and takes about an hour on one core. Its reference
+curves are the HEOM results in examples/, where the paper has further Dyson runs of 1e8 samples.
 """
 
 import argparse

@@ -24,11 +24,28 @@ class Effort:
     inchworm: int  # per step: in all if Poisson, and for each order of a fixed truncation
     highest_poisson_order: int  # the theorems take seconds for one sample of order 26
     highest_timed_order: int
+    highest_direct_order: int
     seconds_per_timing: float
 
 
-FULL = Effort(10**8, 2 * 10**7, 10**5, 26, highest_timed_order=26, seconds_per_timing=0.5)
-QUICK = Effort(10**6, 10**5, 10**4, 18, highest_timed_order=20, seconds_per_timing=0.01)
+FULL = Effort(
+    10**8,
+    2 * 10**7,
+    10**5,
+    26,
+    highest_timed_order=26,
+    highest_direct_order=20,
+    seconds_per_timing=0.5,
+)
+QUICK = Effort(
+    10**6,
+    10**5,
+    10**4,
+    18,
+    highest_timed_order=20,
+    highest_direct_order=16,
+    seconds_per_timing=0.01,
+)
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from paper.setting import CASE_1, T_MAX, Effort
 
 _SUMS = {"Hafnian": diagc.hafnian, "Linked sum": diagc.linked}
 _METHODS = ("direct", "inclusion-exclusion", "circuit")
-_HIGHEST_DIRECT_ORDER = 12
+# The order from which the paper's MATLAB code for its theorems beats direct summation.
+_PAPERS_CROSSOVERS = {"Hafnian": 12, "Linked sum": 16}
 _WIDEST_VECTOR = 8
 _BATCH_ENTRIES = 2**17
 # Below this order the time is mostly that of reading and checking the matrix.
@@ -72,19 +73,35 @@ def run(effort: Effort) -> Report:
         (words, law), span = curve.law(), curve.fitted_orders
         rates = (f"{curve.growth(cost):.2f}" for cost in (curve.seconds.__getitem__, law))
         growth_rows.append([name, f"{span[0]} to {span[-1]}", *rates, words])
+    seconds = {(curve.total, curve.method): curve.seconds for curve in curves}
+    crossover_rows = [
+        [
+            total,
+            _crossover(seconds[total, "direct"], seconds[total, "inclusion-exclusion"]),
+            printed,
+        ]
+        for total, printed in _PAPERS_CROSSOVERS.items()
+    ]
     blocks = [
         f"Seconds per complex matrix in a batch, on one thread with {diagc.instruction_set()}.",
         table(["m", *names], time_rows),
         "The factor by which the time grows from m to m + 2, and the same fit to the cost's law.",
         table(["", "Fitted over m", "Measured", "Predicted", "Law"], growth_rows),
+        "The order from which inclusion-exclusion is faster than direct summation.",
+        table(["", "Measured", "In the paper"], crossover_rows),
     ]
     return Report(figure, "Time against order", blocks)
+
+
+def _crossover(direct: dict[int, float], theorem: dict[int, float]) -> str:
+    last_lost = max((order for order in direct if direct[order] <= theorem[order]), default=2)
+    return f"above {last_lost}" if last_lost == max(direct) else str(last_lost + 2)
 
 
 def _measure(total: str, method: str, orders: list[int], effort: Effort) -> Curve:
     evaluate = partial(_SUMS[total], method=method, threads=1)
     if method == "direct":
-        orders = [order for order in orders if order <= _HIGHEST_DIRECT_ORDER]
+        orders = [order for order in orders if order <= effort.highest_direct_order]
     with warnings.catch_warnings():
         # Inclusion-exclusion loses most digits at the last orders, which does not change its time.
         warnings.simplefilter("ignore", diagc.errors.CancellationWarning)

@@ -20,7 +20,7 @@ def script():
     with pytest.MonkeyPatch.context() as patch:
         patch.syspath_prepend(SCRIPTS)
         paper = importlib.import_module("paper.main")
-        patch.setattr(paper, "QUICK", paper.Effort(250_000, 10_000, 2_500, 16, 14, 0))
+        patch.setattr(paper, "QUICK", paper.Effort(250_000, 10_000, 2_500, 14, 14, 14, 0))
 
         def run(*arguments):
             patch.setattr(sys, "argv", ["paper.py", *map(str, arguments)])
@@ -74,17 +74,27 @@ def test_correlations_are_the_papers_sum_over_modes(out):
 
 
 def test_growth_rates_are_fits_to_the_printed_times(out):
-    times, rates = tables(out / "timing.md")
+    times, rates, _ = tables(out / "timing.md")
     assert [row[0] for row in times] == ["4", "6", "8", "10", "12", "14"]
-    for column, (name, span, measured, _, _) in enumerate(rates, 1):
-        assert span == ("8 to 12" if name.endswith("direct") else "8 to 14")
+    for column, (_, span, measured, _, _) in enumerate(rates, 1):
+        assert span == "8 to 14"
         logarithms = [math.log(float(row[column])) for row in times[2:] if row[column]]
         slope = np.polyfit(range(len(logarithms)), logarithms, 1)[0]
         assert float(measured) == pytest.approx(math.exp(slope), rel=0.01, abs=0.01)
     predicted = {row[0]: float(row[3]) for row in rates}
-    assert predicted["Hafnian, direct"] == round(math.sqrt(9 * 11), 2)
+    assert predicted["Hafnian, direct"] == round((9**3 * 11**4 * 13**3) ** 0.1, 2)
     assert predicted["Hafnian, inclusion-exclusion"] == 4
     assert predicted["Linked sum, inclusion-exclusion"] == 4.52
+
+
+def test_each_crossover_is_where_the_printed_times_cross(out):
+    times, _, crossovers = tables(out / "timing.md")
+    for (_, measured, printed), column in zip(crossovers, (1, 4), strict=True):
+        assert printed == {1: "12", 4: "16"}[column]
+        first = 16 if measured == "above 14" else int(measured)
+        ratios = {int(row[0]): float(row[column + 1]) / float(row[column]) for row in times}
+        assert all(ratio <= 1 for order, ratio in ratios.items() if order >= first)
+        assert ratios.get(first - 2, 1) >= 1
 
 
 @pytest.mark.parametrize(
