@@ -360,27 +360,37 @@ cdef lanes linked_circuit(Weights b, Workspace& work) noexcept nogil:
 # and so have an end on either side of that point.
 
 
+cdef inline size_t pending_after(
+    int j, int k, size_t free_points, size_t pending, int split
+) noexcept nogil:
+    """The arc joins the groups with a point under it, and is their last unless one goes on."""
+    cdef size_t taken = (bit(k) - bit(j)) & ~free_points
+    cdef bint is_last = (taken & ~pending) <= (taken & pending)
+
+    return (pending & ~taken) + (bit(k) if is_last and k < split else 0)
+
+
 cdef lanes sum_completions(
     Weights b, size_t free_points, size_t pending, int split, bint is_signed, lanes product
 ) noexcept nogil:
     """The diagrams that complete the arcs drawn so far, whose weights multiply to `product`."""
-    cdef int j = lowest_bit(free_points), k
-    cdef size_t others = free_points - bit(j), ends = others, rest, taken, left
-    cdef lanes total = lanes(0)
+    cdef int j = lowest_bit(free_points), k, first, last
+    cdef size_t others = free_points - bit(j), ends = others, rest, left
+    cdef lanes longer, total = lanes(0)
 
     while ends:
         k = lowest_bit(ends)
         ends -= bit(k)
         rest = others - bit(k)
-        # The arc joins the groups with a point under it, and is their last unless one goes on.
-        taken = (bit(k) - bit(j)) & ~free_points
-        left = pending & ~taken
-        if k < split and (taken & ~pending) <= (taken & pending):
-            left += bit(k)
-        if not rest and not left:
-            total += product * b(j, k)
-        elif left < rest and not left & (bit(lowest_bit(rest)) - 1):
-            total += sum_completions(b, rest, left, split, is_signed, product * b(j, k))
+        first = lowest_bit(rest)
+        left = pending_after(j, k, free_points, pending, split)
+        if left < rest and not left & (bit(first) - 1):
+            longer = product * b(j, k)
+            last = lowest_bit(rest - bit(first))
+            if rest > bit(first) + bit(last):
+                total += sum_completions(b, rest, left, split, is_signed, longer)
+            elif not pending_after(first, last, rest, left, split):
+                total += longer * b(first, last)
         if is_signed:
             product = -product
     return total

@@ -19,7 +19,7 @@ def build(module: Module, target: Target) -> None:
     build_on_first_use(module, target)
 
 
-# The functions of the generated modules call this too.
+# The functions of the generated modules call this.
 evaluate = partial(sums.evaluate, build)
 
 
@@ -84,7 +84,7 @@ def hafnian(
     (1000,)
     """
     if repeat is None:
-        return evaluate("hafnian", B, method, threads, check, None, return_gradient)
+        return sums.evaluate(build, "hafnian", B, method, threads, check, None, return_gradient)
     if return_gradient:
         raise InputError("a hafnian with repeat gives no gradient; repeat the rows of B instead")
     if resolve_method(method) != "circuit":
@@ -131,4 +131,6 @@ def linked(
     >>> print(diagc.linked(np.ones((8, 8)), split=4))
     60.0
     """
-    return evaluate("linked", B, method, threads, check, None, return_gradient, split, signed)
+    return sums.evaluate(
+        build, "linked", B, method, threads, check, None, return_gradient, split, signed
+    )

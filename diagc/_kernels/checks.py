@@ -82,11 +82,10 @@ def has_own_arithmetic(dtype: np.dtype[Any]) -> bool:
 def _from_objects(matrices: NDArray[Any], keep_objects: bool) -> NDArray[Any]:
     if any(isinstance(entry, str | bytes | None) for entry in matrices.flat):
         raise TypeError("it holds text or None")
-    if keep_objects and matrices.ndim > 1:
+    if keep_objects and matrices.ndim > 0:
         # NumPy's own integers would wrap round.
         matrices = np.asarray(_AS_PYTHON(matrices), object)
-        is_diagonal = np.equal(*np.indices(matrices.shape[-2:]))
-        kinds = set(map(type, np.where(is_diagonal, 0, matrices)[matrices != 0]))
+        kinds = set(map(type, matrices[matrices != 0]))  # np.zeros may have filled the rest
         # Python's floats turn whatever they meet into doubles too, and the kernels are quicker.
         if not (kinds & {float, complex} and kinds <= {float, complex, int, bool, Fraction}):
             return matrices
@@ -132,8 +131,7 @@ def check_values(
 def check_own_values(matrices: NDArray[Any], first: int | None, antisymmetric: bool) -> None:
     """The same for numbers that doubles may not hold. Exact ones and symbols must match exactly."""
     entries = np.where(np.eye(matrices.shape[-1], dtype=bool), 0, matrices)
-    with np.errstate(invalid="ignore"):
-        _refuse(~np.vectorize(_is_finite, [bool])(entries), first, _NOT_FINITE)
+    _refuse(~is_finite(entries), first, _NOT_FINITE)
     has_lower = np.tril(entries != 0).any(axis=(-1, -2), keepdims=True)
     differs = has_lower & (entries != _mirrored(entries, antisymmetric))
     if differs.any() and not all(isinstance(entry, Rational) for entry in entries[differs]):
@@ -141,6 +139,14 @@ def check_own_values(matrices: NDArray[Any], first: int | None, antisymmetric: b
             doubles = entries.astype(complex)
             return check_values(doubles, doubles.dtype, first, antisymmetric=antisymmetric)
     return _refuse(differs, first, _ASYMMETRIC[antisymmetric])
+
+
+def is_finite(numbers: NDArray[Any]) -> NDArray[np.bool_]:
+    """Unlike NumPy's, this takes objects."""
+    if not numbers.dtype.hasobject:
+        return np.isfinite(numbers)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(np.vectorize(_is_finite, [bool])(numbers))
 
 
 def _is_finite(number: Any) -> bool:

@@ -32,7 +32,7 @@ FORMS = [
     lambda x: x.astype(np.float32),
     lambda x: x.astype(">f8"),
     lambda x: x.astype(">i8"),
-    lambda x: x.astype(object) * Fraction(1),
+    lambda x: x.astype(float).astype(object),
     lambda x: np.repeat(x.astype(float), 2, axis=-1)[..., ::2],
     lambda x: np.flip(np.flip(x).copy()),
     lambda x: np.ma.masked_array(x),
@@ -45,6 +45,19 @@ FORMS = [
 def test_any_array_of_numbers_will_do(form):
     found = diagc.loop_hafnian(form(B), form(np.array(LOOPS)), repeat=form(np.array(REPEAT)))
     assert found == VALUE and type(found) is np.float64
+
+
+def test_objects_and_long_doubles_keep_their_arithmetic():
+    third, exact = Fraction(1, 3), B.astype(int).astype(object)
+    loops = np.array(LOOPS).astype(int) * third
+    found = diagc.loop_hafnian(exact * third**2, loops, repeat=[REPEAT] * 2)
+    assert found.tolist() == [int(VALUE) * third ** sum(REPEAT)] * 2
+    assert diagc.hafnian([[10**20 + 1]], repeat=[6]) == 15 * (10**20 + 1) ** 3
+    assert diagc.loop_hafnian(exact) == diagc.loop_hafnian(B)
+    found = diagc.loop_hafnian(B.astype(np.longdouble), LOOPS, repeat=REPEAT)
+    assert found == VALUE and type(found) is np.longdouble
+    with pytest.raises(InputError, match="at most 16,777,216.*astype"):
+        diagc.loop_hafnian(exact, repeat=[1000] * 3)
 
 
 def test_the_result_is_complex_if_either_weight_is():

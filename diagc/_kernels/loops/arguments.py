@@ -23,10 +23,10 @@ _BYTES_PER_PATTERN = 160
 _HARMLESS_BYTES = 2**24  # asking how much memory there is takes longer than a small batch
 
 
-def as_weights(weights: ArrayLike, name: str) -> NDArray[Any]:
+def as_weights(weights: ArrayLike, name: str, keep_objects: bool = True) -> NDArray[Any]:
     if type(weights) is np.ndarray and not weights.dtype.hasobject:
         return weights
-    return as_array(weights, name, _MOST_SPARSE_MODES)
+    return as_array(weights, name, _MOST_SPARSE_MODES, keep_objects)
 
 
 def as_counts(repeat: ArrayLike) -> NDArray[np.int64]:
@@ -39,7 +39,7 @@ def as_counts(repeat: ArrayLike) -> NDArray[np.int64]:
     if counts is not None and counts.dtype is _COUNT and counts.flags.aligned:
         return counts
 
-    counts = as_weights(repeat, "repeat")
+    counts = as_weights(repeat, "repeat", keep_objects=False)
     if counts.dtype.kind not in "biuf":
         raise InputError(f"repeat must hold whole numbers, not {counts.dtype}")
     _check_room(2 * _COUNT.itemsize * counts.size, f"a repeat of {counts.size:,} counts")
@@ -67,7 +67,7 @@ def batch_shape(
 ) -> Shape:
     """Return the shape that the batches of the three arrays broadcast to."""
     order = checked_order(*matrices, None)
-    if loops is not None and loops[1].kind not in "biufc":
+    if loops is not None and loops[1].kind not in "biufcO":
         raise InputError(f"loops must hold numbers, not {loops[1]}")
     batches = {"B": matrices[0][:-2]}
     for name, shape in (("loops", loops and loops[0]), ("repeat", counts)):

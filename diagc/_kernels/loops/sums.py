@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from diagc._kernels.checks import has_own_arithmetic
 from diagc._kernels.dispatch import until_forgotten
 from diagc._kernels.loops import batches
 from diagc._kernels.loops.arguments import (
@@ -17,6 +18,7 @@ from diagc._kernels.loops.arguments import (
     check_weights,
 )
 from diagc._kernels.loops.dispatch import Kernels, kernels_for, plan_class, shortcut
+from diagc._kernels.loops.own_arithmetic import sum_as_given
 from diagc._support.cpus import check_threads
 
 
@@ -54,7 +56,8 @@ def loop_hafnian(
     Returns
     -------
     The shape that the three batches ``(...)`` broadcast to, as float64 if all weights are real and
-    as complex128 if not. No points give 1.
+    as complex128 if not. No points give 1. Objects, such as fractions, and long doubles are summed
+    in their own arithmetic, in Python.
 
     Examples
     --------
@@ -87,6 +90,12 @@ def evaluate(
     )
     if shape:
         check_batch(shape, dtype, given, given_loops)
+    if has_own_arithmetic(given.dtype) or (
+        given_loops is not None and has_own_arithmetic(given_loops.dtype)
+    ):
+        if given_loops is None and name != "hafnian":
+            given_loops = given.diagonal(0, -2, -1)
+        return sum_as_given(shape, given, given_loops, counts, check)
     if not given.shape[-1]:
         return np.ones(shape, dtype)[()]
     matrices = _as_numbers(given, dtype)

@@ -4,6 +4,8 @@ import threading
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache, reduce
+from operator import or_
 from typing import Any
 
 import numpy as np
@@ -71,9 +73,7 @@ def run_batch(kernels: Kernels, B: NDArray[Any], threads: int | None, check: boo
     count = len(matrices)
     is_real = matrices.dtype.kind != "c"
     kernel = kernels.serving(count, is_real)
-    cost = catalogue.rough_operations(order, kernels.method)
-    vectors = _CHUNK_OPERATIONS // (int(cost) + _OPERATIONS_PER_ENTRY * order**2) // kernel.lanes
-    chunk = max(1, vectors) * kernel.lanes
+    chunk = _chunk_length(order, kernels.method, kernel.lanes)
     starts = iter(range(0, count, chunk))
     chunks = -(-count // chunk)
     each = threads_per_matrix(threads, chunks) if order >= catalogue.LOWEST_SHARED_ORDER else 1
@@ -101,7 +101,7 @@ def run_batch(kernels: Kernels, B: NDArray[Any], threads: int | None, check: boo
             errors.append(error)
 
     # Threads last for one call, so a fork never inherits a pool.
-    thread_count = min(threads or usable_cpus(), chunks)
+    thread_count = min(threads or usable_cpus(), chunks) if chunks > 1 else 1
     helpers = []
     with suppress(RuntimeError):  # the system allows no more, and those that run share all chunks
         for _ in range(thread_count - 1):
@@ -117,8 +117,14 @@ def run_batch(kernels: Kernels, B: NDArray[Any], threads: int | None, check: boo
         sums.values = np.ascontiguousarray(sums.values.real)
     if is_real and sums.gradients is not None:
         sums.gradients = np.ascontiguousarray(sums.gradients.real)
-    sums.trouble = int(np.bitwise_or.reduce([0, *troubles]))
+    sums.trouble = reduce(or_, troubles, 0)
     return sums
+
+
+@cache
+def _chunk_length(order: int, method: str, lanes: int) -> int:
+    cost = int(catalogue.rough_operations(order, method)) + _OPERATIONS_PER_ENTRY * order**2
+    return max(1, _CHUNK_OPERATIONS // cost // lanes) * lanes
 
 
 def threads_per_matrix(threads: int | None, chunks: int) -> int:
@@ -139,7 +145,7 @@ def _run_chunk(
     order, _, signed = wanted
     extras = wanted.after_split, signed, out.doubts, out.gradients
 
-    def run(numbers: NDArray[Any], check: bool) -> int:
+    def run(numbers: Any, check: bool) -> int:
         return kernel.run(kernel.address, order, numbers, out.values, check, threads, *extras)
 
     numbers = np.ascontiguousarray(matrices, out.values.dtype)
@@ -157,6 +163,8 @@ def _run_chunk(
 
 
 def report(trouble: int, wanted: Sum, check: bool, is_sound: bool = True) -> None:
+    if is_sound and not trouble:
+        return
     subject = f"the {wanted.title} of order {wanted.order}"
     if trouble & _NO_MEMORY:
         raise MemoryError(f"not enough memory for {subject}")
