@@ -4,7 +4,7 @@
 
 Dyson sums its diagrams by the paper's Theorem 1, and inchworm by its Theorem 2. The quick mode
 takes about a minute, with a tenth of the paper's samples or fewer and with lower orders. The full
-mode has the paper's sample sizes and orders, and takes about an hour on one core. Its reference
+mode has the paper's sample sizes and orders, and takes over an hour on one core. Its reference
 curves are the HEOM results in examples/, where the paper has further Dyson runs of 1e8 samples.
 """
 

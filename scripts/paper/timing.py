@@ -18,6 +18,8 @@ _SUMS = {"Hafnian": diagc.hafnian, "Linked sum": diagc.linked}
 _METHODS = ("direct", "inclusion-exclusion", "circuit")
 # The order from which the paper's MATLAB code for its theorems beats direct summation.
 _PAPERS_CROSSOVERS = {"Hafnian": 12, "Linked sum": 16}
+# Above this order direct summation searches for its diagrams, which costs more for each.
+_HIGHEST_LISTED_ORDER = 12
 _WIDEST_VECTOR = 8
 _BATCH_ENTRIES = 2**17
 # Below this order the time is mostly that of reading and checking the matrix.
@@ -32,7 +34,10 @@ class Curve:
 
     @property
     def fitted_orders(self) -> list[int]:
-        return [order for order in self.seconds if order >= _LOWEST_FITTED_ORDER][-_FITTED_ORDERS:]
+        orders = [order for order in self.seconds if order >= _LOWEST_FITTED_ORDER]
+        searched = [order for order in orders if order > _HIGHEST_LISTED_ORDER]
+        is_enough = self.method == "direct" and len(searched) > 1
+        return (searched if is_enough else orders)[-_FITTED_ORDERS:]
 
     def growth(self, cost: Callable[[int], float]) -> float:
         """The factor by which `cost` grows for two more points, from a fit to its logarithm."""

@@ -1,4 +1,4 @@
-"""The recurrence of the circuits in Python, for one matrix of any numbers. docs/sums.md has it."""
+"""The recurrence of the circuits in Python, for one matrix of any numbers."""
 
 from functools import cache
 from typing import Any
