@@ -1,22 +1,26 @@
 """What every kind of result can do."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from os import PathLike
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from diagc._io.outputs import save
 from diagc._model.options import COMMON_OPTIONS, build_options, with_changes
 from diagc._model.problem import with_currents
 from diagc._questions.registry import QUESTIONS
 from diagc._questions.sequence_input import refuse_times
+from diagc._record.derived import error_of
 from diagc._record.findings import Stats
 from diagc._record.record import Record
 from diagc._run.solve import solve
 from diagc._solvers.registry import solver_named
+from diagc._support.accuracy import muted
 from diagc._support.arrays import Matrix, Reals
+from diagc.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -44,6 +48,36 @@ class FinishedRun:
         With a `path` the figure is written there; without one it is left open in pyplot.
         """
         return QUESTIONS[self._record.request.kind].plot(self._record, path)
+
+    def derived(self, function: Callable[[Self], ArrayLike]) -> tuple[Any, Any]:
+        """Return ``function(result)`` and its total error, for a rate, a fidelity or the like.
+
+        The function returns a number or an array. It is called again on copies of the result that
+        are shifted by each of its errors, signs included. So errors that cancel in a ratio or a
+        slope cancel here too. The parts of a complex error belong to the parts of the value.
+
+        Examples
+        --------
+        >>> sx, sz = [[0, 1], [1, 0]], [[1, 0], [0, -1]]
+        >>> bath = diagc.baths.Drude(lam=0.1, gamma=2, temperature=1)
+        >>> result = diagc.solve(sx, (bath, sz), [1, 0], 5, 0.1)
+        >>> purity, error = result.derived(lambda r: np.trace(r.states[-1] @ r.states[-1]).real)
+        """
+        if not callable(function):
+            raise InputError(f"derived takes a function of the result, not {function!r}")
+        value = np.asarray(function(self))
+        if value.dtype.kind not in "biufc":
+            raise InputError("the function given to derived must return a number or an array")
+        kind = np.complex128 if np.iscomplexobj(value) else np.float64
+
+        def parts(found: ArrayLike) -> Reals:
+            if np.shape(found) != value.shape:
+                raise InputError("the shape of the function's value changes within the errors")
+            return np.array(found, kind).ravel().view(np.float64)
+
+        with muted():  # the first call has given any warnings
+            error = error_of(lambda x: parts(function(type(self)(x))), self._record, parts(value))
+        return value[()], error.view(kind).reshape(value.shape)[()]
 
     def rerun(self, **changed_options: Any) -> Self:
         """Solve the same problem again, with the same seed and options except those given.

@@ -156,6 +156,7 @@ def _modes(Gamma: Any, ends: dict[str, Any], couplings: int) -> Modes:
         np.stack(columns[1:], axis=-1),
         np.zeros((couplings, couplings, 2)),
         np.arange(count),
+        np.zeros(count, bool),
     )
 
 
@@ -166,6 +167,7 @@ def _with_conjugates(modes: Modes) -> Modes:
         closing=np.concatenate([modes.closing, modes.closing.conj()]),
         opening=np.concatenate([modes.opening, modes.opening.conj()]),
         conjugates=np.roll(np.arange(2 * count), count),
+        is_fock=np.tile(modes.is_fock, 2),
     )
 
 

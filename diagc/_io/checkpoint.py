@@ -16,7 +16,7 @@ from diagc._support.atomic import check_writable
 from diagc.errors import InputError
 
 FORMAT_NAME = "diagc checkpoint"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 class Checkpoint:

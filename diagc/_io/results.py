@@ -19,13 +19,13 @@ from diagc._io.stored_input import (
 )
 from diagc._io.tallies import read_tally, write_tally
 from diagc._questions.registry import QUESTIONS
-from diagc._record.findings import ERROR_NAMES, Bounds, Currents, Findings, SteadyState
+from diagc._record.findings import ERROR_NAMES, Bounds, Changes, Currents, Findings, SteadyState
 from diagc._record.readings import Reported
 from diagc._record.record import Record
 from diagc._version import __version__
 
 FORMAT_NAME = "diagc result"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def write_hdf5(record: Record, path: str | PathLike[str]) -> None:
@@ -68,7 +68,14 @@ def _write_findings(root: Any, record: Record) -> None:
     if findings.tally is not None:
         write_tally(root.create_group("groups"), findings.tally)
     write_values(root, {"frame": findings.frame, "columns/values": findings.values})
-    for name, arrays in (("steady", record.steady), ("currents", findings.currents)):
+    steady = record.steady
+    groups = {
+        "steady": steady and steady._replace(changes=None),
+        "currents": findings.currents,
+        "changes": findings.changes,
+        "steady_changes": steady and steady.changes,
+    }
+    for name, arrays in groups.items():
         if arrays is not None:
             write_values(root.create_group(name), arrays._asdict())
     for name, array in findings.arrays.items():
@@ -87,11 +94,17 @@ def _read_findings(root: Any) -> Findings:
     tally = read_tally(root["groups"], root["orders/samples"][()]) if "groups" in root else None
     # Before version 3, the solver with a memory error was the one with total error bars.
     error_bar = root["states"].attrs.get("error_bar", "total" if "memory" in errors else "standard")
+    changes, steady_changes = (
+        Changes(**read_values(root[name])) if name in root else None
+        for name in ("changes", "steady_changes")
+    )
+    steady = read_values(root["steady"]) if "steady" in root else None
     return Findings(
         states=root["states"][()],
         errors=errors,
         stats=read_values(root["stats"]),
-        steady=SteadyState(**read_values(root["steady"])) if "steady" in root else None,
+        steady=SteadyState(**steady, changes=steady_changes) if steady else None,
+        changes=changes,
         currents=Currents(**read_values(root["currents"])) if "currents" in root else None,
         values=_optional(root, "columns/values"),
         frame=_optional(root, "frame"),

@@ -87,3 +87,11 @@ def warn_if_coarse(
             f"{error / norm:.0%}, so the values between its rows are uncertain",
             stacklevel=4,
         )
+
+
+def mean_frequency(times: np.ndarray, values: np.ndarray) -> float:
+    """Return w if the values go like exp(-i w t) too fast for a spline to follow, and else 0."""
+    steps = np.diff(times)
+    turn, power = np.vdot(values[1:], values[:-1]), np.vdot(values, values).real
+    is_one_line = abs(turn) > 0.9 * power and np.ptp(steps) < 1e-6 * steps[0]
+    return float(np.angle(turn) / steps[0]) if is_one_line and abs(np.angle(turn)) > 0.5 else 0.0

@@ -1,13 +1,14 @@
 """What a solver returns: values, errors by name, and diagnostics."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from diagc._estimates.tally import Tally
-from diagc._support.arrays import Matrix, Reals
+from diagc._support.arrays import Indices, Matrix, Reals
 from diagc._support.blas import one_blas_thread
 from diagc.errors import AccuracyWarning, DiagcError
 
@@ -24,6 +25,14 @@ class Bounds(NamedTuple):
     columns: Reals  # (columns, *axes): a sharper bound for each of `Request.columns`
 
 
+class Changes(NamedTuple):
+    """How a few rougher runs differed from the answer. Each is a likely error, with its signs."""
+
+    states: Matrix  # (runs, *axes, levels, levels)
+    values: Reals  # (runs, columns, *axes)
+    currents: Reals  # (runs, baths, *axes), with no baths unless currents were asked for
+
+
 class SteadyState(NamedTuple):
     """The limit of the states. That of a correlation is tr(earlier rho) times the steady state."""
 
@@ -32,6 +41,7 @@ class SteadyState(NamedTuple):
     column_errors: Reals | None = None  # a sharper bound for each of `Request.columns`
     currents: Reals | None = None  # (baths,): as in `Currents`
     current_errors: Reals | None = None
+    changes: Changes | None = None
 
 
 class Currents(NamedTuple):
@@ -65,6 +75,7 @@ class Findings(NamedTuple):
             is first needed. It returns the limit, or in words why there is none.
         values: (columns, *axes): those of `Request.columns`, from a solver without states.
         currents: the heat currents, if they were asked for.
+        changes: the measurements behind errors that are `Bounds`.
         frame: energies taken out of H, so that exp(i frame t) state exp(-i frame t) has no optical
             carrier. A spectrum needs it if the output times do not resolve that carrier.
         arrays: diagnostics by name, which are stored with the result and drawn in its plot.
@@ -80,6 +91,7 @@ class Findings(NamedTuple):
     find_steady: Callable[[], SteadyState | str] | None = None
     values: Reals | None = None
     currents: Currents | None = None
+    changes: Changes | None = None
     frame: Matrix | None = None
     arrays: Mapping[str, NDArray[Any]] = {}
     tally: Tally | None = None
@@ -100,12 +112,40 @@ class Findings(NamedTuple):
             self.stats["steady_state"] = found
         return self._replace(steady=None if isinstance(found, str) else found, find_steady=None)
 
+    def at(self, indices: Sequence[Indices]) -> "Findings":
+        """Return the findings at some times of each axis. They must have no tally or currents."""
+        errors = {
+            name: Bounds(taken(error.entries, indices), taken(error.columns, indices, 1))
+            if isinstance(error, Bounds)
+            else taken(error, indices)
+            for name, error in self.errors.items()
+        }
+        changes = self.changes and Changes(
+            *(
+                taken(part, indices, first)
+                for part, first in zip(self.changes, (1, 2, 2), strict=True)
+            )
+        )
+        values = None if self.values is None else taken(self.values, indices, 1)
+        states = taken(self.states, indices)
+        return self._replace(states=states, errors=errors, values=values, changes=changes)
+
+    @property
+    def confirmed_changes(self) -> Changes | None:
+        """The changes, if they are all that the errors rest on."""
+        return self.changes if self.stats.get("stopped_by") == "tolerance" else None
+
     @property
     def kernel(self) -> KernelSizes | None:
         """The sizes of the memory kernel, if they are among the diagnostics."""
         if "kernel_sizes" not in self.arrays:
             return None
         return KernelSizes(*(self.arrays[f"kernel_{name}"] for name in KernelSizes._fields))
+
+
+def taken(array: NDArray[Any], indices: Sequence[Indices], first_axis: int = 0) -> NDArray[Any]:
+    where: tuple[Any, ...] = (*[slice(None)] * first_axis, *np.ix_(*indices))
+    return np.ascontiguousarray(array[where])
 
 
 def sampled_findings(

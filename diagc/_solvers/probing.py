@@ -11,8 +11,8 @@ import numpy as np
 
 from diagc._model.request import Request, Wait
 from diagc._numerics.piecewise import union
-from diagc._numerics.spline import spline
-from diagc._record.findings import Bounds, Findings
+from diagc._numerics.spline import mean_frequency, spline
+from diagc._record.findings import Findings
 from diagc._solvers.physics.frame import bands
 from diagc._support.arrays import Reals
 
@@ -42,12 +42,7 @@ def without_probes(findings: Findings, probed: Request, times: Reals) -> Finding
     misfit = np.full(len(all_times), 0.0 if len(times) > 1 else math.inf)
     for carrier, part in bands(findings.frame, later) if len(times) > 1 else ():
         envelope = np.einsum("ji,tij->t", part, findings.states) * np.exp(1j * carrier * all_times)
+        envelope *= np.exp(1j * mean_frequency(times, envelope[rows]) * all_times)
         misfit += np.abs(spline(times, envelope[rows])(all_times) - envelope)
     findings.stats["interpolation_error"] = float(misfit.max())
-    errors = {
-        name: Bounds(each.entries[rows], each.columns[:, rows])
-        if isinstance(each, Bounds)
-        else each[rows]
-        for name, each in findings.errors.items()
-    }
-    return findings._replace(states=findings.states[rows], errors=errors)
+    return findings.at([rows])

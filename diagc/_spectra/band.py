@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._spectra.fourier import interpolant, pieces, transform
-from diagc._spectra.tails import slow_lines
+from diagc._spectra.tails import Revival, slow_lines
 from diagc._support.arrays import Matrix, Reals
 from diagc._support.blas import one_blas_thread
 from diagc._support.deadline import check_deadline
@@ -119,7 +119,12 @@ class Wording(NamedTuple):
 
 
 def doubts_about(
-    bands: Sequence[Band], noise: Reals, probe_misfit: float, unit: float, words: Wording
+    bands: Sequence[Band],
+    noise: Reals,
+    probe_misfit: float,
+    unit: float,
+    words: Wording,
+    revival: Revival,
 ) -> tuple[SpectrumWarning | None, SpectrumWarning | None]:
     """Return any warning about the end, and any about the spacing, of the sum of some bands.
 
@@ -132,16 +137,30 @@ def doubts_about(
     distorts = left > _LEFT_AT_THE_END * peak or lost > AREA_CUT_OFF * area(times, size)
     undecayed = f"{words.signal} has not decayed by {words.last_time} = {end:g}"
     too_short = too_coarse = None
+    lines = [line for band in bands for line in band.slow_lines]
+    unbounded = ""
+    if lasting := max((line for line in lines if line.rate <= line.blur), default=None):
+        unbounded = (
+            f". The error is inf near omega = {lasting.frequency / unit:.6g}, because no decay of "
+            "that line can be told"
+        )
     if distorts and left > 3 * noise[times >= 0.9 * end].max():
         too_short = SpectrumWarning(
             f"{undecayed}: {left / peak:.1%} of it is left, so the spectrum rings and its lines "
-            f"are too wide; {words.longer}, or add a jump if nothing damps it"
+            f"are too wide; {words.longer}, or add a jump if nothing damps it{unbounded}"
         )
-    elif line := max((line for band in bands for line in band.slow_lines), default=None):
+    elif line := max(lines, default=None):
         omega = line.frequency / unit if abs(line.frequency) > line.blur else 0
         too_short = SpectrumWarning(
             f"{undecayed}: a part of size {line.size:.2g} lives far longer, so the spectrum lacks "
             f"a narrow line at omega = {omega:.6g}, which may be its highest; {words.longer}"
+            f"{unbounded}"
+        )
+    elif revival.size > _LEFT_AT_THE_END * peak:
+        too_short = SpectrumWarning(
+            f"{words.signal} comes back after {words.last_time} = {end:g}, to about "
+            f"{revival.size / peak:.0%} of its peak near {revival.time:.3g}, so the spectrum "
+            f"lacks the fine structure of its lines; {words.longer}"
         )
     misfit = max(sum(band.misfit for band in bands), probe_misfit)
     if misfit > max(_MISFIT * peak, noise.max()):

@@ -21,7 +21,7 @@ from diagc._spectra.band import (
 from diagc._spectra.envelopes import Envelope, constant_of, envelopes_of
 from diagc._spectra.fourier import pieces, transform
 from diagc._spectra.grids import resolving_grid
-from diagc._spectra.tails import SlowLine, slow_exchange
+from diagc._spectra.tails import SlowLine, revival_of, slow_exchange
 from diagc._support.arrays import Reals
 from diagc._support.cpus import check_room
 from diagc.errors import InputError, SpectrumWarning
@@ -58,13 +58,15 @@ class Spectrum:
         check_times(record.options)
         self._unit = (record.model.units or Units()).angular_frequency
         report = record.report(*record.request.observables.values())
-        self._noise = np.nan_to_num(np.abs(report.total_error)) + 1e-9 * np.abs(report.expect).max()
+        self._rounding = 1e-9 * np.abs(report.expect).max()
+        self._noise = np.nan_to_num(np.abs(report.total_error)) + self._rounding
         self._constant = constant_of(record)
         self._envelopes = envelopes_of(record, self._constant.expect)
         self._bands = list(map(self._band, self._envelopes))
         size = np.sum([band.size for band in self._bands], axis=0)
         self._peak, self._area = float(size.max()), float(area(self._times, size))
         self._probe_misfit = float(record.findings.stats.get("interpolation_error", 0))
+        self._revival = revival_of(record, 0)
         self._hidden_line = self._find_hidden_line()
 
     def at(self, omega: Reals) -> Lines:
@@ -76,6 +78,7 @@ class Spectrum:
         transforms = [band.transform_with_error(band.envelopes, angular) for band in self._bands]
         values, own = (np.sum(each, axis=0)[:, 0] for each in zip(*transforms, strict=True))
         outliving = np.sum([band.outliving(angular) for band in self._bands], axis=0)
+        outliving += MARGIN * self._revival.area
         if self._hidden_line:
             outliving += self._hidden_line.height(angular)
         # What only the probes saw may lie at any frequency. The solver compares them with a cubic
@@ -87,7 +90,7 @@ class Spectrum:
 
     def doubts(self) -> list[SpectrumWarning]:
         too_short, too_coarse = doubts_about(
-            self._bands, self._noise, self._probe_misfit, self._unit, _WORDING
+            self._bands, self._noise, self._probe_misfit, self._unit, _WORDING, self._revival
         )
         line = self._hidden_line
         if not too_short and line and line.size > AREA_CUT_OFF * self._area * line.rate:
@@ -102,29 +105,42 @@ class Spectrum:
         return resolving_grid(self._bands, self._unit)
 
     def _band(self, envelope: Envelope) -> Band:
-        carrier, noise = envelope.carrier, late_noise(self._times, self._noise)
-        noise = np.hypot(noise, abs(self._constant.error) * (carrier == 0))
-        return Band(self._times, envelope.values[:, None], carrier, noise, envelope.offset)
+        # Error bars keep something of earlier times, under which a weak line could hide.
+        noise = (
+            np.abs(envelope.changes).max(axis=1) + self._rounding
+            if envelope.changes.size
+            else self._noise
+        )
+        floor = np.hypot(
+            late_noise(self._times, noise), abs(self._constant.error) * envelope.is_resting
+        )
+        return Band(self._times, envelope.values[:, None], envelope.carrier, floor, envelope.offset)
 
     def _find_hidden_line(self) -> SlowLine | None:
         """Return the largest line from slow jumps that the errors of c(t) leave room for."""
         rate = slow_exchange(self._record.model, self._times[-1])
-        resting = [each.values[-1] for each in self._envelopes if each.carrier == 0]
+        resting = [each.values[-1] for each in self._envelopes if each.is_resting]
         if rate is None or not resting or self._record.steady is None:
             return None
         size = abs(resting[0]) + np.hypot(self._noise[-1], abs(self._constant.error))
         return SlowLine(float(size), 0.0, rate, 0.0)
 
     def _bound(self, angular: Reals) -> Reals:
-        """Return what the errors without a sign may add. They could lie at any frequency."""
+        """Return what the errors that are `Bounds` may add."""
         findings, t_max = self._record.findings, self._times[-1]
         bounds = [each.columns for each in findings.errors.values() if isinstance(each, Bounds)]
         if not bounds:
             return np.zeros_like(angular)
         # Unlike a signed error, that of the constant does not cancel against those of c(t).
         offset = abs(self._constant.error) if self._record.steady else 0
-        size = np.hypot.reduce(np.concatenate(bounds))
-        return area(self._times, size) + offset * of_a_constant(t_max, angular)
+        if findings.confirmed_changes:
+            pairs = zip(self._bands, self._envelopes, strict=True)
+            own = np.abs(sum(band.transform(each.changes, angular) for band, each in pairs)).max(
+                axis=1
+            )
+        else:  # without signs, they could all lie at any one frequency
+            own = area(self._times, np.hypot.reduce(np.concatenate(bounds)))
+        return np.asarray(own + offset * of_a_constant(t_max, angular))
 
     def _signed(self, angular: Reals) -> list[Reals]:
         """Return the transforms of the errors that have a sign, and the error of sampling."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from diagc._numerics.spline import mean_frequency
 from diagc._record.record import Limit, Record
 from diagc._solvers.physics.frame import bands
 from diagc._support.arrays import Matrix, Reals
@@ -17,7 +18,9 @@ class Envelope(NamedTuple):
     values: Matrix  # (times,)
     deviations: Matrix  # (times, groups): how each group of replicas differs from `values`
     systematic: Matrix  # (times, kinds): the signed errors
+    changes: Matrix  # (times, runs): the measured changes of a confirmed answer
     offset: float  # how wrong a constant that was estimated from the tail may be
+    is_resting: bool  # whether it can hold the constant
 
 
 def constant_of(record: Record) -> Limit:
@@ -50,7 +53,7 @@ def envelopes_of(record: Record, constant: complex) -> list[Envelope]:
     findings, times = record.findings, record.options.times
     tally, (later,) = findings.tally, record.request.observables.values()
     kinds = [error for error in findings.errors.values() if isinstance(error, np.ndarray)]
-    states = findings.states
+    states, measured = findings.states, findings.confirmed_changes
     found = []
     for carrier, part in bands(record.findings.frame, later):
         values = _trace(part, states)
@@ -59,6 +62,7 @@ def envelopes_of(record: Record, constant: complex) -> list[Envelope]:
             groups = _trace(part, tally.group_sums[: tally.groups]).T
             deviations = groups / tally.group_weights[: tally.groups] - values[:, None]
         systematic = np.column_stack([nothing, *(_trace(part, kind) for kind in kinds)])
+        changes = _trace(part, measured.states).T if measured else nothing
         if record.steady is not None:
             level = complex(_trace(part, record.steady.state))
         else:
@@ -70,6 +74,8 @@ def envelopes_of(record: Record, constant: complex) -> list[Envelope]:
         is_estimated = level and record.steady is None
         # What has not died out moves the level when the tail is halved.
         offset = 2 * abs(_tail_level(times, values, _TAIL / 2) - level) if is_estimated else 0.0
+        is_resting = carrier == 0
+        carrier += mean_frequency(times, (values - level) * np.exp(1j * carrier * times))
         unwind = np.exp(1j * carrier * times)
         found.append(
             Envelope(
@@ -77,7 +83,9 @@ def envelopes_of(record: Record, constant: complex) -> list[Envelope]:
                 (values - level) * unwind,
                 deviations * unwind[:, None],
                 systematic * unwind[:, None],
+                changes * unwind[:, None],
                 float(offset),
+                is_resting,
             )
         )
     return found

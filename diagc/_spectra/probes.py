@@ -4,17 +4,14 @@ A long axis also gets a few probes: delays between the user's. No test on a grid
 frequency w from w + 2 pi / dt, but the values at the probes do.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from diagc._model.request import Request, Wait
-from diagc._record.findings import Bounds, Findings
+from diagc._record.findings import Findings, taken
 from diagc._record.readings import read
-from diagc._support.arrays import Indices, Reals
+from diagc._support.arrays import Reals
 
 FEWEST_PROBED_DELAYS = 12
 # Where each probe lies: in which interval, as a share of all, and how far into it. Early, while the
@@ -52,19 +49,8 @@ class SolverGrid:
             if len(probes):
                 at = [*wanted[:axis], request.axes[axis].searchsorted(probes), *wanted[axis + 1 :]]
                 arrays[f"probe_delays_{axis}"] = probes
-                arrays[f"probe_values_{axis}"] = _taken(values, at, 1)
-        errors = {
-            name: Bounds(_taken(error.entries, wanted), _taken(error.columns, wanted, 1))
-            if isinstance(error, Bounds)
-            else _taken(error, wanted)
-            for name, error in findings.errors.items()
-        }
-        return findings._replace(
-            states=_taken(findings.states, wanted),
-            errors=errors,
-            values=None if findings.values is None else _taken(findings.values, wanted, 1),
-            arrays=arrays,
-        )
+                arrays[f"probe_values_{axis}"] = taken(values, at, 1)
+        return findings.at(wanted)._replace(arrays=arrays)
 
 
 def _probes(delays: Reals) -> Reals:
@@ -73,8 +59,3 @@ def _probes(delays: Reals) -> Reals:
     shares, fractions = np.transpose(_PROBES)
     intervals = (shares * (len(delays) - 1)).astype(int)
     return delays[intervals] + fractions * np.diff(delays)[intervals]
-
-
-def _taken(array: NDArray[Any], indices: Sequence[Indices], first_axis: int = 0) -> NDArray[Any]:
-    where: tuple[Any, ...] = (*[slice(None)] * first_axis, *np.ix_(*indices))
-    return np.ascontiguousarray(array[where])

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from diagc._model.request import Request
+from diagc._model.request import Request, Wait
 from diagc._model.units import Units
 from diagc._numerics.checks import finite_array
 from diagc._record.record import Record
@@ -14,6 +14,7 @@ from diagc._spectra.band import DEGREE, MARGIN, Band, Wording, area, doubts_abou
 from diagc._spectra.grids import round_numbers, span_of_power
 from diagc._spectra.probes import FEWEST_PROBED_DELAYS
 from diagc._spectra.signal import Signal, slices
+from diagc._spectra.tails import Revival
 from diagc._support.arrays import Matrix, Reals
 from diagc._support.cpus import check_room
 from diagc.errors import InputError, SpectrumWarning
@@ -54,8 +55,11 @@ def spectrum_of(record: Record, name: object, omegas: Sequence[Any]) -> Transfor
             sizes = sizes if axis is but else axis.area(sizes)
         return sizes
 
-    # The solver's errors have no sign, and so could all lie at any one frequency.
-    errors = areas(signal.errors)
+    changes = signal.changes
+    for axis, omega in axes:
+        changes = [axis.transform(each, omega) for each in changes]
+    # Errors without a sign could all lie at any one frequency.
+    errors = np.max(np.abs(changes), axis=0) if changes else areas(signal.errors)
     for last, last_omega in axes:  # each axis gives its error when it is transformed last
         values = signal.values
         for axis, omega in axes:
@@ -144,8 +148,16 @@ class _Axis:
         self._subject, self._name = repr(signal.name), axis_names(signal.request)[index]
         self._carrier, self._probe_misfit = signal.carrier(index)
         errors = np.nan_to_num(slices(signal.errors, index)).max(axis=1)
-        self._noise = errors + 1e-9 * np.abs(signal.values).max()
-        noise = late_noise(self._times, self._noise)
+        rounding = 1e-9 * np.abs(signal.values).max()
+        self._noise = errors + rounding
+        # Error bars keep something of earlier times, under which a weak line could hide.
+        changes = [np.abs(slices(each, index)).max(axis=1) for each in signal.changes]
+        noise = late_noise(
+            self._times, np.max(changes, axis=0) + rounding if changes else self._noise
+        )
+        waits = [step for step in signal.request.steps if isinstance(step, Wait)]
+        is_last = index == len(signal.delays) - 1 and np.ndim(waits[-1].t)
+        self._revival = signal.revival if is_last else Revival()
         self.band = Band(self._times, self._envelopes(signal.values), self._carrier, noise)
 
     def transform(self, values: Matrix, omega: Reals) -> Matrix:
@@ -162,7 +174,9 @@ class _Axis:
 
     def unseen(self, sizes: Reals, omega: Reals) -> Reals:
         """Return a bound on what lies between the delays, and on lines that outlive them."""
-        between = MARGIN * self._probe_misfit / (self.band.size.max() or 1) * self.area(sizes)
+        share = self._probe_misfit / (self.band.size.max() or 1)
+        share += self._revival.area / float(area(self._times, self.band.size) or 1)
+        between = MARGIN * share * self.area(sizes)
         if not self.band.slow_lines:
             return between
         is_late = self._times >= self._times[-1] / 2
@@ -181,7 +195,9 @@ class _Axis:
             "take closer delays or, with an optical gap, only the raising or the lowering part of "
             "each operator",
         )
-        found = doubts_about([self.band], self._noise, self._probe_misfit, self._unit, words)
+        found = doubts_about(
+            [self.band], self._noise, self._probe_misfit, self._unit, words, self._revival
+        )
         return [doubt for doubt in found if doubt]
 
     def _envelopes(self, values: Matrix) -> Matrix:

@@ -13,6 +13,7 @@ from diagc._record.record import Record
 from diagc._solvers.physics.frame import frame_energies
 from diagc._spectra.band import DEGREE
 from diagc._spectra.fourier import interpolant
+from diagc._spectra.tails import revival_of
 from diagc._support.arrays import Matrix, Reals
 from diagc._support.spelling import unknown_name
 from diagc.errors import InputError
@@ -36,6 +37,8 @@ class Signal:
         delays: those of each axis, ascending.
         values: complex, with one dimension for each axis.
         errors: bounds on the modulus of the error of each value.
+        changes: the measured changes of the values, if the errors rest on them alone.
+        revival: after the last delay of the last wait.
         given_order: for each axis, the indices of the user's delays in `delays`.
     """
 
@@ -57,6 +60,14 @@ class Signal:
         self.is_real = not np.iscomplexobj(report.expect)
         self.values: Matrix = report.expect[grid].astype(complex)
         self.errors: Reals = np.abs(report.total_error[grid])
+        measured, own = record.findings.confirmed_changes, self._own_columns
+        runs = list(measured.values) if measured else []
+        self.changes = [joined(list(each[own]))[grid].astype(complex) for each in runs]
+        self.revival = revival_of(record, list(operators).index(name))
+
+    @property
+    def _own_columns(self) -> list[bool]:
+        return [column.observable == self.name for column in self.request.columns]
 
     def carrier(self, axis: int) -> Carrier:
         """Return the carrier of an axis: the transition frequency that best explains its probes."""
@@ -80,9 +91,8 @@ class Signal:
 
     def _probe_values(self, axis: int) -> Matrix:
         """Return the values at the probes as (probes, slices), like `slices` of the others."""
-        record = self._record
-        own = [column.observable == self.name for column in record.request.columns]
-        values = joined(list(record.findings.arrays[f"probe_values_{axis}"][own]))
+        probed = self._record.findings.arrays[f"probe_values_{axis}"]
+        values = joined(list(probed[self._own_columns]))
         indices = [*self._firsts[:axis], np.arange(values.shape[axis]), *self._firsts[axis + 1 :]]
         return slices(values[np.ix_(*indices)], axis)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._model.model import Model
+from diagc._record.record import Record
 from diagc._support.arrays import Matrix, Reals
 
 _FEWEST_TIMES, _MOST_TIMES = 16, 1 << 17
@@ -32,6 +33,19 @@ class SlowLine(NamedTuple):
         detuning = np.maximum(np.abs(omega - self.frequency) - self.blur, 0)
         with np.errstate(divide="ignore"):
             return self.size / np.hypot(detuning, max(self.rate - self.blur, 0))
+
+
+class Revival(NamedTuple):
+    """Where the solver saw a signal at its largest after the last time, and its area there."""
+
+    time: float = 0.0
+    size: float = 0.0
+    area: float = 0.0
+
+
+def revival_of(record: Record, observable: int) -> Revival:
+    found = record.findings.arrays.get("revivals")
+    return Revival() if found is None else Revival(*found[observable])
 
 
 def slow_lines(times: Reals, values: Matrix, noise: float) -> list[SlowLine]:

@@ -54,7 +54,7 @@ class Links(NamedTuple):
 class Growth(NamedTuple):
     """A larger set of members, with what is known or guessed of each. See growth.h.
 
-    `forward` has each member's squared size, and `backward` its whole row of powers.
+    `forward` and `backward` have a row of squared norms for each member.
     """
 
     parents: Integers
@@ -63,7 +63,14 @@ class Growth(NamedTuple):
     backward: Reals
     before: float
     after: float
-    scatter: float
+
+
+class Lifetimes(NamedTuple):
+    """How long a member is taken to act on the system. growth.h describes the fields."""
+
+    broadening: float
+    gaps: Reals
+    band: float
 
 
 def mode_table(baths: Sequence[Modes], numbers: NDArray[np.intp]) -> ModeTable:
@@ -133,11 +140,11 @@ class Lattice:
         return self._links[adjoint]
 
     def grown(
-        self, forward: Reals, backward: Reals, rates: tuple[float, float], wanted: float,
+        self, forward: Reals, backward: Reals, lifetimes: Lifetimes, wanted: float,
         fewest: int, most: int,
     ) -> Growth:  # fmt: skip
-        """Add the most important members. `rates` are the `broadening` and `band` of growth.h."""
-        return Growth(*self._members.grown(forward, backward, *rates, wanted, fewest, most))
+        """Add the most important members."""
+        return Growth(*self._members.grown(forward, backward, *lifetimes, wanted, fewest, most))
 
     def rho(self, state: np.ndarray, adjoint: bool = False) -> np.ndarray:
         """Return the block of rho or, with `adjoint`, the observable that acts on a fresh start."""
@@ -152,14 +159,14 @@ class Lattice:
         modes, members, counts = self._members.first_arcs().T
         return modes, members, np.sqrt(counts)
 
-    def squared_rho(self, powers: Reals) -> float:
+    def squared_rho(self, squared_norms: Reals) -> float:
         """Return a bound on the squared size of rho, from those of the members."""
-        return float(np.sqrt(powers[self.slots.members[: self.slots.readings]]).sum() ** 2)
+        return float(np.sqrt(squared_norms[self.slots.members[: self.slots.readings]]).sum() ** 2)
 
-    def by_member(self, powers: Reals) -> Reals:
+    def by_member(self, squared_norms: Reals) -> Reals:
         """Turn the squared norms of the slots into those of the members."""
         first = self.slots.of_member
-        return (powers[first] + powers[first + (self.slots.signs != 0)]) / 2
+        return (squared_norms[first] + squared_norms[first + (self.slots.signs != 0)]) / 2
 
     def by_slot(self, values: Reals) -> Reals:
         """Give each slot the value of its member, and the padding zero."""

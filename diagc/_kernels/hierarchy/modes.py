@@ -16,7 +16,7 @@ class Modes(NamedTuple):
     Attributes:
         conjugates: for each mode, the one whose arcs are the adjoints of its own. A real mode is
             its own conjugate.
-        oscillators: the modes, in conjugate pairs, that count Fock states. See fock.py.
+        is_fock: for each mode, whether it and its conjugate count Fock states. See fock.py.
     """
 
     rates: Matrix  # (modes, modes)
@@ -24,13 +24,13 @@ class Modes(NamedTuple):
     opening: Matrix  # (modes, couplings, 2)
     instant: Reals  # (couplings, couplings, 2)
     conjugates: np.ndarray
-    oscillators: tuple[int, ...] = ()
+    is_fock: np.ndarray
 
     @property
-    def is_fock(self) -> np.ndarray:
-        marks = np.zeros(len(self.conjugates), bool)
-        marks[list(self.oscillators)] = True
-        return marks
+    def strengths(self) -> Reals:
+        """The size of each mode's term of C(0)."""
+        closing = np.linalg.norm(self.closing, axis=1)
+        return np.asarray(closing * np.linalg.norm(self.opening, axis=(1, 2)))
 
 
 def closings(modes: Modes) -> Matrix:

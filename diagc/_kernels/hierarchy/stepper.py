@@ -21,6 +21,9 @@ class Pace(NamedTuple):
             over the square of its usual size.
         first, longest: the lengths of the first step to try, and of the longest.
         check: called between some steps with the work done since, and may raise to end the run.
+        fewest: the least number of steps between two times on which they must end.
+        most_growth: the most by which a step is longer than the one before.
+        relative_tolerance: on the error of one step, beside the size of the state at that time.
     """
 
     tolerance: float
@@ -29,6 +32,9 @@ class Pace(NamedTuple):
     longest: float
     threads: int
     check: Callable[[float], None]
+    fewest: int = 1
+    most_growth: float = 2.0
+    relative_tolerance: float = math.inf
 
 
 def stepper(
@@ -53,6 +59,8 @@ def stepper(
         threads,
     )
     made.tolerance, made.wanted, made.longest = pace.tolerance, pace.first, pace.longest
+    made.relative_tolerance = pace.relative_tolerance
+    made.fewest, made.most_growth = pace.fewest, pace.most_growth
     made.direction, made.largest_norm = -1 if adjoint else 1, math.inf
     made.readings = 1 if adjoint else slots.readings
     return made

@@ -19,15 +19,16 @@ constexpr double DEEPER = 1.5, FEW_LAYERS = 6;
 
 struct Growth {
     // Each row has the integrals over time of |x|^2, and of |A x|^2 and |S x|^2 for each coupling,
-    // where x is one member of the forward or the backward solution.
-    const double* powers[2];
+    // where x is one member of the forward or the backward solution. A member whose rows are both
+    // zero has not been solved for, and is guessed like a new one.
+    const double* squared_norms[2];
     int width;
     double broadening;  // how fast the system's own motion dephases a member
-    double band;  // the highest frequency at which the system responds
+    // The system responds within `band` of these frequencies, which ascend and are not negative.
+    const double *first_gap, *last_gap;
+    double band;
 
-    std::vector<double> sizes[2];  // the first column of `powers`, and its guess for new members
     double before, after;  // the importance of all candidates, added up
-    double scatter;  // the root of the sum of their squares, before
 
     // Adds members until `after` is at most `wanted`, but between `fewest` and `most` in all.
     void grow(Lattice& lattice, double wanted, int fewest, int most) {
@@ -35,20 +36,23 @@ struct Growth {
         for (int member = 0; member < known; member++) {
             templates.push_back(member);
             deepest = std::max(deepest, DEEPER * lattice.depth(member) + FEW_LAYERS);
-            for (int way : {0, 1}) sizes[way].push_back(powers[way][(size_t)member * width]);
+            for (int way : {0, 1}) sizes[way].push_back(squared_norms[way][(size_t)member * width]);
         }
         for (int way : {0, 1}) surprises[way].assign(known, 1);
         for (int member = 1; member < known; member++) {
             const Candidate guess = weigh(lattice, lattice.parents[member], lattice.last_modes[member]);
+            const bool is_unsolved = !sizes[0][member] && !sizes[1][member];
+            if (is_unsolved) templates[member] = templates[lattice.parents[member]];
             for (int way : {0, 1})
-                if (guess.sizes[way] > 0)
+                if (is_unsolved) sizes[way][member] = guess.sizes[way];
+                else if (guess.sizes[way] > 0)
                     surprises[way][member] =
                         std::clamp(sizes[way][member] / guess.sizes[way], 1 / MOST_SURPRISE, MOST_SURPRISE);
         }
         for (int member = 1; member < known; member++)
             for (int mode = lattice.arcs(member).last[-1].mode; mode < modes; mode++)
                 consider(lattice, member, mode);
-        before = outside, scatter = std::sqrt(squares);
+        before = outside;
 
         while (!queue.empty() && lattice.size() < most && queue.top().importance > 0) {
             if (lattice.size() >= fewest && outside <= wanted) break;
@@ -66,10 +70,10 @@ struct Growth {
         after = std::max(outside, 0.0);
     }
 
-    // After `grow`, writes a row of the backward powers for every member, guessed for the new ones.
-    void write_backward(const Lattice& lattice, double* rows) const {
+    // After `grow`, writes a row of squared norms for every member, guessed for the new ones.
+    void write_rows(const Lattice& lattice, int way, double* rows) const {
         for (int member = 0; member < lattice.size(); member++)
-            for (int column = 0; column < width; column++) *rows++ = power(lattice, 1, member, column);
+            for (int column = 0; column < width; column++) *rows++ = squared_norm(lattice, way, member, column);
     }
 
   private:
@@ -77,14 +81,15 @@ struct Growth {
         double importance;
         int parent, mode;
         double sizes[2];
-        double largest;  // product of the two sizes of its parents
+        double largest[2];  // size of any parent
         bool operator<(const Candidate& b) const { return importance < b.importance; }
     };
     std::priority_queue<Candidate> queue;
+    std::vector<double> sizes[2];  // the first column of `squared_norms`, or its guess
     std::vector<int> templates;  // the nearest ancestor that was solved for
     std::vector<double> surprises[2];  // of each of those: its size over what would be guessed
     std::vector<Arcs> arcs;
-    double outside = 0, squares = 0, deepest = 0;
+    double outside = 0, deepest = 0;
 
     void admit(Lattice& lattice, const Candidate& candidate) {
         const int member = lattice.add(candidate.parent, candidate.mode);
@@ -94,8 +99,8 @@ struct Growth {
     }
 
     // A new member is taken to be shaped like its ancestor and like the first arc of its last mode.
-    double power(const Lattice& lattice, int way, int member, int column) const {
-        auto row = [&](int known) { return powers[way] + (size_t)known * width; };
+    double squared_norm(const Lattice& lattice, int way, int member, int column) const {
+        auto row = [&](int known) { return squared_norms[way] + (size_t)known * width; };
         auto share = [&](int known) { return row(known)[0] > 0 ? row(known)[column] / row(known)[0] : 0; };
         if (templates[member] == member) return row(member)[column];
         return sizes[way][member] * (share(templates[member]) + share(1 + lattice.last_modes[member])) / 2;
@@ -104,13 +109,12 @@ struct Growth {
     void consider(const Lattice& lattice, int member, int added) {
         if (!lattice.can_add(member, added)) return;
         Candidate child = weigh(lattice, member, added);
-        for (int way : {0, 1}) child.sizes[way] *= surprises[way][templates[member]];
         // However strong its source, a member does not outgrow its parents for long.
-        const double excess = std::sqrt(child.sizes[0] * child.sizes[1] / child.largest);
-        if (excess > 1) child.sizes[0] /= excess, child.sizes[1] /= excess;
+        for (int way : {0, 1})
+            child.sizes[way] = std::min(child.sizes[way] * surprises[way][templates[member]], child.largest[way]);
         child.importance = std::max(child.importance, importance_of_rows(lattice, member, added));
         if (lattice.depth(member) < deepest) queue.push(child);
-        outside += child.importance, squares += child.importance * child.importance;
+        outside += child.importance;
     }
 
     // With m arcs in a resonance and n < m in its conjugate, members can only join in the order of
@@ -128,6 +132,12 @@ struct Growth {
         return importance;
     }
 
+    double distance_to_gap(double frequency) const {
+        const double* above = std::lower_bound(first_gap, last_gap, frequency);
+        const double* below = above == first_gap ? above : above - 1;
+        return std::min(std::abs(frequency - *below), std::abs(frequency - *std::min(above, last_gap)));
+    }
+
     Candidate weigh(const Lattice& lattice, int member, int added) {
         const uint64_t key = lattice.keys[member] + lattice.modes[added].key;
         double forward = 0, backward = 0, inherited = 0, largest[2] = {0, 0};
@@ -138,10 +148,10 @@ struct Growth {
             if (parent < 0) continue;
             for (int way : {0, 1}) largest[way] = std::max(largest[way], sizes[way][parent]);
             for (const Vertex& v : mode.vertices) {
-                forward += count * norm(v.opening_a) * power(lattice, 0, parent, 1 + 2 * v.coupling);
-                forward += count * norm(v.opening_s) * power(lattice, 0, parent, 2 + 2 * v.coupling);
-                backward += count * norm(v.closing_a) * power(lattice, 1, parent, 1 + 2 * v.coupling);
-                if (mode.is_fock) backward += count * norm(v.closing_s) * power(lattice, 1, parent, 2 + 2 * v.coupling);
+                forward += count * norm(v.opening_a) * squared_norm(lattice, 0, parent, 1 + 2 * v.coupling);
+                forward += count * norm(v.opening_s) * squared_norm(lattice, 0, parent, 2 + 2 * v.coupling);
+                backward += count * norm(v.closing_a) * squared_norm(lattice, 1, parent, 1 + 2 * v.coupling);
+                if (mode.is_fock) backward += count * norm(v.closing_s) * squared_norm(lattice, 1, parent, 2 + 2 * v.coupling);
             }
             // An observable hardly tells one Fock state from the next, and needs no source for that.
             if (int lower = mode.is_fock ? lattice.find(key - lattice.quantum(j)) : -1; lower >= 0)
@@ -154,7 +164,7 @@ struct Growth {
                 }
         }
         const Complex decay = lattice.decay(member) + lattice.modes[added].rate;
-        const double detuning = std::max(std::abs(decay.imag()) - band, 0.0);
+        const double detuning = std::max(distance_to_gap(std::abs(decay.imag())) - band, 0.0);
         auto squared_rate = [&](double dephasing) {
             const double damping = std::max(decay.real(), 0.0) + dephasing;
             return damping * damping + detuning * detuning;
@@ -163,7 +173,7 @@ struct Growth {
         // The more arcs a member has, the sooner they dephase the system.
         const double filling = squared_rate(std::sqrt(lattice.depth(member) + 1) * broadening);
         const double seen = std::max(backward / filling, inherited);
-        return {importance, member, added, {forward / filling, seen}, largest[0] * largest[1]};
+        return {importance, member, added, {forward / filling, seen}, {largest[0], std::max(largest[1], inherited)}};
     }
 };
 

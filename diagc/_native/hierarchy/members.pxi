@@ -40,12 +40,13 @@ cdef extern from "links.h" nogil:
 
 cdef extern from "growth.h" nogil:
     cdef cppclass Growth:
-        const double* powers[2]
+        const double* squared_norms[2]
         int width
-        double broadening, band, before, after, scatter
-        Doubles sizes[2]
+        const double* first_gap
+        const double* last_gap
+        double broadening, band, before, after
         void grow(Lattice& lattice, double wanted, int fewest, int most)
-        void write_backward(const Lattice& lattice, double* rows)
+        void write_rows(const Lattice& lattice, int way, double* rows)
 
 
 cdef object integers(Integers& values):
@@ -136,23 +137,26 @@ cdef class Members:
 
     def grown(
         self, const double[:, ::1] forward, const double[:, ::1] backward,
-        double broadening, double band, double wanted, int fewest, int most,
+        double broadening, const double[::1] gaps, double band, double wanted, int fewest, int most,
     ):
         """Return the fields of `Growth`. The members with one arc must come first, in order."""
         cdef Lattice lattice = self.lattice
         cdef Growth growth
-        cdef double[:, ::1] rows
+        cdef double[:, :, ::1] rows
 
         require(lattice.size() > self.modes, "every mode needs its first member")
-        require(forward.shape[0] == backward.shape[0] == lattice.size(), "a member has no powers")
-        require(forward.shape[1] == backward.shape[1] == 1 + 2 * self.couplings, "powers missing")
-        growth.powers[0], growth.powers[1] = &forward[0, 0], &backward[0, 0]
+        require(forward.shape[0] == backward.shape[0] == lattice.size(), "a member has no squared_norms")
+        require(forward.shape[1] == backward.shape[1] == 1 + 2 * self.couplings, "norms missing")
+        require(len(gaps) > 0, "there is always the gap 0")
+        growth.first_gap, growth.last_gap = &gaps[0], &gaps[len(gaps) - 1]
+        growth.squared_norms[0], growth.squared_norms[1] = &forward[0, 0], &backward[0, 0]
         growth.width, growth.broadening, growth.band = forward.shape[1], broadening, band
         with nogil:
             growth.grow(lattice, wanted, fewest, most)
-        rows = np.empty((lattice.size(), growth.width))
-        growth.write_backward(lattice, &rows[0, 0])
+        rows = np.empty((2, lattice.size(), growth.width))
+        growth.write_rows(lattice, 0, &rows[0, 0, 0])
+        growth.write_rows(lattice, 1, &rows[1, 0, 0])
         return (
             integers(lattice.parents), integers(lattice.last_modes),
-            doubles(growth.sizes[0]), rows.base, growth.before, growth.after, growth.scatter,
+            *rows.base, growth.before, growth.after,
         )

@@ -62,7 +62,7 @@ static void combine(const Step& step, int first, int end, const double* slopes, 
                 const T y = get(s.y), k1 = get(s.k1), decayed = y.times(c + E_WHOLE);
                 put(s.u, decayed + k1.times(c + A41) + k.times(c + A43));
                 put(s.next, decayed + k1.times(c + B1) + (get(s.next) + k).times(c + B2));
-                if (s.duration) put(s.powers, get(s.powers) + y.squares(s.duration));
+                if (s.duration) put(s.squared_norms, get(s.squared_norms) + y.squares(s.duration));
             } else if constexpr (PASS == FOURTH) {
                 put(s.next, get(s.next) + k.times(c + B4));
                 put(s.v, k);

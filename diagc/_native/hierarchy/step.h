@@ -25,7 +25,7 @@ struct Step {
     double *y, *k1, *u, *v, *next;
     double* coefficients;  // (slots, COEFFICIENTS); a pair has the real parts, then the imaginary
     const double* weights;  // by slot: how much its square matters, and one over its usual square
-    double* powers;  // gains duration * y^2 in the THIRD pass, if the duration is not zero
+    double* squared_norms;  // gains duration * y^2 in the THIRD pass, if the duration is not zero
     double duration;
     double* sums;  // by tile, after CHECK: the squared error and size, with each of the weights
 };

@@ -16,7 +16,7 @@ cdef extern from "step.h" nogil:
         double* next
         double* coefficients
         const double* weights
-        double* powers
+        double* squared_norms
         double duration
         double* sums
 
@@ -33,7 +33,6 @@ cdef extern from "team.h" nogil:
 
 cdef double SAFETY = 0.85  # the next step aims this far below the longest that would pass
 cdef double WORTH_CHANGING = 1.2  # a new length needs new coefficients, which cost a pass or two
-cdef double MOST_GROWTH = 4
 cdef double MOST_SHRINKAGE = 0.1
 cdef double CUBIC_SHARE = 1.5  # the error of reading rho within a step, beside that of the step
 cdef double RUNAWAY = 1e4  # how much larger than rho can be, the effects of members may cancel
@@ -42,7 +41,7 @@ cdef double UNSEEN_SHARE = 0.25  # of a drive's departure from a parabola, that 
 
 @cython.final
 cdef class Stepper:
-    """Evolves one real vector of all slots. See `Stepper` in _solvers/hierarchy/evolution/stepping.py."""
+    """Evolves one real vector of all slots. See _kernels/hierarchy/stepper.py."""
 
     cdef Step step
     cdef TilePass function
@@ -52,16 +51,19 @@ cdef class Stepper:
     cdef const double[::1] decays
     cdef double[:, ::1] work
     cdef double length  # of the step that the coefficients are for
-    cdef double unmeasured  # the time since the powers last gained
+    cdef double unmeasured  # the time since the squared_norms last gained
+    cdef double stop, stretch  # where the steps must next end, and from how far they set out for it
     cdef bint has_slope
     cdef int threads
 
-    cdef public double tolerance, noise, longest, wanted, largest_norm, time
+    cdef public double tolerance, relative_tolerance, least_norm, noise
+    cdef public double longest, wanted, most_growth, largest_norm, time
+    cdef public int fewest  # steps between two times on which they must end
     cdef public int direction, outputs, readings  # the first `readings` slots add up to rho
     cdef readonly long steps, passes
     cdef readonly double error
     cdef readonly bint is_unstable
-    cdef readonly object powers
+    cdef readonly object squared_norms
 
     def __init__(
         self, size_t kernel, size_t function, links, matrices, shapes, const double[::1] decays,
@@ -94,13 +96,14 @@ cdef class Stepper:
         self.step.next = writable(copies[4])
         self.step.coefficients, self.step.sums = writable(coefficients), writable(sums)
         if measures:
-            self.powers = aligned(slots * size).reshape(slots, size)
-            self.step.powers = writable(self.powers.reshape(-1))
+            self.squared_norms = aligned(slots * size).reshape(slots, size)
+            self.step.squared_norms = writable(self.squared_norms.reshape(-1))
         self.step.kernel, self.step.weights = <Kernel>kernel, &weights[0, 0]
         self.step.slots, self.step.singles = slots, singles
         self.function, self.decays, self.threads = <TilePass>function, decays, threads
         self.work = aligned(threads * (4 + 4 * g.others) * TILE * size).reshape(threads, -1)
-        self.readings = 1
+        self.readings = self.fewest = 1
+        self.relative_tolerance, self.least_norm = INFINITY, 1
         self.copies, self.tables = copies, (links, matrices, weights, coefficients, sums)
 
     cdef object view(self, const double* array):
@@ -117,6 +120,7 @@ cdef class Stepper:
         """Start again at this time, from what `state` now holds."""
         self.time, self.error, self.outputs, self.unmeasured = time, 0, 0, 0
         self.has_slope = self.is_unstable = False
+        self.stop = time
 
     def slope(self):
         """Return what the kernel makes of `state`, until the next step."""
@@ -151,10 +155,13 @@ cdef class Stepper:
         cdef double edge = self.drives.enter(self.time, self.direction)
         cdef double stop = min(edge, end) if self.direction > 0 else max(edge, end)
         cdef double distance = fabs(stop - self.time)
-        cdef double count = max(ceil(distance / min(self.wanted, self.longest) - 1e-6), 1.0)
+        if stop != self.stop:
+            self.stop, self.stretch = stop, distance
+        cdef double allowed = min(self.wanted, self.longest, self.stretch / self.fewest)
+        cdef double count = max(ceil(distance / allowed - 1e-6), 1.0)
         cdef double h = distance / count
         cdef double later = stop if count == 1 else self.time + self.direction * h
-        cdef double error, usual, excess, factor
+        cdef double error, bound, usual, excess, factor
         cdef double[SUMS] sums
         cdef int tile, i
 
@@ -164,8 +171,8 @@ cdef class Stepper:
         if self.drives.move_to(self.time) * h > 0.01 * self.tolerance or not self.has_slope:
             team.run(SLOPE)
             self.has_slope = True
-        self.step.duration = (self.unmeasured or h / 2) if self.step.powers else 0
-        self.unmeasured = 1e-300  # a step that is tried again adds nothing to the powers
+        self.step.duration = (self.unmeasured or h / 2) if self.step.squared_norms else 0
+        self.unmeasured = 1e-300  # a step that is tried again adds nothing to the squared_norms
         team.run(FIRST)
         self.drives.move_to((self.time + later) / 2)
         team.run(SECOND)
@@ -183,7 +190,9 @@ cdef class Stepper:
         error = error * self.root_norm(self.step.y) + sqrt(sums[ERROR])
         # At the edge of stability, noise would swamp the members that matter little to rho.
         usual = max(self.noise, sqrt(sums[RELATIVE_NORM] / self.step.slots))
-        excess = hypot(error / self.tolerance, sqrt(sums[RELATIVE_ERROR]) / usual)
+        # What is left of a signal that has decayed can still make a line in its spectrum.
+        bound = min(self.tolerance, self.relative_tolerance * max(sqrt(sums[NORM]), self.least_norm))
+        excess = hypot(error / bound, sqrt(sums[RELATIVE_ERROR]) / usual)
         factor = SAFETY / sqrt(sqrt(excess))
         if not excess <= 1:
             self.wanted = h * (factor if factor > MOST_SHRINKAGE else MOST_SHRINKAGE)
@@ -192,7 +201,7 @@ cdef class Stepper:
         if factor < SAFETY * 1.05:
             self.wanted = h * factor
         elif factor > WORTH_CHANGING:
-            self.wanted = max(self.wanted, h * min(factor, MOST_GROWTH))
+            self.wanted = max(self.wanted, h * min(factor, self.most_growth))
 
         self.error += error
         self.write_outputs(later, self.error + CUBIC_SHARE * error, times, roots, errors)

@@ -1,4 +1,7 @@
-"""A search between two rounds, as the named arrays of a checkpoint."""
+"""A search between two rounds, as the named arrays of a checkpoint.
+
+The names are part of the file format, so they are spelt out here and never follow the code's.
+"""
 
 import logging
 from collections.abc import Mapping
@@ -8,71 +11,96 @@ import numpy as np
 from numpy.typing import NDArray
 
 from diagc._kernels.hierarchy.lattice import Lattice
-from diagc._solvers.hierarchy.assessment import Answer
-from diagc._solvers.hierarchy.equations.assembly import Recipe, build_equations
-from diagc._solvers.hierarchy.planning import Plan
-from diagc._solvers.hierarchy.search import Search
+from diagc._solvers.hierarchy.control.answer import Answer
+from diagc._solvers.hierarchy.control.assessment import Baseline
+from diagc._solvers.hierarchy.control.members import Members
+from diagc._solvers.hierarchy.control.predictions import Errors
+from diagc._solvers.hierarchy.control.question import Solution
+from diagc._solvers.hierarchy.control.runner import Setup
+from diagc._solvers.hierarchy.control.search import Search
+from diagc._solvers.hierarchy.equations.assembly import FitSettings, build_equations
+from diagc._solvers.hierarchy.evolution.importance import Sizes
 
 Arrays = Mapping[str, NDArray[Any]]
 
 _log = logging.getLogger(__name__)
 
+_FIT = "recipe_span", "recipe_misfits", "recipe_is_cautious", "recipe_fits"
+_MEMBERS = "plan_parents", "plan_last_modes", "plan_forward", "plan_backward"
+_STEP_TOLERANCE, _SHORTENINGS = "plan_local", "plan_shortenings"
+_BASELINE = (
+    "baseline_values", "baseline_currents", "baseline_members", "baseline_importance",
+    "baseline_truncation",
+)  # fmt: skip
+_ANSWER = (
+    "answer_values", "answer_currents", "answer_value_changes", "answer_current_changes",
+    "answer_measured", "answer_unmeasured", "answer_current_tolerance", "answer_members",
+    "answer_depth", "answer_modes",
+)  # fmt: skip
+
 
 def arrays_of(search: Search) -> Arrays:
-    plan, question = search.plan._asdict(), search.question
-    records = {"recipe": plan.pop("recipe")._asdict(), "plan": plan}
-    for name in ("before", "best"):
-        if answer := getattr(search, name):
-            records[name] = answer._asdict()
-    return {
+    assert search.setup is not None
+    (equations, lattice, sizes), step_tolerance, shortenings = search.setup
+    named: dict[str, Any] = {
         "history": np.reshape(search.history, (-1, 2)),
         "asked": _asked(search),
-        "conjugates": search.equations.table.conjugates if search.equations else np.zeros(0),
-        "observables": question.observables,
-        **{
-            f"{name}_{key}": np.asarray(value)
-            for name, each in records.items()
-            for key, value in each.items()
-        },
+        "observables": search.question.observables,
+        "conjugates": equations.table.conjugates,
+        _STEP_TOLERANCE: step_tolerance,
+        _SHORTENINGS: shortenings,
     }
+    named.update(zip(_FIT, equations.fit_settings, strict=True))
+    norms = (each[:, 0] for each in sizes)
+    named.update(zip(_MEMBERS, (lattice.parents, lattice.last_modes, *norms), strict=True))
+    if baseline := search.baseline:
+        named.update(zip(_BASELINE, (*baseline.solution, *baseline[1:]), strict=True))
+    if best := search.best:
+        named.update(zip(_ANSWER, (*best.solution, *best.changes, *best[2:]), strict=True))
+    return {name: np.asarray(value) for name, value in named.items()}
 
 
 def resume(search: Search, saved: Arrays) -> None:
     """Go on from the saved members. The answers count only if the same was asked of them."""
     try:
-        recipe = Recipe(**_fields(saved, "recipe", Recipe._fields))
-        plan = Plan(recipe, **_fields(saved, "plan", Plan._fields[1:]))
-        if (
-            search.max_members
-            and max(len(plan.parents), *saved["history"][:, 0], 0) > search.max_members
-        ):
-            raise ValueError("it has more than max_members")
-        answers = {
-            name: Answer(**_fields(saved, name, Answer._fields))
-            for name in ("before", "best")
-            if f"{name}_values" in saved
-        }
-        equations = build_equations(search.question.program, recipe, lambda work: None)
-        if len(plan.parents):
-            Lattice(equations.table, plan.parents, plan.last_modes)
-            if not np.array_equal(saved["conjugates"], equations.table.conjugates):
-                raise ValueError("the fit has other modes")
+        search.setup = _setup(search, saved)
     except (KeyError, ValueError) as error:
         _log.info("hierarchy: starting afresh, because the checkpoint does not fit (%s)", error)
         return
-    search.plan, search.equations = plan, equations
-    search.resumed_members = len(plan.parents)
-    if np.array_equal(saved["asked"], _asked(search)) and np.array_equal(
-        saved["observables"], search.question.observables
-    ):
-        search.history = [(int(members), excess) for members, excess in saved["history"].tolist()]
-        search.before, search.best = answers.get("before"), answers.get("best")
+    search.resumed_members = len(search.setup.members.lattice)
+    is_same = np.array_equal(saved["asked"], _asked(search))
+    if not (is_same and np.array_equal(saved["observables"], search.question.observables)):
+        return
+    search.history = [(int(members), error) for members, error in saved["history"].tolist()]
+    if _BASELINE[0] in saved:
+        values, currents, *others = _read(saved, _BASELINE)
+        search.baseline = Baseline(Solution(values, currents), *others)
+    if _ANSWER[0] in saved:
+        parts = _read(saved, _ANSWER)
+        solution, changes = Solution(*parts[:2]), Solution(*parts[2:4])
+        search.best = Answer(solution, changes, Errors(*parts[4]), Errors(*parts[5]), *parts[6:])
+        search.best_equations = search.setup.members.equations
+
+
+def _setup(search: Search, saved: Arrays) -> Setup:
+    parents, last_modes, *norms = _read(saved, _MEMBERS)
+    if max([len(parents), *saved["history"][:, 0]]) > (search.runner.max_members or np.inf):
+        raise ValueError("it has more than max_members")
+    settings = FitSettings(*_read(saved, _FIT))
+    equations = build_equations(search.question.schedule, settings, lambda work: None)
+    members = Members.smallest(equations)
+    if len(parents):
+        if not np.array_equal(saved["conjugates"], equations.table.conjugates):
+            raise ValueError("the fit has other modes")
+        sizes = Sizes(*(each.reshape(len(parents), -1) for each in norms))
+        members = Members(equations, Lattice(equations.table, parents, last_modes), sizes)
+    return Setup(members, float(saved[_STEP_TOLERANCE]), int(saved.get(_SHORTENINGS, 0)))
 
 
 def _asked(search: Search) -> NDArray[np.float64]:
     return np.array([search.question.tolerance, search.question.request.currents])
 
 
-def _fields(saved: Arrays, name: str, keys: tuple[str, ...]) -> dict[str, Any]:
-    arrays = {key: np.asarray(saved[f"{name}_{key}"]) for key in keys}
-    return {key: array if array.ndim else array.item() for key, array in arrays.items()}
+def _read(saved: Arrays, names: tuple[str, ...]) -> list[Any]:
+    arrays = [np.asarray(saved[name]) for name in names]
+    return [array if array.ndim else array.item() for array in arrays]

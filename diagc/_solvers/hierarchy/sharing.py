@@ -9,7 +9,7 @@ from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._parallel.interrupts import Interrupts
 from diagc._parallel.ranks import broadcast, on_every_rank, on_first_rank
 from diagc._solvers.hierarchy.equations.assembly import Equations, equations_of
-from diagc._solvers.hierarchy.equations.program import Program
+from diagc._solvers.hierarchy.equations.schedule import Schedule
 from diagc._solvers.hierarchy.evolution.grid import Grid, Pacing, evaluate
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
 from diagc._solvers.hierarchy.evolution.meter import Meter
@@ -25,6 +25,7 @@ def shared_grid(comm: Any, hierarchy: Hierarchy, observables: Matrix, pacing: Pa
         lattice.parents,
         lattice.last_modes,
         hierarchy.weights,
+        hierarchy.shortenings,
         observables,
         pacing,
     )
@@ -52,14 +53,16 @@ def dismiss(comm: Any) -> None:
     _announce(comm, None)
 
 
-def serve(comm: Any, program: Program, threads: int, spare_bytes: float, meter: Meter) -> None:
+def serve(comm: Any, schedule: Schedule, threads: int, spare_bytes: float, meter: Meter) -> None:
     """Take a share of each grid until rank 0 is done. Any failure is for rank 0 to act on."""
 
     def share(task: Any) -> Grid:
-        fitted, parents, last_modes, weights, observables, pacing = task
-        equations: Equations = equations_of(program, *fitted)
+        fitted, parents, last_modes, weights, shortenings, observables, pacing = task
+        equations: Equations = equations_of(schedule, *fitted)
         lattice = Lattice(equations.table, parents, last_modes)
-        hierarchy = Hierarchy(equations, lattice, weights, threads, spare_bytes / 4, meter)
+        hierarchy = Hierarchy(
+            equations, lattice, weights, shortenings, threads, spare_bytes / 4, meter
+        )
         return evaluate(hierarchy, observables, pacing, (comm.rank, comm.size))
 
     with Interrupts() as interrupts:

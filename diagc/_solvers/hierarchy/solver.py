@@ -1,6 +1,7 @@
 """The hierarchy as a solver: from a model and a request to findings."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,14 +13,16 @@ from diagc._model.suitability import Feature
 from diagc._parallel.interrupts import exit_on_sigterm
 from diagc._parallel.ranks import memory_pools_of_node, on_every_rank
 from diagc._record.findings import Findings
-from diagc._solvers.context import Context
+from diagc._solvers.context import Context, OutOfTime
 from diagc._solvers.hierarchy import sharing
-from diagc._solvers.hierarchy.equations.program import build_program
+from diagc._solvers.hierarchy.control.question import Question
+from diagc._solvers.hierarchy.control.runner import Runner
+from diagc._solvers.hierarchy.control.search import Search
+from diagc._solvers.hierarchy.equations.schedule import build_schedule
 from diagc._solvers.hierarchy.evolution.meter import Meter
-from diagc._solvers.hierarchy.question import Question
 from diagc._solvers.hierarchy.reporting import findings_of, members_needed
 from diagc._solvers.hierarchy.resuming import arrays_of, resume
-from diagc._solvers.hierarchy.search import Search
+from diagc._solvers.hierarchy.revivals import revivals
 from diagc._solvers.hierarchy.steady import find_steady, why_no_limit, why_unsettled
 from diagc._solvers.solver import Solver
 from diagc._support.cpus import sharing_memory
@@ -40,13 +43,13 @@ class HierarchySolver(Solver):
             return _lead(model, request, options, context, None)
         with sharing_memory(memory_pools_of_node(comm)):
             tolerance = options.tolerance or DEFAULT_TOLERANCE
-            program = on_every_rank(comm, partial(build_program, model, request, tolerance))
+            schedule = on_every_rank(comm, partial(build_schedule, model, request, tolerance))
 
             def take_part() -> Any:
                 if comm.rank > 0:
                     meter = Meter(context.seconds_left)
                     return sharing.serve(
-                        comm, program, context.threads, context.usable_memory(), meter
+                        comm, schedule, context.threads, context.usable_memory(), meter
                     )
                 try:
                     with exit_on_sigterm():
@@ -62,16 +65,17 @@ def _lead(
     model: Model, request: Request, options: Options, context: Context, comm: Any
 ) -> Findings:
     tolerance = options.tolerance or DEFAULT_TOLERANCE
-    question = Question(request, build_program(model, request, tolerance))
-    if question.program.has_limit and (reason := why_no_limit(model)):
+    question = Question(request, build_schedule(model, request, tolerance))
+    if question.schedule.has_limit and (reason := why_no_limit(model)):
         raise InputError(
             f"there is no steady state, because {reason}; start from a state (rho0), "
             "and wait for a finite time"
         )
     meter = Meter(context.seconds_left)
-    search = Search(question, meter, context.threads, context.usable_memory(), options.max_members)
+    runner = Runner(question, meter, context.threads, context.usable_memory(), options.max_members)
+    search = Search(question, runner)
     if comm is not None and comm.size > 1:
-        search.find_grid = partial(sharing.shared_grid, comm)
+        runner.find_grid = partial(sharing.shared_grid, comm)
     if context.saved:
         resume(search, context.saved)
     search.on_round = partial(_begin_round, context)
@@ -84,7 +88,12 @@ def _lead(
         raise InputError(
             f"the infinite wait or steady state has no limit that can be told: {reason}"
         )
-    findings = findings_of(search, search.best, stopped_by)
+    findings = findings_of(search, stopped_by)
+    # rho(t) and maps have no spectrum.
+    if len(request.steps) > 1 and search.latest:
+        with suppress(OutOfTime):
+            if (revival := revivals(question, search.latest)) is not None:
+                findings = findings._replace(arrays={**findings.arrays, "revivals": revival})
     if search.resumed_members:
         findings.stats["resumed_members"] = search.resumed_members
     if not request.steady:
@@ -102,13 +111,13 @@ def _pause(context: Context, search: Search) -> None:
     if not context.progress:
         return
     if (best := search.best) is None:
-        context.report(0.0, math.inf, len(search.plan.parents))
+        context.report(0.0, math.inf, search.members)
         return
     # All rounds together take about as long as two of the last, and time grows with the members.
     fraction = min(best.members / members_needed(search, best), 0.99)
     left = context.seconds * (1 / fraction - 1)
     context.report(
-        fraction, search.question.tolerance * best.excess, len(search.plan.parents), left
+        fraction, search.question.tolerance * best.error_over_tolerance, search.members, left
     )
 
 

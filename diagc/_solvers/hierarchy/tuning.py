@@ -1,69 +1,51 @@
-"""The numbers that steer the hierarchy's search, each marked as derived or tuned.
+"""The numbers that steer the hierarchy's search.
 
-The tuned ones were chosen on random problems, and are checked by scripts/calibrate_hierarchy.py.
+Those of the first group define the check, on which the errors rest. The others decide only how
+quickly a search ends. scripts/calibrate.py measures both.
 """
 
 from typing import Final
 
-# Derived: the share of the tolerance for the fit, and the shares of what it leaves for the other
-# two errors, whose squares add up to less than 1.
-MEMORY_SHARE: Final = 0.5
-TRUNCATION_SHARE: Final = 0.75
-STEP_SHARE: Final = 0.45
+# The check has twice the members, and at least this many more. So few cost next to nothing.
+FEW_MEMBERS: Final = 30
+# It ranks this share of its new members by how long they could live, not how long they seem to.
+DOUBTFUL_SHARE: Final = 0.25
+# Its steps are this much shorter, which quarters their error. With a half, a rotation by whole
+# turns could hide from both runs.
+SHORTENING: Final = 0.7
+# Its fit has at most this share of the misfit.
+CLOSER: Final = 1 / 3
+# Two fits have like modes, and two runs like lifetimes, if they differ by at most this share.
+LIKE: Final = 0.25
 
-# Tuned: the memory error over the sum that estimates it, which ignores signs and phases.
-MEMORY_FACTOR: Final = 0.2
-# Derived: a step through z radians is off by z^5 / 120, and estimates that as z^4 / 72. Tuned: a
-# margin for motions of less than full size, and a floor for those that the decays make stiff.
-STEP_FACTOR: Final = 1.4 * 72 / 120
-STEP_FLOOR: Final = 0.12
-# Tuned: the truncation error over the importance left outside is this many times what the last
-# changes showed, but between the floor and the ceiling.
-TRUNCATION_SAFETY: Final = 1.6
-TRUNCATION_FLOOR: Final = 0.03
-TRUNCATION_CEILING: Final = 5.0
-# Tuned: the floor beside resonances that ring on.
-RINGING_FLOOR: Final = 0.25
-# Tuned: very many small effects do not all have one sign, and add up to at most so many scatters.
-MOST_SCATTERS: Final = 10.0
-# Tuned: the guess for the backward survey is trusted if that for the forward one gave the
-# importance to within this factor.
-GUESS_DOUBT: Final = 2.0
-# Tuned: that ratio before there is any change, and its floor while the change tells little.
-TRUNCATION_AT_FIRST: Final = 3.0
-TRUNCATION_FLOOR_AT_SECOND: Final = 1.0
-# Tuned: the error is also at least this share of the last change, per doubling of the members.
-CHANGE_SHARE: Final = 0.2
-# Tuned: an observable is as large as its spectral norm, or this share of its Frobenius norm.
-SPREAD_SHARE: Final = 0.53
-# Tuned: entries of rho that no observable reads may have this many times the truncation error.
-UNREAD_ENTRIES: Final = 2.0
-
-# Tuned: the first fit assumes that rho feels the bath's rates for this share of the time.
-EXPOSED_SHARE: Final = 0.7
-# Tuned: the fit gives full weight up to these shares of the system's frequency or its dephasing.
-FREQUENCY_SHARE: Final = 1.0
-DEPHASING_SHARE: Final = 0.3
-# Tuned: the system's motion limits a member's lifetime like a decay at this share of its frequency.
-BROADENING: Final = 0.3
-
-# Tuned: the least and the most by which a round multiplies the members. Below the third number a
-# round costs little more than its Python.
+# The share of the tolerance that each of the three errors aims at.
+AIM: Final = 0.5
+# Within so many tolerances, a hierarchy is near its answer.
+WITHIN_REACH: Final = 30.0
+# An error that is this share of another one, or of the tolerance, does not count.
+NEGLIGIBLE: Final = 1e-3
+# The least and the most by which a round multiplies the members.
 LEAST_GROWTH: Final = 1.4
 MOST_GROWTH: Final = 3.0
-FEW_MEMBERS: Final = 30
+# The truncation error falls like this power of the importance that is left outside.
+FOLLOWING: Final = 0.8
+# A smaller error of one step would be lost in rounding.
+FINEST_STEP: Final = 1e-15
+# The effect of a misfit over the bound on it, which ignores signs and phases.
+MISFIT_EFFECT: Final = 0.2
+# Where fast decays limit the steps, these are off as if they turned by this much.
+STIFF_RADIANS: Final = 0.2
+# A motion of the system blurs the frequencies up to this share of its own rate.
+BROADENING: Final = 0.3
 
-# Tuned: a bath is hot if Re C is this many times Im C, and slow if it dephases the system this many
-# times while it forgets. One that is both starts in the passive basis.
+# A bath is hot if Re C is this many times Im C, and slow if it dephases the system this many times
+# while it forgets. One that is both starts in the passive basis.
 HOT: Final = 3.0
 SLOW: Final = 2.0
-# Tuned: a resonance is kept in Fock states if the system displaces it by this many quanta, over
+# A resonance is kept in Fock states if the system displaces it by this many quanta, over
 # (2 n + 1)^2 for n thermal ones. A cautious search divides by 2 n + 1 only.
 FOCK_QUANTA: Final = 0.1
-# Tuned: a search turns cautious if this many members are still unstable, or if the importance
-# outside them shows that they are about to be. With the third number it gives up.
+# A search turns cautious if this many members are still unstable, and gives up at the square.
 UNSTABLE_MEMBERS: Final = 300
-UNSTABLE_IMPORTANCE: Final = 1e3
-HOPELESS_MEMBERS: Final = 100_000
-# Tuned: a cautious edge absorbs a resonance this many times as fast as it would leak.
+# A cautious edge absorbs a resonance this many times as fast as it would leak.
 CAUTIOUS_ABSORPTION: Final = 15.0

@@ -102,7 +102,8 @@ def _problem(levels: int) -> _Problem:
         each + each[_CONJUGATES].conj()
         for each in (normal(count, len(couplings)), normal(count, len(couplings), 2))
     )
-    modes = Modes(rates, closing, opening, np.zeros((*[len(couplings)] * 2, 2)), _CONJUGATES)
+    no_peak, no_fock_states = np.zeros((*[len(couplings)] * 2, 2)), np.zeros(count, bool)
+    modes = Modes(rates, closing, opening, no_peak, _CONJUGATES, no_fock_states)
 
     def vertices(W: Array) -> list[Array]:
         left, right = np.kron(W, one), np.kron(one, W.T)

@@ -149,7 +149,14 @@ def test_a_superoperator_in_its_sector_acts_as_it_does_on_matrices(seed):
 def test_no_two_members_of_many_modes_are_taken_for_each_other():
     count = 600
     ones = np.ones((count, 1), complex)
-    modes = ModesOfBath(np.eye(count) + 0j, ones, ones[..., None] * [1, 0], None, np.arange(count))
+    modes = ModesOfBath(
+        np.eye(count) + 0j,
+        ones,
+        ones[..., None] * [1, 0],
+        None,
+        np.arange(count),
+        np.zeros(count, bool),
+    )
     first, second = np.triu_indices(count)
     parents = np.concatenate([[-1], np.zeros(count), 1 + first]).astype(np.intc)
     last_modes = np.concatenate([np.arange(-1, count), second]).astype(np.intc)

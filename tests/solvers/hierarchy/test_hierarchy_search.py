@@ -1,4 +1,4 @@
-"""The search leaves out work that it does not need, and its errors hold without it."""
+"""Only a measured change ends the search, and the errors come from it."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,10 @@ from references import SX, SZ
 
 import diagc
 from diagc._kernels.hierarchy.sectors import Sector
-from diagc._solvers.hierarchy import rounds, steady, tuning
+from diagc._solvers.hierarchy import steady, tuning
+from diagc._solvers.hierarchy.control import decisions, predictions
+from diagc._solvers.hierarchy.control.members import Members
+from diagc._solvers.hierarchy.control.runner import Runner
 from diagc.baths import Drude, Modes, Ohmic
 
 LOWER = np.array([[0, 0], [1, 0]])
@@ -28,19 +31,52 @@ def counted(monkeypatch, home, name):
     return results
 
 
-@pytest.mark.parametrize("tolerance", [1e-3, 1e-4])
-def test_the_last_round_needs_no_backward_survey(monkeypatch, tolerance):
-    forward = counted(monkeypatch, rounds, "survey_forward")
-    backward = counted(monkeypatch, rounds, "survey_backward")
-    guessed = spin(tolerance=tolerance)
-    assert len(backward) == len(forward) - 1
+@pytest.mark.parametrize("tolerance", [1e-2, 1e-4])
+def test_every_answer_comes_from_a_check_that_changes_everything(monkeypatch, tolerance):
+    setups = []
+    for name in ("solve_round", "solve_again"):
+        solve = getattr(Runner, name)
+        monkeypatch.setattr(
+            Runner, name, lambda *given, solve=solve: setups.append(given[1]) or solve(*given)
+        )
+    result = spin(tolerance=tolerance)
+    rough, check = setups[-2:]
+    assert (
+        result.stats["members"] == len(check.members.lattice) >= 2 * len(rough.members.lattice) - 1
+    )
+    assert check.shortenings == rough.shortenings + 1
+    misfits = [each.members.equations.fits.fits[0].misfit for each in (rough, check)]
+    assert misfits[1] <= misfits[0] / 2
 
-    monkeypatch.setattr(tuning, "GUESS_DOUBT", 1.0)
-    surveyed = spin(tolerance=tolerance)
-    assert surveyed.stats["members"] == guessed.stats["members"]
-    assert guessed.total_error["z"].max() == pytest.approx(surveyed.total_error["z"].max(), rel=0.3)
-    exact = spin(tolerance=tolerance / 30).expect["z"]
-    assert np.abs(guessed.expect["z"] - exact).max() < guessed.total_error["z"].max()
+
+@pytest.mark.parametrize("cause", ["truncation", "step", "fit"])
+def test_a_prediction_that_sees_nothing_does_not_end_the_search(monkeypatch, cause):
+    bath, times = Ohmic(0.3, 3, temperature=0), np.linspace(0, 8, 17)
+    if cause == "truncation":
+        monkeypatch.setattr(Members, "importance_outside", 0.0)
+        monkeypatch.setattr(decisions, "predicted_truncation", lambda *_: 0.0)
+    elif cause == "step":
+        monkeypatch.setattr(predictions, "step_error", lambda found: 0.0)
+    else:
+        monkeypatch.setattr(tuning, "MISFIT_EFFECT", 1e-4)
+    problem = 4 * SZ + 0 * SX, (bath, SZ / 2), np.ones(2) / 2**0.5, times
+    drive = [SZ, diagc.drives.Cosine(2, 3)]
+    result = diagc.hierarchy([problem[0], drive], *problem[1:], observables=[SX], tolerance=1e-4)
+    exact = np.cos(8 * times + 4 / 3 * np.sin(3 * times)) * (1 + 9 * times**2) ** (-0.3 / 4)
+    assert result.stats["converged"] and np.abs(result.expect[0] - exact).max() < 1e-4
+
+
+def test_errors_are_small_at_early_times_and_fall_with_a_signal_that_decays():
+    bath, times = Ohmic(0.5, 2, temperature=2), np.append(0, np.geomspace(1e-3, 30, 60))
+    problem = 0 * SZ, (bath, SZ / 2), LOWER.T, LOWER, times
+    errors = abs(diagc.correlation(*problem, rho0=[1, 0], tolerance=1e-3).total_error)
+    assert errors[0] == 0 and errors[1] < errors.max() / 100 and errors[-1] < errors.max() / 30
+
+
+def test_without_room_for_a_check_there_is_a_warning():
+    with pytest.warns(diagc.errors.ToleranceWarning, match="max_members"):
+        result = spin(tolerance=0.1, max_members=8)
+    assert not result.stats["converged"]
 
 
 def test_an_observable_that_is_not_hermitian_takes_one_evolution(monkeypatch):

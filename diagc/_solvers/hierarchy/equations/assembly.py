@@ -13,109 +13,109 @@ from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.fits import Fits, fit_baths
 from diagc._solvers.hierarchy.equations.fock import with_oscillators
 from diagc._solvers.hierarchy.equations.modes import choose_modes
-from diagc._solvers.hierarchy.equations.program import Program
-from diagc._solvers.hierarchy.equations.system import Contact
+from diagc._solvers.hierarchy.equations.schedule import Schedule
 from diagc._support.arrays import Reals
-from diagc.baths._fitting import Pause, usual_rate
+from diagc.baths._fitting import Pause
 
-_PASSIVE_PEAK = 0.3  # dephasing added to choose the passive basis, beside the frequency
-_FIRST_SPAN = 300.0  # in radians of the system's frequency, for an infinite wait
-_SLOWEST_SHARE = 1e-2  # of a bath's own rate
-# A step that lets a mode turn by two radians misses a hundredth of its effect, and cannot tell.
-_MOST_RADIANS, _MISSED = 2.0, 1e-2
-_MISSED_SHARE = 0.1  # of the tolerance
+# A step's own estimate cannot see a mode turn or decay, so it may span only this much of either.
+_MOST_RADIANS = 2.0
 
 
-class Recipe(NamedTuple):
-    """The choices that make a program's equations.
+class FitSettings(NamedTuple):
+    """The choices that make a schedule's equations.
 
     Attributes:
         span, misfits: up to when each bath is fitted, and how closely.
         is_cautious: whether every hot bath takes the passive basis, more resonances take Fock
             states, and the edge of the hierarchy absorbs more, and weak resonances too. That takes
             more members, and is for when it was unstable.
-        fits: how many recipes came before this one.
+        refit_count: how many fits came before this one.
     """
 
     span: float
     misfits: Reals
     is_cautious: bool = False
-    fits: int = 0
+    refit_count: int = 0
 
 
 class Equations(NamedTuple):
     """The terms of the generator.
 
     Attributes:
-        modes: by contact.
-        numbers: by which the kernels know the contacts' couplings.
+        modes: by reservoir.
+        numbers: by which the kernels know the reservoirs' couplings.
         liouvilles: by stage.
         carriers: by mode, the frequency that the frame takes out of it.
-        longest_step: at which the steps still follow the rotation of every mode.
-        rings: whether a resonance outlasts its effect on the system, and does not leak.
+        strengths: by mode, the squared rate at which it would dephase the system if it lasted.
+        has_resonances: whether a mode rings for longer than it takes to act on the system.
     """
 
-    program: Program
-    recipe: Recipe
+    schedule: Schedule
+    fit_settings: FitSettings
     fits: Fits
     modes: list[Modes]
     numbers: np.ndarray
     table: ModeTable
     liouvilles: list[Liouville]
     carriers: Reals
-    longest_step: float
-    rings: bool
+    strengths: Reals
+    has_resonances: bool
 
     @property
-    def rates(self) -> tuple[float, float]:
-        """The `broadening` and the `band` of growth.h."""
-        return tuning.BROADENING * self.fits.frequency, self.fits.frequency
+    def first_step(self) -> float:
+        """A step that follows how the fastest mode settles after a start or a kick."""
+        fastest = np.hypot(*self.table.rates.T).max(initial=0)
+        return float(_MOST_RADIANS / max(fastest, 10 * self.fits.frequency))
+
+    @property
+    def longest_step(self) -> float:
+        """A step that still follows the rotation of every mode."""
+        (decays, turns), span = np.abs(self.table.rates.T), self.schedule.span
+        effects = np.minimum(self.strengths * span**2 / (1 + decays * span), 1) * (turns > decays)
+        # Two radians miss a hundredth of a mode's effect, which may be a tenth of the tolerance.
+        excess = np.maximum(effects / (10 * self.schedule.tolerance), 1)
+        fastest = (turns * excess ** (1 / 4)).max(initial=0)
+        return float(_MOST_RADIANS / fastest) if fastest else math.inf
 
 
-def first_recipe(program: Program, allowed: float) -> Recipe:
-    span, contacts, frequency = program.span, program.system.contacts, program.frequency
-    if program.has_limit or not span:
-        # Where the system hardly moves, only the baths say what a long time is.
-        frequency = max([frequency, *(_SLOWEST_SHARE * usual_rate(each.bath) for each in contacts)])
-        span = max(span, (_FIRST_SPAN if program.has_limit else 1) / (frequency or 1))
-    exposures = np.array([each.spread**2 for each in contacts]) * span * tuning.EXPOSED_SHARE
-    each = tuning.MEMORY_SHARE * allowed / tuning.MEMORY_FACTOR / math.sqrt(len(contacts) or 1)
-    return Recipe(span, each / np.maximum(exposures, 1e-100))
-
-
-def build_equations(program: Program, recipe: Recipe, pause: Pause) -> Equations:
-    contacts = program.system.contacts
+def build_equations(schedule: Schedule, fit_settings: FitSettings, pause: Pause) -> Equations:
+    reservoirs = schedule.system.reservoirs
     fits = fit_baths(
-        contacts,
-        program.frequency,
-        (program.span, recipe.span),
-        recipe.misfits,
-        program.has_limit,
+        reservoirs,
+        schedule.frequency,
+        (schedule.span, fit_settings.span),
+        fit_settings.misfits,
+        schedule.has_limit,
         pause,
     )
     chosen: dict[tuple[int, float | None], Modes] = {}
+    in_fock_states: dict[tuple[int, float], Modes] = {}
     modes = []
-    for contact, fit, dephasing in zip(contacts, fits.fits, fits.dephasing, strict=True):
+    for reservoir, fit, dephasing in zip(reservoirs, fits.fits, fits.dephasing, strict=True):
         is_slow = dephasing * fit.memory > tuning.SLOW
-        is_passive = dephasing and fit.heat > tuning.HOT and (is_slow or recipe.is_cautious)
-        peak = _PASSIVE_PEAK * fits.frequency / contact.spread**2 if is_passive else None
+        is_passive = dephasing and fit.heat > tuning.HOT and (is_slow or fit_settings.is_cautious)
+        peak = tuning.BROADENING * fits.frequency / reservoir.spread**2 if is_passive else None
         if (id(fit), peak) not in chosen:
             chosen[id(fit), peak] = choose_modes(
                 fit.realisation, fit.smooth.omega, fit.span, fits.frequency, peak
             )
         own = chosen[id(fit), peak]
-        modes.append(with_oscillators(own, contact.spread, fit.span, recipe.is_cautious))
-    return equations_of(program, recipe, fits, modes)
+        if (key := (id(own), reservoir.spread)) not in in_fock_states:
+            in_fock_states[key] = with_oscillators(own, key[1], fit.span, fit_settings.is_cautious)
+        modes.append(in_fock_states[key])
+    return equations_of(schedule, fit_settings, fits, modes)
 
 
-def equations_of(program: Program, recipe: Recipe, fits: Fits, modes: list[Modes]) -> Equations:
-    contacts, levels, carriers = program.system.contacts, program.system.levels, [np.zeros(0)]
-    for contact, each in zip(contacts, modes, strict=True):
+def equations_of(
+    schedule: Schedule, fit_settings: FitSettings, fits: Fits, modes: list[Modes]
+) -> Equations:
+    reservoirs, levels, carriers = schedule.system.reservoirs, schedule.system.levels, [np.zeros(0)]
+    for reservoir, each in zip(reservoirs, modes, strict=True):
         charges = np.sign(each.conjugates - np.arange(len(each.conjugates)))
-        carriers.append((contact.carrier or 0.0) * charges)
+        carriers.append((reservoir.carrier or 0.0) * charges)
 
     couplings = np.concatenate(
-        [np.zeros((0, levels, levels), np.complex128), *(each.couplings for each in contacts)]
+        [np.zeros((0, levels, levels), np.complex128), *(each.couplings for each in reservoirs)]
     )
     numbers = in_kernel_order(couplings)
     peaks = np.zeros((len(couplings), len(couplings), 2))
@@ -126,49 +126,41 @@ def equations_of(program: Program, recipe: Recipe, fits: Fits, modes: list[Modes
     instant = instant_arcs(couplings, peaks)
 
     made: dict[tuple[int, int], Liouville] = {}
-    for stage in program.stages:
+    for stage in schedule.stages:
         motion, key = stage.motion, (id(stage.motion), id(stage.sector))
         if key not in made:
             made[key] = Liouville(
                 stage.sector, motion.constant + instant, motion.varying, couplings
             )
-    liouvilles = [made[id(stage.motion), id(stage.sector)] for stage in program.stages]
+    liouvilles = [made[id(stage.motion), id(stage.sector)] for stage in schedule.stages]
     table = mode_table(modes, numbers)
-    squares = [_squared_strengths(*pair) for pair in zip(modes, contacts, strict=True)]
-    leaking = [
-        _leaking(each, own, recipe.is_cautious and fit.heat > tuning.HOT)
-        for each, own, fit in zip(modes, squares, fits.fits, strict=True)
-    ]
-    strengths, strong = (np.concatenate([np.zeros(0), *each]) for each in (squares, leaking))
-    decays, turns = table.rates.T
-    is_ringing = (np.abs(turns) > decays) & (strengths > decays**2) & (table.is_fock == 0)
-    table = table._replace(leaking=np.where(is_ringing & recipe.is_cautious, strengths, strong))
-    if recipe.is_cautious and turns[strong > 0].any():
-        table = table._replace(absorption=tuning.CAUTIOUS_ABSORPTION)
+    squares = (x.strengths * each.spread**2 for x, each in zip(modes, reservoirs, strict=True))
+    strengths = np.concatenate([np.zeros(0), *squares])
+    is_hot = np.repeat([fit.heat > tuning.HOT for fit in fits.fits], [len(x.rates) for x in modes])
     return Equations(
-        program, recipe, fits, modes, numbers, table, liouvilles, np.concatenate(carriers),
-        _longest_step(table, strengths, program), bool((is_ringing & (table.leaking == 0)).any()),
+        schedule, fit_settings, fits, modes, numbers,
+        _with_leaks(table, strengths, is_hot, fit_settings.is_cautious), liouvilles,
+        np.concatenate(carriers), strengths, bool(_resonances(table, strengths)[0].any()),
     )  # fmt: skip
 
 
-def _squared_strengths(modes: Modes, contact: Contact) -> Reals:
-    """Return the square of the rate at which each mode would dephase the system if it lasted."""
-    closing, opening = (np.linalg.norm(x.reshape(len(x), x[:1].size), axis=1) for x in modes[1:3])
-    return np.asarray(contact.spread**2 * closing * opening)
-
-
-def _leaking(modes: Modes, squares: Reals, with_decays: bool) -> Reals:
-    """Return `ModeTable.leaking`: the resonances, and maybe the decays, that outpace their rate."""
-    rates = modes.rates.diagonal()
+def _resonances(table: ModeTable, strengths: Reals) -> tuple[np.ndarray, np.ndarray]:
+    """Return which modes ring on after acting on the system, and which act within one period."""
+    decays, turns = table.rates.T
+    is_plain = table.is_fock == 0
+    is_ringing = is_plain & (np.abs(turns) > decays) & (strengths > decays**2)
     # A mode that neither turns nor decays is static disorder, whose members keep their traces.
-    is_moving = np.abs(rates) > 1e-9 * np.sqrt(squares)
-    is_absorbed = is_moving if with_decays else np.abs(rates.imag) > rates.real
-    return np.where(is_absorbed & ~modes.is_fock & (squares > np.abs(rates) ** 2), squares, 0.0)
+    squared_rates = decays**2 + turns**2
+    return is_ringing, is_plain & (1e-18 * strengths < squared_rates) & (squared_rates < strengths)
 
 
-def _longest_step(table: ModeTable, squares: Reals, program: Program) -> float:
-    decays, turns, span = np.abs(table.rates[:, 0]), np.abs(table.rates[:, 1]), program.span
-    effects = np.minimum(squares * span**2 / (1 + decays * span), 1) * (turns > decays)
-    excess = np.maximum(_MISSED * effects / (_MISSED_SHARE * program.tolerance), 1)
-    fastest = (turns * excess ** (1 / 4)).max(initial=0)
-    return float(_MOST_RADIANS / fastest) if fastest else math.inf
+def _with_leaks(
+    table: ModeTable, strengths: Reals, is_hot: np.ndarray, is_cautious: bool
+) -> ModeTable:
+    """Let the edge of the hierarchy absorb the modes that could grow on their own reflection."""
+    is_ringing, is_strong = _resonances(table, strengths)
+    if not is_cautious:
+        return table._replace(leaking=strengths * (is_ringing & is_strong))
+    is_strong = is_strong & (is_ringing | (is_hot > 0))
+    absorption = tuning.CAUTIOUS_ABSORPTION if table.rates[is_strong, 1].any() else 1.0
+    return table._replace(leaking=strengths * (is_ringing | is_strong), absorption=absorption)

@@ -12,7 +12,7 @@ from diagc._numerics.piecewise import Piecewise, values_at_nodes
 from diagc._numerics.realisation import Realisation, realise
 from diagc._numerics.smoothing import Smoothed, smoothed
 from diagc._solvers.hierarchy import tuning
-from diagc._solvers.hierarchy.equations.system import Contact
+from diagc._solvers.hierarchy.equations.system import Reservoir
 from diagc.baths._fitting import Pause, fingerprint, tabulated, tabulated_wave
 
 T = TypeVar("T")
@@ -44,7 +44,7 @@ class Fit(NamedTuple):
 
 
 class Fits(NamedTuple):
-    """The fits of all contacts.
+    """The fits of all reservoirs.
 
     Attributes:
         frequency: the fastest at which the system moves or the baths dephase it.
@@ -57,7 +57,7 @@ class Fits(NamedTuple):
 
 
 def fit_baths(
-    contacts: tuple[Contact, ...],
+    reservoirs: tuple[Reservoir, ...],
     frequency: float,
     spans: tuple[float, float],
     wanted: np.ndarray,
@@ -77,9 +77,9 @@ def fit_baths(
     misfits = [_rounded(misfit, 2) / math.sqrt(2) for misfit in wanted]
     own: dict[Hashable, Any] = {}
 
-    def remembered(contact: Contact, scales: tuple[float, ...], make: Callable[[], T]) -> T:
-        mark = fingerprint(contact.bath)
-        key = (mark or id(contact.bath), contact.carrier, spans, end, for_ever, scales)
+    def remembered(reservoir: Reservoir, scales: tuple[float, ...], make: Callable[[], T]) -> T:
+        mark = fingerprint(reservoir.bath)
+        key = (mark or id(reservoir.bath), reservoir.carrier, spans, end, for_ever, scales)
         store = _cache if mark else own
         with _cache_lock:
             found: T | None = store.pop(key, None)
@@ -91,18 +91,20 @@ def fit_baths(
         return found
 
     tables = [
-        remembered(contact, (misfit,), partial(_table, contact, least, end, misfit, pause))
-        for contact, misfit in zip(contacts, misfits, strict=True)
+        remembered(reservoir, (misfit,), partial(_table, reservoir, least, end, misfit, pause))
+        for reservoir, misfit in zip(reservoirs, misfits, strict=True)
     ]
-    dephasing = [_dephasing_rate(t, each.spread) for t, each in zip(tables, contacts, strict=True)]
+    dephasing = [
+        _dephasing_rate(t, each.spread) for t, each in zip(tables, reservoirs, strict=True)
+    ]
     dephased = max(map(_dephased_band, tables, dephasing), default=0)
-    omega = _rounded(max(tuning.FREQUENCY_SHARE * frequency, dephased), 2)
+    omega = _rounded(max(frequency, dephased), 2)
     frequency = max([frequency, *dephasing])
     fits = [
         remembered(
-            contact, (misfit, omega), partial(_fit, table, span, misfit, omega, for_ever, pause)
+            reservoir, (misfit, omega), partial(_fit, table, span, misfit, omega, for_ever, pause)
         )
-        for contact, misfit, table in zip(contacts, misfits, tables, strict=True)
+        for reservoir, misfit, table in zip(reservoirs, misfits, tables, strict=True)
     ]
     return Fits(fits, frequency, dephasing)
 
@@ -113,10 +115,10 @@ def forget_fits() -> None:
         _cache.clear()
 
 
-def _table(contact: Contact, span: float, end: float, misfit: float, pause: Pause) -> Piecewise:
-    if contact.carrier is None:
-        return tabulated(contact.bath, span, end, misfit / 10, pause)
-    return tabulated_wave(contact.bath, contact.carrier, end, misfit / 10, pause)
+def _table(reservoir: Reservoir, span: float, end: float, misfit: float, pause: Pause) -> Piecewise:
+    if reservoir.carrier is None:
+        return tabulated(reservoir.bath, span, end, misfit / 10, pause)
+    return tabulated_wave(reservoir.bath, reservoir.carrier, end, misfit / 10, pause)
 
 
 def _fit(
@@ -157,7 +159,7 @@ def _dephased_band(table: Piecewise, dephasing: float) -> float:
     A bath that is faster than that rate acts through its low frequencies. One that is slower acts
     like a frozen field, whose size is C(0), and so through all of them.
     """
-    return tuning.DEPHASING_SHARE * dephasing * min(max(dephasing * _memory(table), 1), 4)
+    return tuning.BROADENING * dephasing * min(max(dephasing * _memory(table), 1), 4)
 
 
 def _rounded(value: float, per_octave: int) -> float:

@@ -40,5 +40,5 @@ def with_oscillators(modes: Modes, spread: float, span: float, is_cautious: bool
     return modes._replace(
         closing=modes.closing * scales[:, None],
         opening=modes.opening / scales[:, None, None],
-        oscillators=tuple(np.flatnonzero(is_fock).tolist()),
+        is_fock=is_fock,
     )

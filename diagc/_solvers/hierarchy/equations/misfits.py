@@ -4,12 +4,14 @@ import numpy as np
 
 from diagc._numerics.piecewise import values_at_nodes
 from diagc._solvers.hierarchy.equations.fits import Fit
-from diagc._solvers.hierarchy.equations.system import Contact
+from diagc._solvers.hierarchy.equations.system import Reservoir
 from diagc._support.arrays import Reals
 from diagc.baths._base import ContinuousBath
 
 
-def misfit_for_ever(fit: Fit, contact: Contact, slowest: float, gaps: Reals) -> tuple[float, float]:
+def misfit_for_ever(
+    fit: Fit, reservoir: Reservoir, slowest: float, gaps: Reals
+) -> tuple[float, float]:
     """Return the misfit that a limit feels within the span of the fit, and that from beyond it.
 
     The system forgets in the time `slowest`, and so does not feel C(t) much later than that. Only
@@ -24,7 +26,7 @@ def misfit_for_ever(fit: Fit, contact: Contact, slowest: float, gaps: Reals) -> 
     sizes = np.linalg.norm(residual, axis=0)
     within = sizes[is_inside] @ np.exp(-times[is_inside] / slowest) + series.error * series.norm
     beyond = sizes[is_beyond].sum() * np.exp(-fit.span / slowest) * _TAIL
-    if contact.carrier is None:
+    if reservoir.carrier is None:
         within += abs(residual[1, is_inside].sum())
         beyond += _TAIL * abs(residual[1, is_beyond].sum())
     if not is_beyond.any():  # C(t) is not known there, so all that the fit has there is a guess
@@ -32,24 +34,19 @@ def misfit_for_ever(fit: Fit, contact: Contact, slowest: float, gaps: Reals) -> 
         beyond += np.linalg.norm(realisation.residues(), axis=1) @ (
             np.exp(-rates * fit.span) / rates
         )
-    if slowest > fit.span and contact.carrier is None and isinstance(contact.bath, ContinuousBath):
+    if (
+        slowest > fit.span
+        and reservoir.carrier is None
+        and isinstance(reservoir.bath, ContinuousBath)
+    ):
         # A detail of J that is finer than 1 / span shows in C(t) only later.
         gaps = gaps[np.abs(gaps) > 10 / fit.span]
-        mismatch = np.abs(fitted_spectrum(fit, gaps) - exact_spectrum(contact.bath, gaps)) / 2
+        mismatch = np.abs(fitted_spectrum(fit, gaps) - exact_spectrum(reservoir.bath, gaps)) / 2
         beyond = max(beyond, mismatch.max(initial=0) - 2 * within)
     return float(within), float(beyond)
 
 
 _TAIL = 3.0  # the whole tail over its first octave, for a power as slow as t^(-3/2)
-
-
-def misfit_at(fit: Fit, times: Reals) -> Reals:
-    """Return the error of the fit's Im C at these times, which a heat current feels directly."""
-    realisation, omega = fit.realisation, fit.smooth.omega
-    smooth, slope = fit.smooth(times)
-    terms = realisation.residues().T * (1 + realisation.poles / omega)
-    errors = np.abs(smooth - slope / omega - terms @ np.exp(-realisation.poles[:, None] * times))
-    return np.asarray(errors.sum(axis=0) if np.iscomplexobj(smooth) else errors[1])
 
 
 def fitted_spectrum(fit: Fit, frequencies: Reals, damping: float = 0.0) -> Reals:

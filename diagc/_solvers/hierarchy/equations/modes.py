@@ -117,6 +117,7 @@ def _assembled(real: list[_Block], paired: list[_Block], instant: Matrix, is_wav
         np.concatenate([opening, opening[singles:].conj()]),
         peak.real,
         np.concatenate([np.arange(singles), pairs + len(pairs), pairs]),
+        np.zeros(len(all_rates), bool),
     )
 
 
@@ -129,3 +130,29 @@ def _wave_opening(parts: Matrix) -> Matrix:
     p, q = parts.T
     vertices = np.stack([(p + q) / 2, -0.5j * (p - q)], axis=1)
     return _WAVE_CLOSING.conj()[None, :, None] * vertices[:, None, :]
+
+
+def counterparts(old: Modes, new: Modes, span: float) -> tuple[np.ndarray, Reals]:
+    """Return the new mode that is most like each old one, or -1, and about the share by which they
+    differ. Conjugates stay conjugates.
+    """
+    (rates, strengths, kinds), (new_rates, new_strengths, new_kinds) = map(_traits, (old, new))
+    widths = np.abs(rates.real)[:, None] + np.abs(new_rates.real) + 1 / span
+    distances = np.log1p(2 * np.abs(rates[:, None] - new_rates) / widths)
+    distances += np.abs(np.log(strengths[:, None] / new_strengths)) / 2
+    distances[kinds[:, None] != new_kinds] = np.inf
+    found, differences = np.full(len(rates), -1), np.ones(len(rates))
+    # The modes with the most members choose first.
+    for mode in np.argsort(-strengths / (np.abs(rates) + 1 / span) ** 2, kind="stable"):
+        if kinds[mode] >= 0 and np.isfinite(distances[mode]).any():
+            best = distances[mode].argmin()
+            found[[mode, old.conjugates[mode]]] = best, new.conjugates[best]
+            differences[[mode, old.conjugates[mode]]] = min(distances[mode, best], 1)
+            distances[:, best] = np.inf
+    return found, differences
+
+
+def _traits(modes: Modes) -> tuple[Matrix, Reals, np.ndarray]:
+    """Return each mode's rate and strength, and 0 if it is real, else its side of the pair."""
+    kinds = np.sign(modes.conjugates - np.arange(len(modes.conjugates)))
+    return modes.rates.diagonal(), modes.strengths + 1e-300, kinds

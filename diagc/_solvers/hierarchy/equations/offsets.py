@@ -19,18 +19,17 @@ from diagc.baths._fitting import tabulated
 
 def without_offsets(system: System, span: float, error: float) -> tuple[System, list[Varying]]:
     """Return the system with centred couplings, and the drives, which add at most `error`."""
-    contacts, drives = [], []
-    for contact in system.contacts:
-        lowest, *_, highest = np.linalg.eigvalsh(contact.couplings[0])
-        centre, spread = (lowest + highest) / 2, highest - lowest
-        if contact.carrier is None and 0 < spread < abs(centre):
-            couplings = cleaned(contact.couplings - centre * np.eye(system.levels))
-            contact = replace(contact, couplings=couplings)
-            accuracy = error / (2 * abs(centre) * spread * span * len(system.contacts))
-            table = tabulated(contact.bath, span, span, accuracy, lambda work: None)
+    reservoirs, drives = [], []
+    for reservoir in system.reservoirs:
+        centre, spread = reservoir.centre, reservoir.spread
+        if reservoir.carrier is None and 0 < spread < abs(centre):
+            couplings = cleaned(reservoir.couplings - centre * np.eye(system.levels))
+            reservoir = replace(reservoir, couplings=couplings)
+            accuracy = error / (2 * abs(centre) * spread * span * len(system.reservoirs))
+            table = tabulated(reservoir.bath, span, span, accuracy, lambda work: None)
             drives.append(Varying(commutator(couplings[0]), _field(table, centre), spread))
-        contacts.append(contact)
-    return replace(system, contacts=tuple(contacts)), drives
+        reservoirs.append(reservoir)
+    return replace(system, reservoirs=tuple(reservoirs)), drives
 
 
 def _field(table: Piecewise, centre: float) -> Piecewise:

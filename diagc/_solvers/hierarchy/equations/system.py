@@ -13,11 +13,11 @@ from diagc._support.arrays import Matrix, Reals
 from diagc.baths import Bath
 from diagc.baths._fitting import fingerprint
 
-_ROUNDING = 1e-14
+ROUNDING = 1e-14
 
 
 @dataclass(frozen=True, eq=False)
-class Contact:
+class Reservoir:
     """A bath with its couplings: one, or two for a rotating wave."""
 
     bath: Bath
@@ -28,6 +28,11 @@ class Contact:
     def spread(self) -> float:
         """The difference between the largest and smallest eigenvalue of the coupling."""
         return self._extremes[1] - self._extremes[0]
+
+    @property
+    def centre(self) -> float:
+        """The middle between those two."""
+        return sum(self._extremes) / 2
 
     @property
     def norm(self) -> float:
@@ -45,7 +50,7 @@ class System:
 
     basis: Matrix | None  # None if that is the user's own
     frame: Reals  # diagonal in both bases
-    contacts: tuple[Contact, ...]
+    reservoirs: tuple[Reservoir, ...]
     jumps: Matrix
 
     @property
@@ -70,13 +75,13 @@ def build_system(model: Model, others: Sequence[Matrix], keeps_baths_apart: bool
     lowering = [cleaned((first + 1j * second) / 2) for first, second in waves]
     frame = conserved_energies(model.hamiltonian, [*terms, *plain], [*jumps, *lowering])
 
-    contacts = [
-        Contact(bath, couplings, _carrier(frame, couplings) if is_wave else None)
+    reservoirs = [
+        Reservoir(bath, couplings, _carrier(frame, couplings) if is_wave else None)
         for bath, couplings, is_wave in model.coupled_baths
     ]
     if not keeps_baths_apart:
-        contacts = _combined(contacts)
-    plain = [contact.couplings[0] for contact in contacts if contact.carrier is None]
+        reservoirs = _combined(reservoirs)
+    plain = [reservoir.couplings[0] for reservoir in reservoirs if reservoir.carrier is None]
     basis = _common_eigenbasis(plain, frame)
     if basis is not None:
         operators = (terms, [*jumps, *lowering], plain)
@@ -84,10 +89,10 @@ def build_system(model: Model, others: Sequence[Matrix], keeps_baths_apart: bool
         if model.levels > 4 and _entries_of_generator(*turned) > _entries_of_generator(*operators):
             basis = None
     system = System(basis, frame, (), model.jumps)
-    contacts = [replace(each, couplings=system.inward(each.couplings)) for each in contacts]
+    reservoirs = [replace(each, couplings=system.inward(each.couplings)) for each in reservoirs]
     empty = np.zeros((0, model.levels, model.levels), np.complex128)
     return System(
-        basis, frame, tuple(contacts), system.inward(model.jumps) if len(model.jumps) else empty
+        basis, frame, tuple(reservoirs), system.inward(model.jumps) if len(model.jumps) else empty
     )
 
 
@@ -104,7 +109,7 @@ def _extremes(operator: Matrix) -> tuple[float, float]:
 
 def cleaned(operators: Matrix) -> Matrix:
     """Return the operators with zeros where they have only rounding, which keeps them sparse."""
-    floor = _ROUNDING * np.abs(operators).max(axis=(-2, -1), keepdims=True)
+    floor = ROUNDING * np.abs(operators).max(axis=(-2, -1), keepdims=True)
     real, imaginary = operators.real, operators.imag
     return real * (np.abs(real) > floor) + 1j * (imaginary * (np.abs(imaginary) > floor))
 
@@ -119,25 +124,25 @@ def _carrier(frame: Reals, couplings: Matrix) -> float:
     return float(frame[upper] - frame[lower])
 
 
-def _combined(contacts: list[Contact]) -> list[Contact]:
+def _combined(reservoirs: list[Reservoir]) -> list[Reservoir]:
     """Mix the couplings of like baths, where that leaves a third of them without any effect.
 
     An orthogonal mixture of independent copies of a bath is independent copies again, and a bath
     that couples to a multiple of the identity does nothing. So a dimer needs only one.
     """
-    groups: dict[Hashable, list[Contact]] = {}
-    for number, contact in enumerate(contacts):
-        key = fingerprint(contact.bath) or id(contact.bath)
-        groups.setdefault((key,) if contact.carrier is None else number, []).append(contact)
+    groups: dict[Hashable, list[Reservoir]] = {}
+    for number, reservoir in enumerate(reservoirs):
+        key = fingerprint(reservoir.bath) or id(reservoir.bath)
+        groups.setdefault((key,) if reservoir.carrier is None else number, []).append(reservoir)
     combined = []
     for group in groups.values():
         if len(group) > 1:
-            couplings = np.concatenate([contact.couplings for contact in group])
+            couplings = np.concatenate([reservoir.couplings for reservoir in group])
             levels = couplings.shape[1]
             means = np.trace(couplings, axis1=1, axis2=2)[:, None, None] / levels
             traceless = (couplings - means * np.eye(levels)).reshape(len(group), -1).view(float)
             mixing, sizes, _ = np.linalg.svd(traceless, full_matrices=False)
-            mixing = mixing[:, sizes > 100 * _ROUNDING * sizes[0]]
+            mixing = mixing[:, sizes > 100 * ROUNDING * sizes[0]]
             if 3 * mixing.shape[1] <= 2 * len(group):
                 mixed = cleaned(np.tensordot(mixing.T, couplings, 1))
                 group = [replace(group[0], couplings=coupling[None]) for coupling in mixed]
@@ -152,7 +157,7 @@ def _common_eigenbasis(couplings: list[Matrix], frame: Reals) -> Matrix | None:
         return None
     for coupling in sorted(couplings, key=lambda each: not is_diagonal(each)):
         unit = coupling / (np.abs(coupling).max() or 1)
-        if all(np.abs(unit @ other - other @ unit).max() < _ROUNDING for other in commuting):
+        if all(np.abs(unit @ other - other @ unit).max() < ROUNDING for other in commuting):
             commuting.append(unit)
     if all(map(is_diagonal, commuting)):
         return None

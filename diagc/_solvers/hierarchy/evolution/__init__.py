@@ -1,1 +1,1 @@
-"""Evolves one set of members through a program, and measures how much each matters."""
+"""Evolves one set of members through a schedule, and measures how much each matters."""

@@ -5,6 +5,7 @@ Closing an arc of coupling a without its vertex gives Phi_a = tr_baths(B_a rho).
 that closing with the generator. So it needs no second arc, even if the couplings do not commute.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,7 +15,6 @@ from diagc._kernels.hierarchy.modes import Modes
 from diagc._numerics.piecewise import union
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.motion import Motion
-from diagc._solvers.hierarchy.evolution.grid import Pacing
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
 from diagc._support.arrays import Matrix, Reals
 
@@ -25,69 +25,79 @@ class Flows(NamedTuple):
     Attributes:
         values: (baths, delays).
         gross: the flow of energy in both directions, of which a current is the balance.
-        errors: of the steps, beside `gross`.
+        error: of the steps, beside `gross`.
     """
 
     values: Reals
     gross: float
-    errors: Reals
+    error: float
 
 
-def heat_currents(hierarchy: Hierarchy, pacing: Pacing, gross: float | None) -> Flows:
-    """Evolve a program of one wait for its currents. `gross` is a guess at `Flows.gross`."""
+def heat_currents(hierarchy: Hierarchy, step_tolerance: float) -> Flows:
+    """Evolve a schedule of one wait for its currents."""
     equations = hierarchy.equations
-    program, (stage,) = equations.program, equations.program.stages
+    schedule, (stage,) = equations.schedule, equations.schedule.stages
     rows, mixing = _first_arcs(hierarchy)
-    state = stage.left @ program.starts[:1] @ stage.right
+    state = stage.left @ schedule.starts[:1] @ stage.right
+    expected = _expected_flow(equations)
     if stage.is_infinite:
-        tolerance = pacing.local / pacing.backward[0]
-        relaxed = hierarchy.relaxed(0, state, tolerance, adjoint=False, measures=False)
-        sums, errors = [np.tensordot(mixing, relaxed.state[rows], 1)], [0.0]
+        relaxed = hierarchy.relaxed(0, state, step_tolerance, adjoint=False, measures=False)
+        sums, error = [np.tensordot(mixing, relaxed.state[rows], 1)], relaxed.residual
     else:
         # A current reads the first arcs, also those that decay too fast to matter to rho.
-        norm = max(each.norm for each in program.system.contacts)
+        norm = max(each.norm for each in schedule.system.reservoirs)
         readings = norm * np.linalg.norm(mixing[1 + len(mixing) // 2 :], axis=0)
-        gross = gross or float(readings.max()) or 1.0
         weights = hierarchy.weights[0].copy()
-        weights[rows, 0] += (readings / gross) ** 2
+        weights[rows, 0] += (readings / expected) ** 2
         watchful = replace(hierarchy, weights=(weights, weights))
-        evolution, sums, errors = watchful.evolution(0, state, 0.0, pacing.local), [], []
+        evolution, sums = watchful.evolution(0, state, 0.0, step_tolerance), []
         for delay, blocks in zip(stage.delays, evolution.states(stage.delays, rows), strict=True):
             sums.append(np.tensordot(mixing, hierarchy.turned(0, blocks, delay, rows=rows), 1))
-            errors.append(evolution.error)
-    values, found = _currents(equations, stage.sector.embedded(np.array(sums)))
-    return Flows(values, found or 1.0, np.array(errors) * max(1, (gross or 0) / (found or 1)))
+        error = evolution.error
+    values, gross = _currents(equations, stage.sector.embedded(np.array(sums)))
+    # A small hierarchy may have no flow at all, which would leave its currents without a scale.
+    gross = max(gross, expected / 100) if math.isfinite(error) else expected
+    return Flows(values, gross, error * max(1, expected / gross))
+
+
+def _expected_flow(equations: Equations) -> float:
+    """Return about the gross flow that the modes would carry at weak coupling."""
+    frequency = equations.fits.frequency
+    rates = equations.strengths / (np.hypot(*equations.table.rates.T) + frequency)
+    return float((frequency + np.abs(equations.carriers)) @ rates / 4) or 1.0
 
 
 def with_currents(hierarchy: Hierarchy, probe: Matrix, gross: float) -> Matrix:
     """Return an observable that also reads the first arcs, as the currents do."""
-    program = hierarchy.equations.program
+    schedule = hierarchy.equations.schedule
     rows, mixing = _first_arcs(hierarchy)
-    couplings = np.concatenate([contact.couplings for contact in program.system.contacts])
+    couplings = np.concatenate([reservoir.couplings for reservoir in schedule.system.reservoirs])
     # Irrational weights, since the steady currents themselves add up to zero.
     weights = np.cos(1 + 2.4 * np.arange(len(couplings))) * np.sqrt(2) / gross
     readings = weights[:, None] * mixing[1 + len(couplings) :].real
     state = np.zeros((len(hierarchy.lattice.slots.decays), *probe.shape), np.complex128)
-    state[rows] = np.tensordot(readings.T, program.block_before_end(couplings), 1)
+    state[rows] = np.tensordot(readings.T, schedule.block_before_end(couplings), 1)
     state[: hierarchy.lattice.slots.readings] += probe
     return state
 
 
 def _currents(equations: Equations, sums: Matrix) -> tuple[Reals, float]:
     """Return the currents and the gross flow, from the sums that `_first_arcs` describes."""
-    program, (stage,) = equations.program, equations.program.stages
+    schedule, (stage,) = equations.schedule, equations.schedule.stages
     rho, (closed, decaying) = sums[:, 0], np.split(sums[:, 1:].swapaxes(0, 1), 2)
 
     terms, start = [], 0
-    for contact, modes in zip(program.system.contacts, equations.modes, strict=True):
-        for a, coupling in enumerate(contact.couplings):
+    for reservoir, modes in zip(schedule.system.reservoirs, equations.modes, strict=True):
+        for a, coupling in enumerate(reservoir.couplings):
             terms.append(
-                _Term(coupling, contact.couplings, modes, a, closed[start + a], decaying[start + a])
+                _Term(
+                    coupling, reservoir.couplings, modes, a, closed[start + a], decaying[start + a]
+                )
             )
-        start += len(contact.couplings)
+        start += len(reservoir.couplings)
 
     def moved(x: Matrix) -> Matrix:
-        return _moved(stage.motion, program.system.frame, stage.delays, x)
+        return _moved(stage.motion, schedule.system.frame, stage.delays, x)
 
     fields = [term.closed + term.instant(rho) for term in terms]
     slope = moved(rho) + sum(_a(term.coupling, x) for term, x in zip(terms, fields, strict=True))
@@ -100,13 +110,13 @@ def _currents(equations: Equations, sums: Matrix) -> tuple[Reals, float]:
             both = (other.instant(at_once) + term.instant(other.instant(rho))) / 2
             change -= _a(other.coupling, term.instant(other.closed) + both)
         flows.append(np.einsum("ij,tji->t", term.coupling, change).real)
-    starts = np.cumsum([0, *(len(each.couplings) for each in program.system.contacts[:-1])])
+    starts = np.cumsum([0, *(len(each.couplings) for each in schedule.system.reservoirs[:-1])])
     values = np.add.reduceat(flows, starts)
     values[:, stage.delays == 0] = 0  # the baths are not yet correlated with the system
     sizes = [
-        (equations.fits.frequency + abs(contact.carrier or 0)) * contact.spread / 2
-        for contact in program.system.contacts
-        for _ in contact.couplings
+        (equations.fits.frequency + abs(reservoir.carrier or 0)) * reservoir.spread / 2
+        for reservoir in schedule.system.reservoirs
+        for _ in reservoir.couplings
     ]
     largest = [np.linalg.norm(each, axis=(1, 2)).max() for each in fields]
     return values, float(np.max(np.multiply(sizes, largest)))

@@ -13,15 +13,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from diagc._solvers.hierarchy.equations.program import Program
+from diagc._solvers.hierarchy.equations.schedule import Schedule
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
 from diagc._support.arrays import Matrix, Reals
 
 
 class Pacing(NamedTuple):
-    """The error that one step may add to the result, and the `gains` of the two surveys."""
+    """The error that one step may add to the result, and the `gains` of the two passes."""
 
-    local: float
+    step_tolerance: float
     forward: list[float]
     backward: list[float]
 
@@ -43,14 +43,14 @@ class _Branch(NamedTuple):
     error: float
 
 
-def turning_stage(program: Program, observables: int) -> int:
+def turning_stage(schedule: Schedule, observables: int) -> int:
     """Return the first stage that is taken backward, or the number of stages if none is."""
-    starts, counts = len(program.starts), program.counts
+    starts, counts = len(schedule.starts), schedule.counts
     axes = [index for index, count in enumerate(counts) if count > 1]
     if starts > 1 or not axes:
         return len(counts)
     turn = axes[-1] + (len(axes) == 1)
-    is_constant = not any(stage.motion.varying for stage in program.stages[turn:])
+    is_constant = not any(stage.motion.varying for stage in schedule.stages[turn:])
     return turn if is_constant and math.prod(counts[:turn]) > observables else len(counts)
 
 
@@ -64,11 +64,11 @@ def evaluate(
 class _Walk:
     def __init__(self, hierarchy: Hierarchy, observables: Matrix, pacing: Pacing) -> None:
         self._hierarchy, self._pacing = hierarchy, pacing
-        self._program = program = hierarchy.equations.program
-        self._turn = turning_stage(program, len(observables))
-        self._is_turned = self._turn < len(program.stages)
-        tail = (len(observables),) if self._is_turned else (program.system.levels,) * 2
-        points = program.branches * program.counts[-1]
+        self._schedule = schedule = hierarchy.equations.schedule
+        self._turn = turning_stage(schedule, len(observables))
+        self._is_turned = self._turn < len(schedule.stages)
+        tail = (len(observables),) if self._is_turned else (schedule.system.levels,) * 2
+        points = schedule.branches * schedule.counts[-1]
         self._grid = Grid(np.zeros((points, *tail), np.complex128), np.zeros(points))
         if self._is_turned:
             self._covectors, self._errors = self._backward(observables)
@@ -93,7 +93,7 @@ class _Walk:
     def _first_branches(self) -> Iterator[_Branch]:
         """Return the branches where there first are several, each of which is a task of its own."""
         starts = [
-            _Branch(0, i, each[None], 0.0, 0.0) for i, each in enumerate(self._program.starts)
+            _Branch(0, i, each[None], 0.0, 0.0) for i, each in enumerate(self._schedule.starts)
         ]
         if len(starts) > 1:
             return iter(starts)
@@ -101,15 +101,18 @@ class _Walk:
 
     def _to_fork(self, hierarchy: Hierarchy, branch: _Branch) -> _Branch:
         """Go through waits that have one delay, in a loop, since a train of pulses has many."""
-        while branch.stage < self._turn and self._program.counts[branch.stage] == 1:
+        while branch.stage < self._turn and self._schedule.counts[branch.stage] == 1:
             (branch,) = self._through(hierarchy, branch)
         return branch
 
     def _through(self, hierarchy: Hierarchy, branch: _Branch) -> Iterator[_Branch]:
         """Yield what a branch becomes at each delay of its next stage."""
         index = branch.stage
-        stage, gain = self._program.stages[index], self._pacing.backward[index]
-        state, tolerance = stage.left @ branch.state @ stage.right, self._pacing.local / gain
+        stage, gain = self._schedule.stages[index], self._pacing.backward[index]
+        state, tolerance = (
+            stage.left @ branch.state @ stage.right,
+            self._pacing.step_tolerance / gain,
+        )
         if stage.is_infinite:
             relaxed = hierarchy.relaxed(index, state, tolerance, adjoint=False, measures=False)
             error = branch.error + gain * relaxed.error + relaxed.residual
@@ -122,20 +125,23 @@ class _Walk:
 
     def _finish(self, hierarchy: Hierarchy, branch: _Branch) -> None:
         """Fill in all that follows from a branch."""
-        program, branch = self._program, self._to_fork(hierarchy, branch)
+        schedule, branch = self._schedule, self._to_fork(hierarchy, branch)
         index, error = branch.stage, branch.error
-        if index == len(program.stages):
-            values = program.ended(hierarchy.lattice.rho(branch.state)[None])
+        if index == len(schedule.stages):
+            values = schedule.ended(hierarchy.lattice.rho(branch.state)[None])
             errors = np.array([error])
         elif index == self._turn:
             values = (self._covectors @ branch.state.ravel()).reshape(len(self._errors), -1)
             errors = error + self._errors
-        elif index == len(program.stages) - 1:
-            stage, gain = program.stages[index], self._pacing.backward[index]
-            state, tolerance = stage.left @ branch.state @ stage.right, self._pacing.local / gain
+        elif index == len(schedule.stages) - 1:
+            stage, gain = schedule.stages[index], self._pacing.backward[index]
+            state, tolerance = (
+                stage.left @ branch.state @ stage.right,
+                self._pacing.step_tolerance / gain,
+            )
             evolution = hierarchy.evolution(index, state, branch.clock, tolerance)
             roots, own = evolution.roots(stage.delays)
-            values = program.ended(hierarchy.turned_roots(index, roots, stage.delays))
+            values = schedule.ended(hierarchy.turned_roots(index, roots, stage.delays))
             errors = error + gain * own
         else:
             for later in self._through(hierarchy, branch):
@@ -146,18 +152,18 @@ class _Walk:
 
     def _backward(self, observables: Matrix) -> tuple[Matrix, Reals]:
         """Return what each observable is at each delay of the turning stage, with its error."""
-        program, hierarchy = self._program, self._hierarchy
+        schedule, hierarchy = self._schedule, self._hierarchy
         size = len(hierarchy.lattice.slots.decays) * math.prod(
-            program.stages[self._turn - 1].sector.block_shape
+            schedule.stages[self._turn - 1].sector.block_shape
         )
-        count = len(program.stages[self._turn].delays)
+        count = len(schedule.stages[self._turn].delays)
         covectors = np.empty((count, len(observables), size), np.complex128)
         errors = np.zeros(count)
         for number, observable in enumerate(observables):
             scale = np.linalg.norm(observable, 2) or 1.0
-            state = hierarchy.lattice.observing(program.block_before_end(observable / scale))
+            state = hierarchy.lattice.observing(schedule.block_before_end(observable / scale))
             error = 0.0
-            for index in range(len(program.stages) - 1, self._turn, -1):
+            for index in range(len(schedule.stages) - 1, self._turn, -1):
                 ((state, own),) = self._back_through(index, state)
                 error += own
             for delay, (each, own) in enumerate(self._back_through(self._turn, state)):
@@ -166,8 +172,8 @@ class _Walk:
         return covectors.reshape(-1, size), errors
 
     def _back_through(self, index: int, state: Matrix) -> Iterator[tuple[Matrix, float]]:
-        stage, gain = self._program.stages[index], self._pacing.forward[index]
-        hierarchy, tolerance = self._hierarchy, self._pacing.local / gain
+        stage, gain = self._schedule.stages[index], self._pacing.forward[index]
+        hierarchy, tolerance = self._hierarchy, self._pacing.step_tolerance / gain
         if stage.is_infinite:
             relaxed = hierarchy.relaxed(index, state, tolerance, adjoint=True, measures=False)
             yield (

@@ -1,4 +1,4 @@
-"""One set of members with its equations: what happens to a state in each stage of a program."""
+"""One set of members with its equations: what happens to a state in each stage of a schedule."""
 
 import math
 from collections.abc import Iterator
@@ -11,7 +11,9 @@ import numpy as np
 from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.hierarchy.sectors import Part
 from diagc._kernels.hierarchy.stepper import Pace
+from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.assembly import Equations
+from diagc._solvers.hierarchy.equations.system import ROUNDING
 from diagc._solvers.hierarchy.evolution.limit import Limit, find_limit
 from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc._solvers.hierarchy.evolution.stepping import Evolution
@@ -23,20 +25,28 @@ _ROUGHLY = 0.1  # the error that a state may have on its way to a limit
 _MOST_VECTORS = 500  # in a Krylov space; a restart would lose what it knows of the slow motions
 
 
+class Decay(NamedTuple):
+    """The slowest part of rho on its way to a limit."""
+
+    size: float
+    lifetime: float
+
+
 class Relaxed(NamedTuple):
     """The outcome of an infinite wait.
 
     Attributes:
         error: of the steps on the way, which matters only where several limits exist.
         residual: how far the state may still be from the limit.
-        powers: of the way there, and of the limit (forward) or of all that decays (backward).
+        squared_norms: of the way there, and of the limit or, backward, of all that decays.
         slowest, lasting: as in `Limit`.
     """
 
     state: Matrix
     error: float
     residual: float
-    powers: list[Reals]
+    squared_norms: list[Reals]
+    decay: Decay
     slowest: float
     lasting: float
 
@@ -47,12 +57,14 @@ class Hierarchy:
 
     Attributes:
         weights: for the forward and the adjoint evolution, as in `Pace`.
+        shortenings: how often the steps are shortened, beyond what their tolerance asks for.
         spare_bytes: for the vectors of a Krylov space.
     """
 
     equations: Equations
     lattice: Lattice
     weights: tuple[Reals, Reals]
+    shortenings: int
     threads: int
     spare_bytes: float
     meter: Meter
@@ -72,11 +84,15 @@ class Hierarchy:
     ) -> Evolution:
         """Start the wait of a stage. No step is allowed a larger error than `_LOOSE` would."""
         equations = self.equations
-        radians = max(equations.fits.frequency * equations.program.span, 100)
+        radians, scale = equations.schedule.radians(equations.fits.frequency), self._step_scale
         size = float(np.linalg.norm(self.lattice.rho(state, adjoint)))
-        tolerance = min(tolerance, _LOOSE / radians * size) or math.inf
-        first, longest = 0.2 / equations.fits.frequency, equations.longest_step
+        tolerance = scale**4 * min(tolerance, _LOOSE / radians * size) or math.inf
+        first, longest = (scale * each for each in self._step_limits)
         pace = Pace(tolerance, self.weights[adjoint], first, longest, self.threads, self.meter.add)
+        # Every step must change, also one that ends on a delay or is still growing after a kick.
+        pace = pace._replace(fewest=1 + self.shortenings, most_growth=1 + scale)
+        if not adjoint:
+            pace = pace._replace(relative_tolerance=scale**4 * _LOOSE / radians)
         liouville = equations.liouvilles[index]
         return Evolution(self.lattice, liouville, pace, state, clock, adjoint, measures)
 
@@ -114,12 +130,13 @@ class Hierarchy:
         settling = _SETTLING / self.equations.fits.frequency
         evolution = self.evolution(index, state, 0.0, tolerance, adjoint, measures)
         next(evolution.states(np.array([settling])))
-        powers, error = [evolution.powers()] if measures else [], evolution.error
+        squared_norms, error = [evolution.squared_norms()] if measures else [], evolution.error
         if math.isinf(error):
-            return Relaxed(state, error, error, 2 * powers, 0.0, 0.0)
+            return Relaxed(state, error, error, 2 * squared_norms, Decay(0.0, 0.0), 0.0, 0.0)
         limits: list[Limit] = []
         for stepper in evolution.steppers:
-            step = min(stepper.wanted, stepper.longest, 1.5 / self.equations.fits.frequency)
+            step = min(stepper.wanted, stepper.longest) / self._step_scale
+            step = min(step, 1.5 / self.equations.fits.frequency)
             vectors = int(np.clip(self.spare_bytes // stepper.state.nbytes, 20, _MOST_VECTORS))
 
             def advance(time: float, stepper: Any = stepper) -> None:
@@ -127,7 +144,7 @@ class Hierarchy:
 
             limits.append(find_limit(stepper, stepper.state.copy(), 0.7 * step, vectors, advance))
 
-        sector = self.equations.program.stages[index].sector
+        sector = self.equations.schedule.stages[index].sector
 
         def joined(slots: list[Reals]) -> Matrix:
             return sector.joined(
@@ -136,44 +153,60 @@ class Hierarchy:
 
         state = joined([limit.state for limit in limits])
         slowest = max(limit.slowest for limit in limits)
+        window = max(limit.window for limit in limits)
+        transient = joined([limit.transient / window for limit in limits])
+        sums = window * transient, joined([limit.later for limit in limits])
+        once, twice = (float(np.linalg.norm(self.lattice.rho(each, adjoint))) for each in sums)
+        # The sums go in strides of a window, so they tell only lifetimes that are much longer.
+        lifetime = max(twice / (once or 1), 10 * window)
+        decay = Decay(once / lifetime * (lifetime > 10 * window), lifetime)
         if measures:
-            window = max(limit.window for limit in limits)
-            transient = joined([limit.transient / window for limit in limits])
             if adjoint:
                 # To first order a change of the generator acts on the limit, and then has all time
                 # to decay. So the observable's decaying part counts with its integral over time.
                 # Its lasting part tells which of several limits the first steps lead to.
-                early = np.sqrt(powers[0] * settling / window)
-                late = np.sqrt(self._powers(index, transient, window, True))
-                powers = [self._powers(index, state, settling, True), (early + late) ** 2]
+                early = np.sqrt(squared_norms[0] * settling / window)
+                late = np.sqrt(self._squared_norms(index, transient, window, True))
+                squared_norms = [
+                    self._squared_norms(index, state, settling, True),
+                    (early + late) ** 2,
+                ]
             else:
                 # What seems to decay must really do so, which needs its rate only roughly.
-                share = (
-                    min(self.equations.program.tolerance / _ROUGHLY, 1)
-                    * window
-                    / max(slowest, window)
+                share = min(self.equations.schedule.tolerance / _ROUGHLY, 1) * window / lifetime
+                squared_norms.append(
+                    self._squared_norms(index, state + share * transient, window, False)
                 )
-                powers.append(self._powers(index, state + share * transient, window, False))
         turning = float(np.linalg.norm(self.lattice.rho(state, adjoint)[self._gaps[index] != 0]))
         return Relaxed(
             state,
             error,
             sum(limit.error for limit in limits),
-            powers,
+            squared_norms,
+            decay,
             slowest,
             max(turning, *(limit.lasting for limit in limits)),
         )
 
-    def _powers(self, index: int, state: Matrix, duration: float, adjoint: bool) -> Reals:
+    def _squared_norms(self, index: int, state: Matrix, duration: float, adjoint: bool) -> Reals:
         evolution = self.evolution(index, state, 0.0, math.inf, adjoint, measures=True)
         next(evolution.states(np.array([duration])))
-        return evolution.powers()
+        return evolution.squared_norms()
+
+    @property
+    def _step_scale(self) -> float:
+        return tuning.SHORTENING**self.shortenings
+
+    @cached_property
+    def _step_limits(self) -> tuple[float, float]:
+        return self.equations.first_step, self.equations.longest_step
 
     @cached_property
     def _gaps(self) -> list[Reals]:
         """By stage, the frequency at which the frame turns each entry of a block."""
-        frame, stages = self.equations.program.system.frame, self.equations.program.stages
-        return [frame[s.sector.block_rows, None] - frame[s.sector.block_columns] for s in stages]
+        frame, stages = self.equations.schedule.system.frame, self.equations.schedule.stages
+        gaps = [frame[s.sector.block_rows, None] - frame[s.sector.block_columns] for s in stages]
+        return [each * (np.abs(each) > ROUNDING * np.abs(frame).max()) for each in gaps]
 
     @cached_property
     def _partners(self) -> np.ndarray:

@@ -30,6 +30,7 @@ class Limit(NamedTuple):
 
     Attributes:
         transient: the sum over n of P^n (start - limit), times `window`.
+        later: the same sum of `transient`, in which slow motions count still more.
         error: how far the limit may still be from the true one; inf for an unstable hierarchy.
         window: the time that P takes.
         slowest: the time in which the slowest motion that was seen decays by one e-fold.
@@ -38,6 +39,7 @@ class Limit(NamedTuple):
 
     state: Reals
     transient: Reals
+    later: Reals
     error: float
     window: float
     slowest: float
@@ -48,8 +50,8 @@ def find_limit(
     stepper: Any, start: Reals, step: float, most_vectors: int, advance: Callable[[float], None]
 ) -> Limit:
     """`advance(t)` takes `stepper` on by the time t, and `step` is about its longest stable one."""
-    stepper.tolerance = stepper.noise = stepper.largest_norm = math.inf
-    steps = STEPS
+    stepper.tolerance = stepper.relative_tolerance = stepper.noise = stepper.largest_norm = math.inf
+    stepper.fewest, steps = 1, STEPS
 
     def change(vector: Reals) -> Reals:
         stepper.state[:] = vector.reshape(start.shape)
@@ -58,7 +60,7 @@ def find_limit(
         advance(steps * step)
         return np.asarray(vector - stepper.state.ravel())
 
-    state, transient, halvings = start.ravel().copy(), np.zeros(start.size), 0
+    state, (transient, later), halvings = start.ravel().copy(), np.zeros((2, start.size)), 0
     floor, slowest, lasting, error = _ROUNDING * np.linalg.norm(start), 0.0, 0.0, math.inf
     for _ in range(_RESTARTS):
         try:
@@ -74,7 +76,9 @@ def find_limit(
             break
         decaying = space.solve(space.first)
         state -= decaying @ space.vectors
-        transient += steps * step * space.solve(np.append(decaying, 0)) @ space.vectors
+        summed = steps * step * space.solve(np.append(decaying, 0))
+        transient += summed @ space.vectors
+        later += steps * step * space.solve(np.append(summed, 0)) @ space.vectors
         rates, shapes = np.linalg.eig(space.matrix[:-1])
         gains = np.abs(1 - rates)
         error = space.residual / np.abs(rates).min()
@@ -92,8 +96,8 @@ def find_limit(
             break
         steps *= 2
     window = STEPS * step
-    shaped = state.reshape(start.shape), transient.reshape(start.shape)
-    return Limit(*shaped, error, window, slowest, lasting)
+    state, transient, later = (each.reshape(start.shape) for each in (state, transient, later))
+    return Limit(state, transient, later, error, window, slowest, lasting)
 
 
 def _lasting(stepper: Any, motion: np.ndarray) -> float:

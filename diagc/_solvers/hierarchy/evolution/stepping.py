@@ -13,7 +13,7 @@ from diagc._kernels.hierarchy.stepper import Pace, stepper, work_of_pass
 from diagc._support.arrays import Matrix, Reals
 
 _WORK_BETWEEN_CHECKS = 3e8  # multiply-adds, which take some tens of milliseconds
-_NOISE = 1.0  # the error of a step, beside the usual size of each member
+_FAINTEST = 1e-9  # of its start; the steps need not follow a state that has decayed further
 
 
 class Evolution:
@@ -39,7 +39,8 @@ class Evolution:
         for factor, slots in liouville.sector.parts_of(state, adjoint):
             made = stepper(lattice, liouville, pace, adjoint, measures)
             made.state[: len(slots), : slots.shape[1]] = slots
-            made.largest_norm, made.noise = largest, _NOISE * norm or math.inf
+            made.largest_norm, made.noise = largest, norm or math.inf
+            made.least_norm = _FAINTEST * norm or 1
             made.restart(clock)
             self.factors.append(factor)
             self.steppers.append(made)
@@ -55,12 +56,29 @@ class Evolution:
     def steps(self) -> int:
         return int(max(each.steps for each in self.steppers))
 
+    @property
+    def state(self) -> Matrix:
+        """The blocks of all slots."""
+        return self._joined([each.state for each in self.steppers])
+
     def states(self, delays: Reals, rows: Any = slice(None)) -> Iterator[Matrix]:
         """Yield the blocks of these slots after each delay."""
         for time in self._times(delays):
             for each in self.steppers:
                 self.advance(each, time)
             yield self._joined([each.state[rows] for each in self.steppers])
+
+    def with_sources(self, delays: Reals, weights: Reals) -> Matrix:
+        """Add the start again after each delay, times its weight. Return the state at the last."""
+        for each in self.steppers:
+            start = each.state.copy()
+            each.largest_norm *= 1 + np.abs(weights).sum()
+            for time, weight in zip(self._times(delays), weights, strict=True):
+                self.advance(each, time)
+                if weight and not each.is_unstable:
+                    each.state[:] += weight * start
+                    each.restart(time)
+        return self.state
 
     def roots(self, delays: Reals) -> tuple[Matrix, Reals]:
         """Return the block of rho after each delay, with its error. No step is cut short for it."""
@@ -72,12 +90,14 @@ class Evolution:
         errors[:] += 0 if math.isfinite(self.error) else math.inf
         return self._joined(roots), np.linalg.norm(errors, axis=0)
 
-    def powers(self) -> Reals:
+    def squared_norms(self) -> Reals:
         """Return for each member the integrals over time of the columns of `Liouville.gains`."""
         liouville = self._liouville
-        powers = np.sum([each.powers @ liouville.gains for each in self.steppers], axis=0)
+        squared_norms = np.sum(
+            [each.squared_norms @ liouville.gains for each in self.steppers], axis=0
+        )
         share = 0.5 if liouville.sector.is_one_sided else 1  # the other half is its adjoint
-        return share * self._lattice.by_member(powers)
+        return share * self._lattice.by_member(squared_norms)
 
     def _times(self, delays: Reals) -> Reals:
         return self._clock - delays if self._adjoint else self._clock + delays

@@ -12,9 +12,8 @@ from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait
 from diagc._solvers.hierarchy.equations.motion import Motion, motion_of
 from diagc._solvers.hierarchy.equations.offsets import without_offsets
 from diagc._solvers.hierarchy.equations.system import System, build_system
+from diagc._solvers.hierarchy.tuning import NEGLIGIBLE
 from diagc._support.arrays import Matrix, Reals
-
-_NEGLIGIBLE = 1e-3  # of the tolerance: the error of tabulating a drive
 
 
 class Stage(NamedTuple):
@@ -38,7 +37,7 @@ class Stage(NamedTuple):
         return math.isinf(self.delays[0])
 
 
-class Program(NamedTuple):
+class Schedule(NamedTuple):
     """All that the hierarchy needs of a model and a request, in the system's basis.
 
     Attributes:
@@ -77,10 +76,14 @@ class Program(NamedTuple):
 
     @property
     def gaps(self) -> Reals:
-        """The transition frequencies of H during the infinite waits."""
-        motions = (stage.motion for stage in self.stages if stage.is_infinite)
+        """The transition frequencies of each wait's constant H."""
+        motions = dict.fromkeys(stage.motion for stage in self.stages)
         energies = [np.linalg.eigvalsh(motion.operators[0]) for motion in motions]
         return np.concatenate([np.subtract.outer(each, each).ravel() for each in energies])
+
+    def radians(self, frequency: float) -> float:
+        """Return about how many steps a run takes, if the system turns at this frequency."""
+        return max(frequency * self.span, 100)
 
     def ended(self, roots: Matrix) -> Matrix:
         """Return the final states, from the blocks of rho after the last wait."""
@@ -93,7 +96,7 @@ class Program(NamedTuple):
         )
 
 
-def build_program(model: Model, request: Request, tolerance: float) -> Program:
+def build_schedule(model: Model, request: Request, tolerance: float) -> Schedule:
     steps = list(request.steps)
     if request.start is None and request.kind != "map":
         steps.insert(0, Wait(math.inf))
@@ -107,7 +110,7 @@ def build_program(model: Model, request: Request, tolerance: float) -> Program:
     fields: list[Varying] = []
     # A limit needs a constant H, and a heat current the bath as it is.
     if span and all(np.isfinite(wait.t).all() for wait in waits) and not request.currents:
-        system, fields = without_offsets(system, span, _NEGLIGIBLE * tolerance)
+        system, fields = without_offsets(system, span, NEGLIGIBLE * tolerance)
 
     motions = {}
     for wait in waits:
@@ -117,17 +120,17 @@ def build_program(model: Model, request: Request, tolerance: float) -> Program:
                 request.reach(wait.H),
             )
             motions[id(wait.H)] = motion_of(
-                system, model, hamiltonian, fields, reach, _NEGLIGIBLE * tolerance
+                system, model, hamiltonian, fields, reach, NEGLIGIBLE * tolerance
             )
     starts = system.inward(_starts(request))
-    return Program(system, starts, *_stages(system, starts, steps, motions), span, tolerance)
+    return Schedule(system, starts, *_stages(system, starts, steps, motions), span, tolerance)
 
 
 def _stages(
     system: System, starts: Matrix, steps: list[Step], motions: dict[int, Motion]
 ) -> tuple[list[Stage], Matrix, Matrix]:
     """Return the stages, and the left and right operator after the last."""
-    couplings = [coupling for contact in system.contacts for coupling in contact.couplings]
+    couplings = [coupling for reservoir in system.reservoirs for coupling in reservoir.couplings]
     pattern = np.count_nonzero(starts, axis=0) > 0
     rows = columns = np.arange(system.levels)
     left = right = one = np.eye(system.levels, dtype=np.complex128)

@@ -2,32 +2,32 @@
 
 import math
 
+from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.evolution.grid import turning_stage
-from diagc._solvers.hierarchy.question import Question
 from diagc.errors import InputError
 
-_COPIES = 12  # five in a stepper and one of powers, for the two parts of a complex state
+_COPIES = 12  # five in a stepper and one of squared norms, for the two parts of a complex state
 _KRYLOV_COPIES = 30  # the fewest with which a limit is found
 _MOST = 20_000_000  # beyond this the tables' 32-bit indices could overflow
 
 
 def most_members(question: Question, equations: Equations, spare_bytes: float, threads: int) -> int:
     """Return the members that fit in half of these bytes. Refuse a problem where none would."""
-    program, table = question.program, equations.table
+    schedule, table = question.schedule, equations.table
     modes = len(table.conjugates)
     doubles = max(each.size for each in equations.liouvilles)
-    copies = _COPIES + _KRYLOV_COPIES * program.has_limit
-    if len(program.stages) > 1:
+    copies = _COPIES + _KRYLOV_COPIES * schedule.has_limit
+    if len(schedule.stages) > 1:
         copies += 12  # the blocks between two waits, which are complex
-    if program.branches > 1:
+    if schedule.branches > 1:
         copies *= 1 + threads
     each = 8 * doubles * copies
-    if (turn := turning_stage(program, len(question.observables))) < len(program.stages):
-        block = math.prod(program.stages[turn - 1].sector.block_shape)
-        each += 16 * block * len(program.stages[turn].delays) * len(question.observables)
-    # The links of both directions, the candidates, and the powers of each stage and of the plan.
-    each += 2500 + 32 * modes + 16 * (1 + 2 * table.couplings) * (3 + len(program.stages))
+    if (turn := turning_stage(schedule, len(question.observables))) < len(schedule.stages):
+        block = math.prod(schedule.stages[turn - 1].sector.block_shape)
+        each += 16 * block * len(schedule.stages[turn].delays) * len(question.observables)
+    # The links of both directions, the candidates, and the squared norms of each stage.
+    each += 2500 + 32 * modes + 16 * (1 + 2 * table.couplings) * (3 + len(schedule.stages))
     most = int(spare_bytes / 2 / each)
     if most <= modes:
         raise InputError(

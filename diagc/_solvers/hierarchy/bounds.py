@@ -1,0 +1,73 @@
+"""Turns the measured changes of a result into error bars that follow it in time."""
+
+import numpy as np
+
+from diagc._record.findings import ERROR_NAMES, Bounds, Changes
+from diagc._solvers.hierarchy.control.answer import Answer
+from diagc._solvers.hierarchy.control.question import Question
+from diagc._solvers.hierarchy.equations.system import ROUNDING
+from diagc._support.arrays import Reals
+
+
+def error_bars(
+    question: Question, answer: Answer, changes: Changes
+) -> tuple[dict[str, Bounds], Reals]:
+    """Return the errors by name, and the total errors of the currents."""
+    request, shape, schedule = question.request, question.shape, question.schedule
+    is_later = np.zeros(len(schedule.starts), bool)
+    for stage in schedule.stages:
+        is_later = np.logical_or.outer(is_later, stage.delays > 0).ravel()
+    is_later, starts = is_later.reshape(shape), len(shape) - len(request.axes)
+
+    def followed(change: np.ndarray, first_axis: int) -> Reals:
+        return envelope(np.abs(change).max(axis=0, initial=0), request.axes, starts + first_axis)
+
+    # The error of a complex value turns from its real part to the imaginary one, and back.
+    owners = question.owners
+    squares = np.tensordot(np.equal.outer(owners, owners), changes.values**2, (1, 1))
+    columns = followed(np.sqrt(squares).swapaxes(0, 1), 1)
+    entries, currents = followed(changes.states, 0), followed(changes.currents, 1)
+    # With few times, a change that is small by chance has no neighbours to show it. Others do.
+    least = entries.max(axis=(-2, -1), initial=0) / (2 * is_later.size)
+    entries = np.maximum(entries, np.multiply.outer(least, _can_be_nonzero(question)))
+    sizes = np.minimum(question.sizes[owners], question.tolerance / (least.max() or 1))
+    columns = np.maximum(columns, np.multiply.outer(sizes, least))
+    currents = np.maximum(currents, currents.max(axis=0, initial=0) / (2 * is_later.size))
+    pattern = question.entry_size * _can_be_nonzero(question)
+    shares = np.divide(answer.measured, answer.measured.total or 1)
+    errors = {}
+    for name, share, unmeasured in zip(ERROR_NAMES, shares, answer.unmeasured, strict=True):
+        # Two runs can agree to the last bit, and still be off by their rounding.
+        norm = (unmeasured * question.allowed + ROUNDING * (name == "step")) * is_later
+        errors[name] = Bounds(
+            np.hypot(share * entries * is_later[..., None, None], np.multiply.outer(norm, pattern)),
+            np.hypot(share * columns * is_later, np.multiply.outer(question.sizes[owners], norm)),
+        )
+    return errors, np.hypot(currents, answer.unmeasured.total * answer.current_tolerance) * is_later
+
+
+def _can_be_nonzero(question: Question) -> Reals:
+    if not question.has_states:
+        return np.zeros((0, 0))
+    schedule = question.schedule
+    pattern = (schedule.left != 0) @ schedule.stages[-1].sector.pattern @ (schedule.right != 0)
+    if (basis := schedule.system.basis) is not None:
+        pattern = (basis != 0) @ pattern @ (basis != 0).T
+    return np.asarray(pattern, float)
+
+
+def envelope(sizes: Reals, axes: list[Reals], first_axis: int) -> Reals:
+    """Return the largest size near each time, along the axes from `first_axis` on.
+
+    The difference of two runs passes through zero now and then, where their errors do not. Near
+    means from about half of that time to a little after it, so an error can still decay.
+    """
+    for axis, times in enumerate(axes, first_axis):
+        with np.errstate(divide="ignore"):
+            half_octaves = np.floor(2 * np.log2(times))
+        _, starts, blocks = np.unique(half_octaves, return_index=True, return_inverse=True)
+        largest = np.maximum.reduceat(sizes, starts, axis)
+        own = np.arange(len(starts))
+        near = [largest.take(own + shift, axis, mode="clip") for shift in (-2, -1, 0, 1)]
+        sizes = np.max(near, axis=0).take(blocks, axis)
+    return sizes

@@ -1,0 +1,1 @@
+"""How a search chooses its hierarchies, and confirms the last."""

@@ -1,0 +1,111 @@
+"""Chooses the members of the next hierarchy, from the sizes of those of the last."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from diagc._kernels.hierarchy.lattice import Lattice, Lifetimes
+from diagc._solvers.hierarchy import tuning
+from diagc._solvers.hierarchy.equations.assembly import Equations
+from diagc._solvers.hierarchy.equations.modes import counterparts
+from diagc._solvers.hierarchy.evolution.importance import Sizes
+
+
+class Members(NamedTuple):
+    """A set of members in the modes of some equations, with their sizes, measured or guessed."""
+
+    equations: Equations
+    lattice: Lattice
+    sizes: Sizes
+
+    @classmethod
+    def smallest(cls, equations: Equations) -> "Members":
+        lattice = Lattice.smallest(equations.table)
+        ones = np.ones((len(lattice), 1))
+        return cls(equations, lattice, Sizes(ones, ones))
+
+    @property
+    def importance_outside(self) -> float:
+        """The most that the missing members are expected to change rho, if all had one sign."""
+        growth = self.lattice.grown(*self.sizes, _likely(self.equations), 0, 0, 0)
+        forward, backward = (each[:, 0] for each in self.sizes)
+        return growth.before + float(self.lattice.leaks @ np.sqrt(forward * backward))
+
+    def grown(self, wanted: float, fewest: int, most: int) -> "Members":
+        """Add the most important members, until the importance outside is down to `wanted`."""
+        return self._grown(self.sizes, _likely(self.equations), wanted, fewest, most)
+
+    def grown_in_doubt(self, wanted: float, fewest: int, most: int, duration: float) -> "Members":
+        """Do the same, but choose some of them by a ranking with other blind spots.
+
+        That ranking trusts neither the backward pass nor the broadening. It takes every member that
+        is excited to be seen, and a resonant one to live for the whole `duration` of the run.
+        """
+        doubtful = round(tuning.DOUBTFUL_SHARE * (fewest - len(self.lattice)))
+        members = self.grown(wanted, fewest - doubtful, most - doubtful)
+        size = max(len(members.lattice) + doubtful, fewest)
+        forward, backward = members.sizes
+        seen = forward.copy()
+        seen[:, 1::2] += forward[:, 2::2]
+        seen *= backward[0, 0] / (members.lattice.squared_rho(forward[:, 0]) or 1)
+        lifetimes = _longest(self.equations, duration)
+        return members._grown(Sizes(forward, backward + seen), lifetimes, 0, size, size)
+
+    def refitted(self, equations: Equations) -> "Members":
+        """Return the like members in the modes of another fit. Those of new modes are guessed."""
+        old, count = self.lattice, len(equations.carriers)
+        new_modes = self._counterparts(equations)[0]
+        is_kept = old.summed_over_arcs((new_modes < 0).astype(float)) == 0
+        deeper = np.flatnonzero(is_kept & (old.parents > 0))
+        places = np.zeros(len(old), int)
+        places[1 : 1 + len(new_modes)] = 1 + new_modes
+        places[deeper] = 1 + count + np.arange(len(deeper))
+        parents = np.concatenate([[-1], np.zeros(count), places[old.parents[deeper]]])
+        last_modes = np.concatenate([np.arange(-1, count), new_modes[old.last_modes[deeper]]])
+        lattice = Lattice(equations.table, parents.astype(np.intc), last_modes.astype(np.intc))
+        rows = np.zeros((2, len(lattice), self.sizes.forward.shape[1]))
+        rows[:, places[is_kept]] = [each[is_kept] for each in self.sizes]
+        growth = lattice.grown(rows[0], rows[1], _likely(equations), 0, 0, 0)
+        return Members(equations, lattice, Sizes(growth.forward, growth.backward))
+
+    def resemble(self, equations: Equations) -> bool:
+        """Whether the modes that matter are much the same in another fit."""
+        first_arcs = slice(1, 1 + len(self.equations.carriers))
+        weights = np.sqrt(self.sizes.forward[first_arcs, 0] * self.sizes.backward[first_arcs, 0])
+        baths = np.repeat(range(len(equations.modes)), [len(x.rates) for x in self.equations.modes])
+        excess = weights * (self._counterparts(equations)[1] - tuning.LIKE)
+        return bool((np.bincount(baths.astype(int), excess) <= 0).all())
+
+    def _counterparts(self, equations: Equations) -> tuple[np.ndarray, np.ndarray]:
+        """Return `counterparts` for the modes of all baths."""
+        found: dict[tuple[int, int], tuple[np.ndarray, np.ndarray]] = {}
+        modes, differences, first = [np.zeros(0, int)], [np.zeros(0)], 0
+        for old, new in zip(self.equations.modes, equations.modes, strict=True):
+            if (key := (id(old), id(new))) not in found:
+                found[key] = counterparts(old, new, self.equations.fit_settings.span)
+            own, difference = found[key]
+            modes.append(np.where(own < 0, -1, first + own))
+            differences.append(difference)
+            first += len(new.rates)
+        return np.concatenate(modes), np.concatenate(differences)
+
+    def _grown(
+        self, sizes: Sizes, lifetimes: Lifetimes, wanted: float, fewest: int, most: int
+    ) -> "Members":
+        growth = self.lattice.grown(*sizes, lifetimes, wanted, fewest, most)
+        lattice = Lattice(self.equations.table, growth.parents, growth.last_modes)
+        return Members(self.equations, lattice, Sizes(growth.forward, growth.backward))
+
+
+def _likely(equations: Equations) -> Lifetimes:
+    frequency = equations.fits.frequency
+    return Lifetimes(tuning.BROADENING * frequency, np.zeros(1), frequency)
+
+
+def _longest(equations: Equations, duration: float) -> Lifetimes:
+    schedule, likely = equations.schedule, _likely(equations)
+    broadening = min(1 / duration if duration else math.inf, likely.broadening)
+    if any(stage.motion.varying for stage in schedule.stages):  # a drive can bridge any gap
+        return likely._replace(broadening=broadening)
+    return Lifetimes(broadening, np.sort(np.abs(schedule.gaps)), 0.0)

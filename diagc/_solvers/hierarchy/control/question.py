@@ -1,0 +1,119 @@
+"""What a search must find, and how large an error each result can bear."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from diagc._model.request import Request
+from diagc._solvers.hierarchy.equations.schedule import Schedule
+from diagc._solvers.hierarchy.evolution.grid import turning_stage
+from diagc._solvers.hierarchy.evolution.passes import probe_of
+from diagc._support.arrays import Matrix, Reals
+
+_LEAST_CURRENT = 1e-3  # of the gross flow; the tolerance of a smaller current is relative to this
+
+
+class Solution(NamedTuple):
+    """What one hierarchy gave, or the difference between two of them.
+
+    Attributes:
+        values: those of `Grid`.
+        currents: (baths, delays), which is empty unless they were asked for.
+    """
+
+    values: Matrix
+    currents: Reals
+
+    def minus(self, other: "Solution") -> "Solution":
+        return Solution(self.values - other.values, self.currents - other.currents)
+
+    def times(self, factor: float) -> "Solution":
+        return Solution(factor * self.values, factor * self.currents)
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    request: Request
+    schedule: Schedule
+
+    @property
+    def tolerance(self) -> float:
+        return self.schedule.tolerance
+
+    @cached_property
+    def observables(self) -> Matrix:
+        """The first column of each observable, in the system's basis. Any second is -i times it."""
+        firsts = {column.observable: column.operator for column in reversed(self.request.columns)}
+        return self.schedule.system.inward(np.array(list(firsts.values())[::-1]))
+
+    @cached_property
+    def owners(self) -> list[int]:
+        """The number of each column's observable."""
+        numbers: dict[str, int] = {}
+        return [numbers.setdefault(x.observable, len(numbers)) for x in self.request.columns]
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """That of a result: the starts of a map, and the axes."""
+        starts = len(self.schedule.starts)
+        return (*[starts] * (starts > 1), *map(len, self.request.axes))
+
+    @cached_property
+    def has_states(self) -> bool:
+        """Whether the grid holds rho, and not only the observables."""
+        return turning_stage(self.schedule, len(self.observables)) == len(self.schedule.stages)
+
+    @cached_property
+    def sizes(self) -> Reals:
+        """How far each observable is off, for an error of rho with a Frobenius norm of 1."""
+        centred = self.observables
+        if len(self.request.steps) == 1:  # no operator is applied, so an error has no trace
+            corners = np.linalg.eigvalsh(centred + centred.conj().swapaxes(1, 2))[:, [0, -1]]
+            centred = centred - corners.sum(axis=1)[:, None, None] / 4 * np.eye(self.request.levels)
+        return np.asarray(np.linalg.norm(centred, 2, axis=(1, 2)) / self.entry_size)
+
+    @property
+    def entry_size(self) -> float:
+        """The same for one entry of rho, whose error a second entry shares if rho is Hermitian."""
+        return math.sqrt(0.5) if self.request.is_hermitian else 1.0
+
+    @cached_property
+    def allowed(self) -> float:
+        """The Frobenius norm of an error of rho that takes up the whole tolerance."""
+        return self.tolerance / max(self.entry_size * self.has_states, self.sizes.max(), 1e-100)
+
+    @cached_property
+    def probe(self) -> Matrix:
+        return probe_of(self.schedule, self.observables, self.request.is_hermitian)
+
+    def expectations(self, values: Matrix) -> Matrix:
+        """Return tr(O rho) from the values of a grid, with the observables along the last axis."""
+        if not self.has_states:
+            return values
+        transposed = self.observables.swapaxes(1, 2).reshape(len(self.observables), -1)
+        return np.asarray(values.reshape(*values.shape[:-2], -1) @ transposed.T)
+
+    def states(self, values: Matrix) -> Matrix:
+        """Return rho in the user's basis, from the values of a grid that has states."""
+        states, levels = self.schedule.system.outward(values), self.request.levels
+        if len(self.schedule.starts) > 1:  # see `hermitian_units`
+            units = states.reshape(levels, levels, -1, levels, levels)
+            return ((1 + 1j) * units + (1 - 1j) * units.swapaxes(0, 1)).reshape(states.shape) / 2
+        if self.request.is_hermitian:
+            return np.asarray((states + states.conj().swapaxes(-1, -2)) / 2)
+        return states
+
+    def current_tolerance(self, currents: Reals, gross_flow: float) -> float:
+        """Return the error that a heat current may have."""
+        return self.tolerance * max(np.abs(currents).max(initial=0), _LEAST_CURRENT * gross_flow)
+
+    def in_tolerances(self, change: Solution, current_tolerance: float) -> float:
+        """Return the largest change of any observable, entry of rho or current."""
+        largest = np.abs(self.expectations(change.values)).max()
+        if self.has_states:
+            largest = max(largest, np.abs(self.states(change.values)).max())
+        of_currents = np.abs(change.currents).max(initial=0) / current_tolerance
+        return float(max(largest / self.tolerance, of_currents))

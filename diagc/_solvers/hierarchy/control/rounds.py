@@ -1,0 +1,95 @@
+"""Solves one hierarchy: forward for its results, and backward to see what they depend on."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from diagc._solvers.hierarchy.control.question import Question, Solution
+from diagc._solvers.hierarchy.evolution.currents import Flows, heat_currents, with_currents
+from diagc._solvers.hierarchy.evolution.grid import Grid, Pacing
+from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
+from diagc._solvers.hierarchy.evolution.importance import Sizes, sizes_of
+from diagc._solvers.hierarchy.evolution.passes import Pass, backward_pass, forward_pass
+from diagc._support.arrays import Matrix
+
+GridFinder = Callable[[Hierarchy, Matrix, Pacing], Grid]
+
+
+class Round(NamedTuple):
+    """A solved hierarchy.
+
+    Attributes:
+        solution: None if the hierarchy is unstable.
+        step_error: the sum of all steps' own estimates of their errors.
+        gross_flow: as in `Flows`.
+    """
+
+    hierarchy: Hierarchy
+    forward: Pass
+    backward: Pass
+    sizes: Sizes
+    solution: Solution | None
+    step_error: float
+    gross_flow: float
+
+    @property
+    def duration(self) -> float:
+        """The longest time for which a member can act."""
+        span = self.hierarchy.equations.schedule.span
+        return span + max(self.forward.slowest, self.backward.slowest)
+
+
+def solve_round(
+    question: Question, hierarchy: Hierarchy, step_tolerance: float, find: GridFinder
+) -> Round:
+    """`step_tolerance` is the error that one step may add to the results."""
+    flows = _flows(question, hierarchy, step_tolerance)
+    probe = hierarchy.lattice.observing(question.probe)
+    if flows.values.size:
+        probe = with_currents(hierarchy, question.probe, flows.gross)
+    backward = backward_pass(hierarchy, probe)
+    forward = forward_pass(hierarchy, step_tolerance, backward.gains, measures=True)
+    solution, error = None, math.inf
+    if np.isfinite([*forward.errors, *backward.errors]).all():
+        grid = _grid_of(hierarchy, forward) or find(
+            hierarchy, question.observables, Pacing(step_tolerance, forward.gains, backward.gains)
+        )
+        solution, error = _solution(grid, flows), max(grid.errors.max(), flows.error)
+    sizes = sizes_of(hierarchy.lattice, forward, backward)
+    return Round(hierarchy, forward, backward, sizes, solution, error, flows.gross)
+
+
+def solve_again(
+    question: Question, hierarchy: Hierarchy, step_tolerance: float, like: Round, find: GridFinder
+) -> tuple[Solution | None, Pass | None]:
+    """Return the results of another hierarchy, and its forward pass if it needed one."""
+    pacing, schedule = (
+        Pacing(step_tolerance, like.forward.gains, like.backward.gains),
+        question.schedule,
+    )
+    grid = forward = None
+    if schedule.branches == 1 or schedule.has_limit:
+        forward = forward_pass(hierarchy, step_tolerance, pacing.backward, measures=False)
+        grid = _grid_of(hierarchy, forward)
+    grid = grid or find(hierarchy, question.observables, pacing)
+    return _solution(grid, _flows(question, hierarchy, step_tolerance)), forward
+
+
+def _flows(question: Question, hierarchy: Hierarchy, step_tolerance: float) -> Flows:
+    if not question.request.currents:
+        return Flows(np.zeros((0, 0)), 1.0, 0.0)
+    return heat_currents(hierarchy, step_tolerance)
+
+
+def _grid_of(hierarchy: Hierarchy, forward: Pass) -> Grid | None:
+    """Return the grid if the forward pass has been through all of it."""
+    schedule = hierarchy.equations.schedule
+    assert forward.roots is not None
+    return Grid(schedule.ended(forward.roots), forward.errors) if schedule.branches == 1 else None
+
+
+def _solution(grid: Grid, flows: Flows) -> Solution | None:
+    is_stable = np.isfinite(grid.errors).all() and math.isfinite(flows.error)
+    return Solution(grid.values, flows.values) if is_stable else None
