@@ -94,6 +94,7 @@ def _run(arguments: argparse.Namespace, comm: Any) -> int:
                 comm=comm,
                 rescue=partial(rescue, arguments.out) if reports else None,
             )
+            _find_steady_state(record, arguments)
     except (KeyboardInterrupt, SystemExit):
         if saved and saved.exists():
             say(f"repeat the command to resume from {saved}")
@@ -101,14 +102,6 @@ def _run(arguments: argparse.Namespace, comm: Any) -> int:
 
     def write() -> None:
         with exit_on_sigterm():
-            try:
-                _ = record.steady
-            except (KeyboardInterrupt, SystemExit):
-                rescue(
-                    arguments.out,
-                    replace(record, findings=record.findings._replace(find_steady=None)),
-                )
-                raise
             try:
                 write_outputs(record, run, arguments)
             except Exception:
@@ -124,6 +117,14 @@ def _run(arguments: argparse.Namespace, comm: Any) -> int:
     with nullcontext() if reports else Interrupts():
         on_first_rank(comm, write)
     return 0
+
+
+def _find_steady_state(record: Record, arguments: argparse.Namespace) -> None:
+    try:
+        _ = record.steady
+    except (KeyboardInterrupt, SystemExit):
+        rescue(arguments.out, record.without_steady())
+        raise
 
 
 def _prepare(arguments: argparse.Namespace, writes: bool) -> RunFile:

@@ -13,7 +13,13 @@ SPECTRUM_EXTENSIONS = (".csv",)
 
 
 def save(record: Record, path: str | PathLike[str]) -> None:
-    if check_output(path, RESULT_EXTENSIONS) == ".csv":
+    is_table = check_output(path, RESULT_EXTENSIONS) == ".csv"
+    try:
+        _ = record.steady
+    except (KeyboardInterrupt, SystemExit):  # which must not cost what is finished
+        save(record.without_steady(), path)
+        raise
+    if is_table:
         write_csv(QUESTIONS[record.request.kind].table(record), path)
     else:
         write_hdf5(record, path)

@@ -106,11 +106,19 @@ class Request:
 
         Its drives may be unknown beyond that time.
         """
-        ends = zip(self.steps, end_times(self.steps), strict=True)
-        return max(
-            (end for step, end in ends if isinstance(step, Wait) and step.H is hamiltonian),
-            default=0.0,
-        )
+        return self._reaches.get(id(hamiltonian), 0.0)
+
+    @cached_property
+    def _reaches(self) -> dict[int, float]:
+        reaches: dict[int, float] = {}
+        for step, end in zip(self.steps, end_times(self.steps), strict=True):
+            if isinstance(step, Wait):
+                reaches[id(step.H)] = max(end, reaches.get(id(step.H), 0.0))
+        return reaches
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Leave out what is kept by the identity of an object."""
+        return {name: value for name, value in vars(self).items() if name != "_reaches"}
 
     @property
     def earlier(self) -> Matrix | None:

@@ -1,6 +1,6 @@
 """All that is kept of a finished run. Every attribute of a Result is derived from it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +58,11 @@ class Record:
             object.__setattr__(self, "findings", self.findings._replace(find_steady=lambda: reason))
         object.__setattr__(self, "findings", self.findings.with_steady())
         return self.findings.steady
+
+    def without_steady(self) -> "Record":
+        """Return what is finished of a run whose search for the steady state was interrupted."""
+        stats = self.findings.stats | {"steady_state": "its search was interrupted"}
+        return replace(self, findings=self.findings._replace(find_steady=None, stats=stats))
 
     def baths_as_run(self) -> tuple[Bath, ...]:
         """Copies of one bath stay one object."""

@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from os import PathLike
 from typing import Any, Protocol
 
 from numpy.typing import NDArray
@@ -23,6 +24,8 @@ class OutOfTime(Exception):  # noqa: N818 (no error)
 
 class Store(Protocol):
     """Where a run keeps its work."""
+
+    path: str | PathLike[str] | None
 
     def save_if_due(self, state: RunState) -> None: ...
 

@@ -20,7 +20,8 @@ class Pace(NamedTuple):
         weights: (slots, 2): beside rho, the square of how much an error in each matters, and one
             over the square of its usual size.
         first, longest: the lengths of the first step to try, and of the longest.
-        check: called between some steps with the work done since, and may raise to end the run.
+        check: called between some steps with the work done since and that still ahead. It may
+            raise to end the run.
         fewest: the least number of steps between two times on which they must end.
         most_growth: the most by which a step is longer than the one before.
         relative_tolerance: on the error of one step, beside the size of the state at that time.
@@ -31,7 +32,7 @@ class Pace(NamedTuple):
     first: float
     longest: float
     threads: int
-    check: Callable[[float], None]
+    check: Callable[[float, float], None]
     fewest: int = 1
     most_growth: float = 2.0
     relative_tolerance: float = math.inf

@@ -154,8 +154,10 @@ struct Growth {
                 if (mode.is_fock) backward += count * norm(v.closing_s) * squared_norm(lattice, 1, parent, 2 + 2 * v.coupling);
             }
             // An observable hardly tells one Fock state from the next, and needs no source for that.
-            if (int lower = mode.is_fock ? lattice.find(key - lattice.quantum(j)) : -1; lower >= 0)
+            if (int lower = mode.is_fock ? lattice.find(key - lattice.quantum(j)) : -1; lower >= 0) {
                 inherited = std::max(inherited, sizes[1][lower]);
+                largest[0] = std::max(largest[0], sizes[0][lower]);
+            }
             for (const Hop& hop : mode.hops)
                 if (int sibling = lattice.find(key - mode.key + lattice.modes[hop.other].key); sibling >= 0) {
                     const double ways = (double)count * lattice.count(sibling, hop.other);

@@ -16,6 +16,7 @@ from diagc._solvers.hierarchy.equations.misfits import (
     fitted_spectrum,
     tabulated_spectrum,
 )
+from diagc._solvers.hierarchy.forecast import members_needed
 from diagc._support.arrays import Matrix, Reals
 from diagc.baths._base import ContinuousBath
 from diagc.errors import AccuracyWarning, ToleranceWarning
@@ -96,23 +97,10 @@ def _warning(search: Search, answer: Answer, stopped_by: str) -> AccuracyWarning
     if stopped_by in ("step_error", "truncation_error"):
         return ToleranceWarning(f"{start}: rounding prevents a smaller error; raise the tolerance")
     remedy = "allow more memory" if stopped_by == "memory" else f"raise {stopped_by}"
-    needed = members_needed(search, answer)
+    needed = members_needed(search)
     return ToleranceWarning(
         f"{start}; that would take about {needed:,.0f} members, so {remedy} or raise the tolerance"
     )
-
-
-def members_needed(search: Search, answer: Answer) -> float:
-    """Return the members at which the error would meet the tolerance, if it falls as it has."""
-    power = 2.0  # usual, and assumed until there are two sizes
-    earlier = [each for each in search.history if 2 * each[0] <= answer.members]
-    if earlier:
-        power = math.log(earlier[-1][1] / answer.error_over_tolerance) / math.log(
-            answer.members / earlier[-1][0]
-        )
-    needed = answer.members * max(answer.error_over_tolerance, 1) ** (1 / min(max(power, 1), 4))
-    # The check needs twice as many as any round.
-    return float(f"{max(needed, 2 * search.members):.2g}")
 
 
 def _spectra(equations: Equations) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from diagc._solvers.hierarchy.control.predictions import Errors
 from diagc._solvers.hierarchy.control.question import Solution
 from diagc._solvers.hierarchy.control.runner import Setup
 from diagc._solvers.hierarchy.control.search import Search
-from diagc._solvers.hierarchy.equations.assembly import FitSettings, build_equations
+from diagc._solvers.hierarchy.equations.assembly import Equations, FitSettings, build_equations
 from diagc._solvers.hierarchy.evolution.importance import Sizes
 
 Arrays = Mapping[str, NDArray[Any]]
@@ -26,6 +26,7 @@ Arrays = Mapping[str, NDArray[Any]]
 _log = logging.getLogger(__name__)
 
 _FIT = "recipe_span", "recipe_misfits", "recipe_is_cautious", "recipe_fits"
+_ANSWER_FIT = "answer_span", "answer_misfits", "answer_is_cautious", "answer_fits"
 _MEMBERS = "plan_parents", "plan_last_modes", "plan_forward", "plan_backward"
 _STEP_TOLERANCE, _SHORTENINGS = "plan_local", "plan_shortenings"
 _BASELINE = (
@@ -55,7 +56,8 @@ def arrays_of(search: Search) -> Arrays:
     named.update(zip(_MEMBERS, (lattice.parents, lattice.last_modes, *norms), strict=True))
     if baseline := search.baseline:
         named.update(zip(_BASELINE, (*baseline.solution, *baseline[1:]), strict=True))
-    if best := search.best:
+    if (best := search.best) and search.best_equations:
+        named.update(zip(_ANSWER_FIT, search.best_equations.fit_settings, strict=True))
         named.update(zip(_ANSWER, (*best.solution, *best.changes, *best[2:]), strict=True))
     return {name: np.asarray(value) for name, value in named.items()}
 
@@ -79,15 +81,14 @@ def resume(search: Search, saved: Arrays) -> None:
         parts = _read(saved, _ANSWER)
         solution, changes = Solution(*parts[:2]), Solution(*parts[2:4])
         search.best = Answer(solution, changes, Errors(*parts[4]), Errors(*parts[5]), *parts[6:])
-        search.best_equations = search.setup.members.equations
+        search.best_equations = _equations(search, saved, _ANSWER_FIT)
 
 
 def _setup(search: Search, saved: Arrays) -> Setup:
     parents, last_modes, *norms = _read(saved, _MEMBERS)
     if max([len(parents), *saved["history"][:, 0]]) > (search.runner.max_members or np.inf):
         raise ValueError("it has more than max_members")
-    settings = FitSettings(*_read(saved, _FIT))
-    equations = build_equations(search.question.schedule, settings, lambda work: None)
+    equations = _equations(search, saved, _FIT)
     members = Members.smallest(equations)
     if len(parents):
         if not np.array_equal(saved["conjugates"], equations.table.conjugates):
@@ -95,6 +96,11 @@ def _setup(search: Search, saved: Arrays) -> Setup:
         sizes = Sizes(*(each.reshape(len(parents), -1) for each in norms))
         members = Members(equations, Lattice(equations.table, parents, last_modes), sizes)
     return Setup(members, float(saved[_STEP_TOLERANCE]), int(saved.get(_SHORTENINGS, 0)))
+
+
+def _equations(search: Search, saved: Arrays, names: tuple[str, ...]) -> Equations:
+    settings = FitSettings(*_read(saved, names))
+    return build_equations(search.question.schedule, settings, lambda work: None)
 
 
 def _asked(search: Search) -> NDArray[np.float64]:

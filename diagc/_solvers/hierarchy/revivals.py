@@ -17,15 +17,15 @@ _UNDECAYED = 0.02  # of the state at the start of the wait
 _STRETCHES = np.array([0.125, *[1] * 8])
 
 
-def revivals(question: Question, found: Round) -> Reals | None:
+def revivals(question: Question, found: Round) -> Reals:
     """Return for each observable when it is largest after the last delay, its size and its area.
 
-    It is None if nothing is left that could return.
+    It is empty if nothing is left that could return.
     """
     hierarchy, schedule = found.hierarchy, question.schedule
     index, stage = len(schedule.stages) - 1, schedule.stages[-1]
     if len(stage.delays) < 2 or stage.motion.varying or found.solution is None:
-        return None
+        return np.zeros(0)
     decays, turns = hierarchy.equations.table.rates.T
     dispersing_arcs = hierarchy.lattice.summed_over_arcs(1.0 * (np.abs(turns) <= np.abs(decays)))
     can_return = hierarchy.lattice.by_slot(1.0 * (dispersing_arcs == 0)) > 0
@@ -53,7 +53,7 @@ def revivals(question: Question, found: Round) -> Reals | None:
         if moving < _UNDECAYED or is_visible:
             break
     if len(times) <= 2:
-        return None
+        return np.zeros(0)
     later, size = np.concatenate(times), np.concatenate(sizes)
     return np.column_stack(
         [later[size.argmax(axis=0)], size.max(axis=0), np.diff(later) @ size[1:]]

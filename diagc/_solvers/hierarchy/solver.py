@@ -20,13 +20,18 @@ from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.control.search import Search
 from diagc._solvers.hierarchy.equations.schedule import build_schedule
 from diagc._solvers.hierarchy.evolution.meter import Meter
-from diagc._solvers.hierarchy.reporting import findings_of, members_needed
+from diagc._solvers.hierarchy.reporting import findings_of
 from diagc._solvers.hierarchy.resuming import arrays_of, resume
 from diagc._solvers.hierarchy.revivals import revivals
-from diagc._solvers.hierarchy.steady import find_steady, why_no_limit, why_unsettled
+from diagc._solvers.hierarchy.steady import SteadySearch
+from diagc._solvers.hierarchy.limits import why_no_limit, why_unsettled
+from diagc._solvers.hierarchy.forecast import Forecast
+import numpy as np
 from diagc._solvers.solver import Solver
 from diagc._support.cpus import sharing_memory
 from diagc.errors import ConvergenceError, InputError
+
+_FINISHED = "finished"  # in a checkpoint whose answer is confirmed; it holds any revivals
 
 
 class HierarchySolver(Solver):
@@ -78,47 +83,38 @@ def _lead(
         runner.find_grid = partial(sharing.shared_grid, comm)
     if context.saved:
         resume(search, context.saved)
-    search.on_round = partial(_begin_round, context)
-    meter.on_pause = partial(_pause, context, search)
-    stopped_by = search.run()
-
-    if search.best is None:
-        raise _no_answer(search, stopped_by)
-    if reason := why_unsettled(search):
-        raise InputError(
-            f"the infinite wait or steady state has no limit that can be told: {reason}"
-        )
-    findings = findings_of(search, stopped_by)
-    # rho(t) and maps have no spectrum.
-    if len(request.steps) > 1 and search.latest:
-        with suppress(OutOfTime):
-            if (revival := revivals(question, search.latest)) is not None:
-                findings = findings._replace(arrays={**findings.arrays, "revivals": revival})
+    meter.on_pause = Forecast(search, context, may_refuse=True).pause
+    findings = _findings(search, context)
     if search.resumed_members:
         findings.stats["resumed_members"] = search.resumed_members
     if not request.steady:
         return findings
     limits = replace(options, tolerance=tolerance, threads=context.threads)
-    return findings._replace(find_steady=partial(find_steady, model, request, limits, meter.work))
+    steady = SteadySearch(model, request, limits, meter.work, context.seconds_left, context)
+    return findings._replace(find_steady=steady)
 
 
-def _begin_round(context: Context, search: Search) -> None:
-    context.keep(**arrays_of(search))
-
-
-def _pause(context: Context, search: Search) -> None:
-    context.save_if_due()
-    if not context.progress:
-        return
-    if (best := search.best) is None:
-        context.report(0.0, math.inf, search.members)
-        return
-    # All rounds together take about as long as two of the last, and time grows with the members.
-    fraction = min(best.members / members_needed(search, best), 0.99)
-    left = context.seconds * (1 / fraction - 1)
-    context.report(
-        fraction, search.question.tolerance * best.error_over_tolerance, search.members, left
-    )
+def _findings(search: Search, context: Context) -> Findings:
+    """Return what the search finds, or has found in the run that it resumes."""
+    if search.best and _FINISHED in context.saved:
+        stopped_by, revival = "tolerance", context.saved[_FINISHED]
+    else:
+        if context.store.path is not None:
+            search.on_round = lambda search: context.keep(**arrays_of(search))
+        stopped_by, revival = search.run(), np.zeros(0)
+        if search.best is None:
+            raise _no_answer(search, stopped_by)
+        if reason := why_unsettled(search):
+            raise InputError(
+                f"the infinite wait or steady state has no limit that can be told: {reason}"
+            )
+        if len(search.question.request.steps) > 1 and search.latest:  # it may have a spectrum
+            with suppress(OutOfTime):
+                revival = revivals(search.question, search.latest)
+        if stopped_by == "tolerance" and context.store.path is not None:
+            context.keep(**arrays_of(search), **{_FINISHED: revival})
+    findings = findings_of(search, stopped_by)
+    return findings._replace(arrays={**findings.arrays, **({"revivals": revival} if revival.size else {})})
 
 
 def _no_answer(search: Search, stopped_by: str) -> ConvergenceError:

@@ -24,6 +24,8 @@ AIM: Final = 0.5
 WITHIN_REACH: Final = 30.0
 # An error that is this share of another one, or of the tolerance, does not count.
 NEGLIGIBLE: Final = 1e-3
+# The multiply-adds of a few seconds: for a steady state, or a tolerance that is out of reach.
+BRIEF_WORK: Final = 1e11
 # The least and the most by which a round multiplies the members.
 LEAST_GROWTH: Final = 1.4
 MOST_GROWTH: Final = 3.0

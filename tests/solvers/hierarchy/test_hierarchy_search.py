@@ -107,17 +107,3 @@ def test_a_thicket_of_undamped_modes(seed, t_max, tolerance):
     assert np.abs(result.expect["x"] - exact(result.times)).max() < result.total_error["x"].max()
 
 
-def test_a_steady_state_that_is_within_reach_gets_more_work(monkeypatch):
-    def solved():
-        problem = 0.5 * SX + 0.2 * SZ, (Drude(0.3, 1, temperature=1), SZ), [1, 0], 0.01, 0.01
-        return diagc.hierarchy(*problem, tolerance=1e-4, threads=1)
-
-    meters = counted(monkeypatch, steady, "Meter")
-    solved().steady_state  # noqa: B018 (leaves the fit, whose work would not count again)
-    unlimited = solved().steady_state
-    monkeypatch.setattr(steady, "_LEAST_WORK", 0.9 * meters[-1].work)
-    monkeypatch.setattr(steady, "_WORK_FACTOR", 0)
-    assert np.array_equal(solved().steady_state, unlimited)
-    monkeypatch.setattr(steady, "_PATIENCE", 1)
-    result = solved()
-    assert result.steady_state is None and "far longer" in result.stats["steady_state"]

@@ -61,6 +61,7 @@ class Search:
         self.latest: Round | None = None
         self.history: list[tuple[int, float]] = []
         self.resumed_members = 0
+        self._is_unfit = False
 
     @property
     def members(self) -> int:
@@ -75,7 +76,7 @@ class Search:
                 self.on_round(self)
                 self.setup = self._after(self.setup)
         except OutOfTime:
-            return "max_seconds"
+            return "memory_error" if self.runner.meter.is_spent and self._is_unfit else "max_seconds"
         except _End as end:
             return str(end.args[0])
 
@@ -94,6 +95,7 @@ class Search:
             self.runner.members_to_try(members) is not None,
             closer_settings(members.equations, *rough.fit_errors) is not None,
         )
+        self._bound_work(rough.predicted.fit > tuning.WITHIN_REACH and not can_mend.fit)
         if any(mend := decisions.to_mend(rough.predicted, can_mend)):
             return self._improved(setup, rough, rough.predicted, mend, is_doubted=False)
 
@@ -102,6 +104,14 @@ class Search:
             raise _End(("step_error", self.runner.limit(members.equations), "memory_error")[worst])
         mend = decisions.to_blame(measured, can_mend)
         return self._improved(setup, rough, measured, mend, is_doubted=True)
+
+    def _bound_work(self, is_unfit: bool) -> None:
+        """Spend only a little more on a tolerance that the fit cannot reach."""
+        meter = self.runner.meter
+        if is_unfit and math.isinf(meter.most_work):
+            meter.most_work, self._is_unfit = 2 * meter.work + tuning.BRIEF_WORK, True
+        elif self._is_unfit and not is_unfit:
+            meter.most_work, self._is_unfit = math.inf, False
 
     def _after_instability(self, setup: Setup) -> Setup:
         members, size, self.baseline = setup.members, self.members, None

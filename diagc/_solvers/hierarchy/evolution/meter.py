@@ -14,18 +14,23 @@ class Meter:
     Attributes:
         work: the multiply-adds so far, about.
         most_work: the allowance.
+        work_ahead: what the evolution that is under way still needs, at its pace so far.
         on_pause: what the thread that made the meter does at those moments.
     """
 
     def __init__(self, seconds: float, most_work: float = math.inf) -> None:
         self._deadline, self.most_work = time.monotonic() + seconds, most_work
         self._owner = threading.get_ident()
-        self.work = 0.0
+        self.work = self.work_ahead = 0.0
         self.on_pause: Callable[[], None] = lambda: None
 
-    def add(self, work: float) -> None:
-        self.work += work
-        if self.work > self.most_work or time.monotonic() > self._deadline:
+    @property
+    def is_spent(self) -> bool:
+        return self.work > self.most_work
+
+    def add(self, work: float, ahead: float = 0.0) -> None:
+        self.work, self.work_ahead = self.work + work, ahead
+        if self.is_spent or time.monotonic() > self._deadline:
             raise OutOfTime
         if threading.get_ident() == self._owner:
             self.on_pause()

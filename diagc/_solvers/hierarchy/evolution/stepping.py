@@ -109,7 +109,10 @@ class Evolution:
     def advance(self, stepper: Any, end: float, *outputs: Reals) -> None:
         """Take one of `steppers` to the time `end`. `outputs` are those of its own method."""
         outputs = outputs or (np.zeros(0), np.zeros((0, self._liouville.size)), np.zeros(0))
+        first = stepper.passes, stepper.time
         while stepper.time != end and not stepper.is_unstable:
             passes = stepper.passes
             stepper.advance(end, *outputs, math.ceil(_WORK_BETWEEN_CHECKS / self._work))
-            self._pace.check((stepper.passes - passes) * self._work / 4)
+            left = abs((end - stepper.time) / (stepper.time - first[1] or math.inf))
+            done, ahead = stepper.passes - passes, (stepper.passes - first[0]) * left
+            self._pace.check(done * self._work / 4, ahead * self._work / 4)
