@@ -81,8 +81,8 @@ class CorrelationResult(FinishedRun):
         integrated exactly. The error is the root sum of squares of these:
 
         - Sampling: the spread of the spectra of the replicas.
-        - Steps, truncation and memory: for the hierarchy, twice the integral of its bounds on c(t).
-          For the folded solver, the spectrum of each signed error.
+        - Steps, truncation and memory: the spectrum of the hierarchy's measured changes, or of each
+          of the folded solver's signed errors.
         - The spacing of the times: the distance from a cubic spline, and the solver's own check
           between the times.
         - The end at t_max: twice the transform of the last two lifetimes of c(t), and the drift of

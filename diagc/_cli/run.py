@@ -3,7 +3,6 @@
 import argparse
 import sys
 from contextlib import nullcontext
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -17,6 +16,7 @@ from diagc._io.runfile import RunFile, read_run_file
 from diagc._parallel.interrupts import Interrupts, exit_on_sigterm
 from diagc._parallel.ranks import on_every_rank, on_first_rank
 from diagc._questions.registry import QUESTIONS
+from diagc._record.record import Record
 from diagc.errors import InputError
 
 

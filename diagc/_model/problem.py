@@ -17,7 +17,7 @@ from diagc.errors import InputError
 
 # The most bytes that an entry of a state, and a value of a column, take with their errors. That is
 # when the result is saved as HDF5.
-ENTRY_BYTES, COLUMN_BYTES = 192, 288
+ENTRY_BYTES, COLUMN_BYTES = 384, 352
 SHARED_DELAYS = "each array of delays is an axis of its own, so loop over a delay that waits share"
 
 

@@ -1,6 +1,5 @@
 """A two-time correlation c(t), with its spectrum."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -14,6 +13,7 @@ from diagc._questions.table import Table, header
 from diagc._record.record import Record
 from diagc._spectra.correlation import Lines, Spectrum, check_times, has_spectrum
 from diagc._spectra.envelopes import constant_of
+from diagc._support.accuracy import warn_of_accuracy
 from diagc._support.arrays import Matrix
 
 
@@ -47,7 +47,7 @@ class Correlation(Question):
     def spectrum(self, record: Record, frequencies: Frequencies) -> Lines:
         spectrum, (omega,) = Spectrum(record), frequencies or [None]
         for doubt in spectrum.doubts():
-            warnings.warn(doubt, stacklevel=4)
+            warn_of_accuracy(doubt, stacklevel=4)
         return spectrum.at(spectrum.frequencies() if omega is None else omega)
 
     def spectrum_table(self, record: Record, spectrum: Lines) -> Table:

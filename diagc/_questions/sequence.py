@@ -1,6 +1,5 @@
 """Observables at the end of any steps, against the delays of their waits."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -23,6 +22,7 @@ from diagc._spectra.sequence import (
     spectrum_of,
 )
 from diagc._spectra.signal import named_operators
+from diagc._support.accuracy import warn_of_accuracy
 from diagc._support.arrays import Matrix
 
 
@@ -67,7 +67,7 @@ class StepSequence(Question):
         omegas = frequencies or default_frequencies(record, names)
         transforms = [spectrum_of(record, name, omegas) for name in names]
         for doubt in [doubt for each in transforms for doubt in each.doubts]:
-            warnings.warn(doubt, stacklevel=4)
+            warn_of_accuracy(doubt, stacklevel=4)
         return transforms
 
     def spectrum_table(self, record: Record, spectrum: Sequence[Transform]) -> Table:

@@ -1,4 +1,4 @@
-"""Warnings about a bath or a drive, which are left out when it is only being made again.
+"""Warnings that are left out when a bath, a drive or a spectrum is only being made again.
 
 `warnings.catch_warnings` cannot do that: it changes the filters of all threads, and two threads
 that overlap leave each other's filters in place for good.
@@ -14,7 +14,7 @@ from diagc.errors import AccuracyWarning
 _IS_MUTED = ContextVar("is_muted", default=False)
 
 
-def warn_of_accuracy(message: str, stacklevel: int) -> None:
+def warn_of_accuracy(message: str | AccuracyWarning, stacklevel: int) -> None:
     """Give an `AccuracyWarning`, unless this thread is `muted`."""
     if not _IS_MUTED.get():
         warnings.warn(message, AccuracyWarning, stacklevel=stacklevel + 1)

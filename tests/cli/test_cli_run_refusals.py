@@ -64,7 +64,7 @@ def refusal(tmp_path, monkeypatch, capsys):
         ("omega_c", "omegac", "[bath]: unknown key 'omegac'; did you mean 'omega_c'?"),
         ("beta", "T", "did you mean 'temperature'?"),
         ("kind", "knid", "did you mean 'kind'?"),
-        ("ohmic", "Ohmic", "did you mean 'ohmic'?"),
+        ("ohmic", "ohmik", "did you mean 'ohmic'?"),
         ("[observables]", "[observable]", "did you mean 'observables'?"),
         ("dt =", 'method = "inchwrom"\ndt =', "did you mean 'inchworm'?"),
         ("[bath]", "seed = 1\n[bath]", "seed belongs under [solver]"),

@@ -40,7 +40,7 @@ def test_everything_comes_back_to_the_bit(path, replicas, names):
 
 def test_h5py_alone_reads_the_documented_layout(path, saved):
     with h5py.File(path) as root:
-        assert dict(root.attrs) == {"format": b"diagc result", "format_version": 3}
+        assert dict(root.attrs) == {"format": b"diagc result", "format_version": 4}
         assert set(root["versions"].attrs) == {"diagc", "python", "numpy", "scipy", "h5py"}
         assert root["versions"].attrs["diagc"] == diagc.__version__
         assert root["input"].attrs["method"] == "inchworm"
@@ -114,7 +114,7 @@ def test_other_files_are_refused_for_what_they_are(path):
     assert refusal().endswith("is not a diagc result file")
     for name, version, cause in [
         ("diagc checkpoint", 1, "but a diagc checkpoint file"),
-        ("diagc result", 4, "format version 4, newer than this diagc reads (up to 3)"),
+        ("diagc result", 5, "format version 5, newer than this diagc reads (up to 4)"),
         ("diagc result", 1, "is incomplete"),
     ]:
         with hdf5.writing(path, name, version):

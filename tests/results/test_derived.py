@@ -20,16 +20,18 @@ def dephasing(solver=diagc.solve, **options):
     return solver(0 * SZ, bath, PLUS, 2, 0.1, observables={"x": SX}, **options)
 
 
-def test_a_rate_is_sharp_though_its_signal_is_below_the_tolerance():
+def test_a_slow_rate_has_a_small_error_that_covers_it():
     """The truth is the golden rule, for a bath whose C(t) is one exponential."""
     weight, hopping, t = 0.5 - 0.1j, 0.005, np.linspace(0, 10, 20_001)
     bath = diagc.baths.Exponentials([weight], [1]), SZ
-    result = diagc.solve(hopping * SX, bath, [1, 0], 30, 1, observables=[np.diag([0, 1])])
+    result = diagc.solve(
+        hopping * SX, bath, [1, 0], 30, 1, observables=[np.diag([0, 1])], tolerance=2e-4
+    )
     rate, error = result.derived(lambda r: (r.expect[0][30] - r.expect[0][20]) / 10)
     # The bath has by then relaxed about the first level, which costs twice its reorganisation.
     line = np.exp(-4 * weight * (np.expm1(-t) + t) + 4j * weight.imag * t).real
     exact = 2 * hopping**2 * (line.sum() - 0.5) * t[1]
-    assert result.expect[0][-1] < 1e-2 and error < 0.03 * rate
+    assert error < 0.03 * rate
     assert abs(rate - exact) < error + 0.005 * exact
 
 

@@ -41,7 +41,7 @@ class Generator:
         self._slots = slots = lattice.slots
         self._sector = Sector(np.ones(H.shape, bool))
         liouville = Liouville(self._sector, commutator(H), [], couplings, kernel)
-        no_steps = Pace(1, np.zeros((len(slots.decays), 2)), 1, 1, 1, lambda work: None)
+        no_steps = Pace(1, np.zeros((len(slots.decays), 2)), 1, 1, 1, lambda *work: None)
         self._stepper = stepper(lattice, liouville, no_steps, adjoint, False)
 
         # A member is (P + i sign Q) / sqrt(2) in the slots P and Q, or has the slot P to itself.

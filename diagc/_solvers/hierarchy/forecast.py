@@ -4,7 +4,7 @@ import math
 
 from diagc._solvers.context import Context
 from diagc._solvers.hierarchy.control.search import Search
-from diagc._support.accuracy import warn
+from diagc._support.accuracy import warn_of_accuracy
 from diagc.errors import ConvergenceError, ToleranceWarning
 
 # A run that would take longer is refused, unless max_seconds says that it is meant.
@@ -47,7 +47,7 @@ class Forecast:
         if math.isinf(self._context.max_seconds):
             raise ConvergenceError(f"{cause}; {remedy}, or set max_seconds to run anyway")
         self._may_refuse = False
-        warn(ToleranceWarning(f"{cause}; {remedy}"))
+        warn_of_accuracy(ToleranceWarning(f"{cause}; {remedy}"), stacklevel=1)
 
 
 def members_needed(search: Search) -> float:

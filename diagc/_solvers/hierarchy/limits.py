@@ -1,29 +1,15 @@
 """Why an infinite wait may have no limit, or none that can be told."""
 
-import math
-from dataclasses import replace
-from functools import partial
-
 import numpy as np
 
 from diagc._model.model import Model
-from diagc._model.options import DEFAULT_TOLERANCE, Options
-from diagc._model.request import Request, Wait
-from diagc._record.findings import Bounds, SteadyState
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.conservation import hides_relaxation
-from diagc._solvers.hierarchy.control.question import Question
-from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.control.search import Search
 from diagc._solvers.hierarchy.equations.assembly import Equations
-from diagc._solvers.hierarchy.equations.schedule import Stage, build_schedule
-from diagc._solvers.hierarchy.evolution.meter import Meter
-from diagc._solvers.hierarchy.reporting import findings_of
-from diagc._support.accuracy import muted
+from diagc._solvers.hierarchy.equations.schedule import Stage
 from diagc._support.arrays import Matrix
-from diagc._support.cpus import usable_memory
 from diagc.baths import Exponentials, Modes, Ohmic
-from diagc.errors import DiagcError
 
 
 def why_no_limit(model: Model) -> str | None:
@@ -80,5 +66,3 @@ def _moving_operators(equations: Equations, stage: Stage) -> list[Matrix]:
         emits, absorbs = (each.any() for each in fit.smooth.series.coefficients[:2])
         operators += [lowering] * bool(emits) + [lowering.conj().T] * bool(absorbs)
     return [*operators, hamiltonian]
-
-

@@ -1,6 +1,5 @@
 """Turns the answer of a search into findings, in the user's basis and with the user's errors."""
 
-import math
 from typing import Any
 
 import numpy as np

@@ -1,10 +1,11 @@
 """The hierarchy as a solver: from a model and a request to findings."""
 
-import math
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any
+
+import numpy as np
 
 from diagc._model.model import Model
 from diagc._model.options import DEFAULT_TOLERANCE, Options
@@ -20,13 +21,12 @@ from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.control.search import Search
 from diagc._solvers.hierarchy.equations.schedule import build_schedule
 from diagc._solvers.hierarchy.evolution.meter import Meter
+from diagc._solvers.hierarchy.forecast import Forecast
+from diagc._solvers.hierarchy.limits import why_no_limit, why_unsettled
 from diagc._solvers.hierarchy.reporting import findings_of
 from diagc._solvers.hierarchy.resuming import arrays_of, resume
 from diagc._solvers.hierarchy.revivals import revivals
 from diagc._solvers.hierarchy.steady import SteadySearch
-from diagc._solvers.hierarchy.limits import why_no_limit, why_unsettled
-from diagc._solvers.hierarchy.forecast import Forecast
-import numpy as np
 from diagc._solvers.solver import Solver
 from diagc._support.cpus import sharing_memory
 from diagc.errors import ConvergenceError, InputError
@@ -114,7 +114,9 @@ def _findings(search: Search, context: Context) -> Findings:
         if stopped_by == "tolerance" and context.store.path is not None:
             context.keep(**arrays_of(search), **{_FINISHED: revival})
     findings = findings_of(search, stopped_by)
-    return findings._replace(arrays={**findings.arrays, **({"revivals": revival} if revival.size else {})})
+    return findings._replace(
+        arrays={**findings.arrays, **({"revivals": revival} if revival.size else {})}
+    )
 
 
 def _no_answer(search: Search, stopped_by: str) -> ConvergenceError:

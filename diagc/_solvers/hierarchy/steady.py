@@ -4,32 +4,27 @@ import math
 import time
 from dataclasses import dataclass, field, replace
 from typing import Any
-from diagc._parallel.interrupts import exit_on_sigterm
-from diagc._solvers.context import Context
-from diagc._solvers.hierarchy.forecast import Forecast
-from diagc._solvers.hierarchy.limits import why_no_limit, why_unsettled
-from diagc._solvers.hierarchy.resuming import Arrays, arrays_of, resume
-from functools import partial
 
 import numpy as np
 
 from diagc._model.model import Model
 from diagc._model.options import DEFAULT_TOLERANCE, Options
 from diagc._model.request import Request, Wait
+from diagc._parallel.interrupts import exit_on_sigterm
 from diagc._record.findings import Bounds, Findings, SteadyState
+from diagc._solvers.context import Context
 from diagc._solvers.hierarchy import tuning
-from diagc._solvers.hierarchy.conservation import hides_relaxation
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.control.search import Search
-from diagc._solvers.hierarchy.equations.assembly import Equations
-from diagc._solvers.hierarchy.equations.schedule import Stage, build_schedule
+from diagc._solvers.hierarchy.equations.schedule import build_schedule
 from diagc._solvers.hierarchy.evolution.meter import Meter
+from diagc._solvers.hierarchy.forecast import Forecast
+from diagc._solvers.hierarchy.limits import why_no_limit, why_unsettled
 from diagc._solvers.hierarchy.reporting import findings_of
+from diagc._solvers.hierarchy.resuming import Arrays, arrays_of, resume
 from diagc._support.accuracy import muted
-from diagc._support.arrays import Matrix
 from diagc._support.cpus import usable_memory
-from diagc.baths import Exponentials, Modes, Ohmic
 from diagc.errors import DiagcError
 
 _EFFORT = 10  # times the work of rho(t); again for currents, and for a search that is nearly done
@@ -84,7 +79,9 @@ class SteadySearch:
             return steady
         assert steady.changes is not None
         zeros = np.zeros(len(model.baths))
-        changes = steady.changes._replace(currents=np.zeros((len(steady.changes.states), len(zeros))))
+        changes = steady.changes._replace(
+            currents=np.zeros((len(steady.changes.states), len(zeros)))
+        )
         return steady._replace(currents=zeros, current_errors=zeros, changes=changes)
 
     def _searched(self, question: Question) -> tuple[Search, str]:
@@ -106,7 +103,9 @@ class SteadySearch:
         def begin_round(search: Search) -> None:
             self._saved = arrays_of(search)
             if context:
-                others = {name: x for name, x in context.saved.items() if not name.startswith(_PREFIX)}
+                others = {
+                    name: x for name, x in context.saved.items() if not name.startswith(_PREFIX)
+                }
                 context.keep(**others, **{_PREFIX + name: x for name, x in self._saved.items()})
             if search.baseline and search.baseline.truncation <= tuning.WITHIN_REACH**2:
                 meter.most_work = _EFFORT * allowance

@@ -14,7 +14,7 @@ from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc.baths import Drude, Ohmic
 from diagc.errors import ConvergenceError, ToleranceWarning
 
-BATH = Drude(0.3, 1, temperature=1), SZ
+BATH = Drude(1, 1, temperature=1), SZ
 
 
 def brief(**options):

@@ -145,7 +145,9 @@ def test_steady_currents_between_two_oscillators(monkeypatch):
 
     def currents():
         baths = [(warm, SZ / 2), (cold, SX / 2)]
-        return diagc.hierarchy(H, baths, UP, 1, 1, currents=True, tolerance=1e-3).steady_heat_current
+        return diagc.hierarchy(
+            H, baths, UP, 1, 1, currents=True, tolerance=1e-3
+        ).steady_heat_current
 
     found = currents()
     monkeypatch.setattr(tuning, "FOCK_QUANTA", np.inf)

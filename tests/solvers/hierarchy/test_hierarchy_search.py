@@ -6,11 +6,11 @@ from references import SX, SZ
 
 import diagc
 from diagc._kernels.hierarchy.sectors import Sector
-from diagc._solvers.hierarchy import steady, tuning
+from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.control import decisions, predictions
 from diagc._solvers.hierarchy.control.members import Members
 from diagc._solvers.hierarchy.control.runner import Runner
-from diagc.baths import Drude, Modes, Ohmic
+from diagc.baths import Modes, Ohmic
 
 LOWER = np.array([[0, 0], [1, 0]])
 
@@ -105,5 +105,3 @@ def test_a_thicket_of_undamped_modes(seed, t_max, tolerance):
     result = diagc.hierarchy(*problem, observables={"x": SX}, tolerance=tolerance, threads=1)
     assert result.stats["converged"]
     assert np.abs(result.expect["x"] - exact(result.times)).max() < result.total_error["x"].max()
-
-

@@ -76,7 +76,9 @@ class Search:
                 self.on_round(self)
                 self.setup = self._after(self.setup)
         except OutOfTime:
-            return "memory_error" if self.runner.meter.is_spent and self._is_unfit else "max_seconds"
+            return (
+                "memory_error" if self.runner.meter.is_spent and self._is_unfit else "max_seconds"
+            )
         except _End as end:
             return str(end.args[0])
 

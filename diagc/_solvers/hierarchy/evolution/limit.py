@@ -60,7 +60,8 @@ def find_limit(
         advance(steps * step)
         return np.asarray(vector - stepper.state.ravel())
 
-    state, (transient, later), halvings = start.ravel().copy(), np.zeros((2, start.size)), 0
+    state, halvings = start.ravel().copy(), 0
+    transient, later = np.zeros(start.size), np.zeros(start.size)
     floor, slowest, lasting, error = _ROUNDING * np.linalg.norm(start), 0.0, 0.0, math.inf
     for _ in range(_RESTARTS):
         try:
@@ -96,8 +97,8 @@ def find_limit(
             break
         steps *= 2
     window = STEPS * step
-    state, transient, later = (each.reshape(start.shape) for each in (state, transient, later))
-    return Limit(state, transient, later, error, window, slowest, lasting)
+    shaped = state.reshape(start.shape), transient.reshape(start.shape), later.reshape(start.shape)
+    return Limit(*shaped, error, window, slowest, lasting)
 
 
 def _lasting(stepper: Any, motion: np.ndarray) -> float:

@@ -1,4 +1,4 @@
-"""The hierarchy's files of format version 3 must open in every later release.
+"""The hierarchy's files of format versions 3 and 4 must open in every later release.
 
 Never write a file in stored/ again: a new format version gets a new file.
 """
@@ -30,11 +30,14 @@ def sequence():
     return diagc.sequence(SX / 2, (Static(0.3), SZ), [1, 0], steps, jumps=[jump], **OPTIONS)
 
 
-@pytest.mark.parametrize(("name", "run"), [("result", dynamics), ("sequence", sequence)])
-def test_a_stored_result_opens_and_reruns(name, run):
-    path = STORED / f"{name}_version_3.h5"
+@pytest.mark.parametrize(
+    ("name", "version", "run"),
+    [("result", 3, dynamics), ("sequence", 3, sequence), ("result", 4, dynamics)],
+)
+def test_a_stored_result_opens_and_reruns(name, version, run):
+    path = STORED / f"{name}_version_{version}.h5"
     with h5py.File(path) as file:
-        assert file.attrs["format_version"] == 3
+        assert file.attrs["format_version"] == version
     stored = diagc.load(path)
     assert 0 < stored.total_error["sz"].max() <= 1e-3 and stored.stats["members"] > 1
     for again in (run(), stored.rerun()):
@@ -48,7 +51,16 @@ def test_a_stored_result_has_its_currents_and_its_steady_state():
     np.testing.assert_allclose(stored.steady_state, fresh.steady_state, atol=2e-3)
 
 
-def test_a_stored_checkpoint_resumes(tmp_path):
-    resumed = dynamics(checkpoint=shutil.copy(STORED / "checkpoint_version_3.h5", tmp_path))
+def test_a_stored_result_has_its_changes():
+    stored = diagc.load(STORED / "result_version_4.h5")
+    _, errors = stored.derived(lambda r: [r.expect["sz"][-1], r.steady_expect["sz"]])
+    assert 0 < errors.min() <= errors.max() <= 1e-3
+
+
+@pytest.mark.parametrize("version", [3, 4])
+def test_a_stored_checkpoint_resumes(tmp_path, version):
+    path = shutil.copy(STORED / f"checkpoint_version_{version}.h5", tmp_path)
+    resumed, fresh = dynamics(checkpoint=path), dynamics()
     assert resumed.stats["resumed_members"] > 1
-    np.testing.assert_allclose(resumed.expect["sz"], dynamics().expect["sz"], atol=2e-3)
+    np.testing.assert_allclose(resumed.expect["sz"], fresh.expect["sz"], atol=2e-3)
+    np.testing.assert_allclose(resumed.steady_state, fresh.steady_state, atol=2e-3)
