@@ -16,6 +16,7 @@ if _typing.TYPE_CHECKING:
     from diagc._api.solvers import dyson, folded, hierarchy, inchworm, solve
     from diagc._api.sums import hafnian, linked
     from diagc._compiler.driver import generate
+    from diagc._compiler.rules.compiled_sum import CompiledSum, compile_sum
     from diagc._compiler.show import formula
     from diagc._estimates.progress import Progress
     from diagc._kernels.dispatch import instruction_set, instruction_sets, set_instruction_set
@@ -28,6 +29,7 @@ if _typing.TYPE_CHECKING:
 
 __all__ = [
     "Apply",
+    "CompiledSum",
     "CorrelationResult",
     "MapResult",
     "Progress",
@@ -38,6 +40,7 @@ __all__ = [
     "Wait",
     "__version__",
     "baths",
+    "compile_sum",
     "correlated",
     "correlation",
     "diagrams",
@@ -68,6 +71,7 @@ __all__ = [
 # Names load on first use, so the runtime never pays for the compiler, nor the build for NumPy.
 _HOMES = {
     "Apply": "_model.request",
+    "CompiledSum": "_compiler.rules.compiled_sum",
     "CorrelationResult": "_api.correlation",
     "MapResult": "_api.dynamical_map",
     "Progress": "_estimates.progress",
@@ -76,6 +80,7 @@ _HOMES = {
     "SequenceResult": "_api.sequence",
     "Units": "_model.units",
     "Wait": "_model.request",
+    "compile_sum": "_compiler.rules.compiled_sum",
     "correlated": "_model.couplings",
     "correlation": "_api.correlation",
     "dynamical_map": "_api.dynamical_map",

@@ -15,6 +15,7 @@ export DIAGC_KERNEL_DIR="$scratch/my kernels"
 
 git clone -q "$checkout" source
 cp source/examples/case1.toml .
+mkdir tutorial && cp -r source/docs source/scripts tutorial
 python3 -m venv env
 env/bin/pip install -q build
 case $route in
@@ -53,4 +54,5 @@ assert folded_16.folded(numpy.ones((15, 1, 1)), numpy.ones((16, 16)), [[1]], [[0
 one = numpy.eye(9)
 rates = hierarchy_9.derivative(one, one, [1], [1], [1], [3], {(0,): one, (1,): one})
 assert (rates[1,] == 5 * one).all()"
+(cd tutorial && ../env/bin/python scripts/follow_tutorial.py | tail -n 3)
 echo "diagc works from the $route"

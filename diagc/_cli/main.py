@@ -61,7 +61,10 @@ def _dispatch(words: list[str]) -> int:
         raise unknown_name("command", chosen, _COMMANDS)
     for name, summary in _COMMANDS.items():
         subparser = commands.add_parser(
-            name, help=summary, description=f"{summary.capitalize()}.", allow_abbrev=False
+            name,
+            help=summary,
+            description=f"{summary[0].upper()}{summary[1:]}.",
+            allow_abbrev=False,
         )
         if name == chosen:  # the others would import the compiler, SymPy or the solvers
             import_module(f"diagc._cli.{name}").add_arguments(subparser)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from diagc._kernels.rules.rule import load_rule
 from diagc._verify.checks import judge_all
 from diagc._verify.report import failures, report
 from diagc._verify.scope import HIGHEST_ORDER, Scope, tables_of
@@ -20,10 +21,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--dir", type=Path, help="a directory from 'diagc generate'; default: the kernels in use"
     )
+    parser.add_argument(
+        "--rule", metavar="FILE.py:NAME", help="check only this rule's modules, against the rule"
+    )
 
 
 def execute(arguments: argparse.Namespace) -> int:
-    tables = tables_of(Scope(arguments.max_order, arguments.dir))
+    rule = None if arguments.rule is None else load_rule(arguments.rule)
+    tables = tables_of(Scope(arguments.max_order, arguments.dir, rule))
     claims = [claim for table in tables for claim in table.claims]
     # The checks differ too much in length for an estimate of the time left.
     layout = "checking: {n_fmt} of {total_fmt} [{elapsed}]"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from diagc._kernels import dispatch, store
 from diagc._kernels.catalogue import Module, resolve_method
+from diagc._kernels.rules.rule import Rule
 from diagc._kernels.targets import Target
 from diagc.diagrams import Pairing, draw_pairings
 from diagc.diagrams._drawing import MAX_DIAGRAMS
@@ -24,6 +25,7 @@ class Request(NamedTuple):
     repeat: Sequence[int] | None = None
     split: int | None = None
     signed: bool | None = None
+    rule: Rule | None = None
 
     @property
     def method(self) -> str:

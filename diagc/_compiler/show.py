@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 from diagc._compiler.request import Request
 from diagc._kernels.catalogue import Family
 from diagc._kernels.families import FAMILIES, SUM_NAMES
+from diagc._kernels.rules.catalogue import FAMILY as RULES
 from diagc.errors import InputError
 
 if TYPE_CHECKING:
@@ -76,7 +77,8 @@ def show(request: Request, form: str) -> str:
 def kernels_in_use() -> Iterator[str]:
     """Yield a table for each family, of the module that serves each size."""
     for family in FAMILIES:
-        yield import_module(f"diagc._compiler.{family.folder}.show").in_use()
+        if table := import_module(f"diagc._compiler.{family.folder}.show").in_use():
+            yield table
 
 
 def printed(expression: "sympy.Expr", size: int | str, latex: bool) -> str:
@@ -94,6 +96,10 @@ def printed(expression: "sympy.Expr", size: int | str, latex: bool) -> str:
 
 
 def _family_of(request: Request) -> Family:
+    if request.rule:
+        if others := set(request.options) - set(RULES.options):
+            raise InputError(f"a rule takes no --{others.pop()}")
+        return RULES
     if not isinstance(request.name, str) or request.name not in SUM_NAMES:
         raise InputError(f"unknown sum {request.name!r}; choose from {', '.join(SUM_NAMES)}")
     takers = [family for family in FAMILIES if set(request.options) <= set(family.options)]

@@ -85,6 +85,10 @@ def batch_target() -> Target:
     return INSTRUCTION_SETS[instruction_set()].batch
 
 
+def runnable_targets() -> set[Target | None]:
+    return {target for name in instruction_sets() for target in INSTRUCTION_SETS[name]}
+
+
 def target_of(module: Module) -> Target:
     """Return the build of a module that suits this CPU, with as many lanes as it has."""
     targets = INSTRUCTION_SETS[instruction_set()]

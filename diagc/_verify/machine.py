@@ -136,7 +136,7 @@ def _length(expression: str | None, module: Module) -> int | None:
 
 
 def _primitives(memory: Memory, order: int, arithmetic: Arithmetic) -> dict[str, Any]:
-    turns = range(max(2**16, 2 ** (order // 2 + 2)))
+    turns = range(max(2**18, 2 ** (order // 2 + 2)))
 
     def endless() -> NoReturn:
         raise Fault("a loop does not end")
@@ -146,6 +146,11 @@ def _primitives(memory: Memory, order: int, arithmetic: Arithmetic) -> dict[str,
 
     def scaled(number: Any, factor: Any) -> Any:
         return factor if factor is UNKNOWN else number * arithmetic.constant(Fraction(factor))
+
+    def divided(x: Any, y: Any) -> Any:
+        if type(x) is type(zero):
+            return scaled(x, 1 / Fraction(y))
+        return UNKNOWN if x is UNKNOWN or y is UNKNOWN else Fraction(x) / Fraction(y)
 
     def balance(b: _Weights, shortest_arc: int, balanced: Pointer) -> Fraction:
         """The real one picks its scales by rounded arithmetic, but any scales must do."""
@@ -175,7 +180,7 @@ def _primitives(memory: Memory, order: int, arithmetic: Arithmetic) -> dict[str,
         "_new": memory.new,
         "_stored": memory.stored,
         "_twin_calls": Twins(memory, arithmetic.calls_together),
-        "_divided": lambda x, y: scaled(x, 1 / Fraction(y)) if type(x) is type(zero) else x / y,
+        "_divided": divided,
         "_turns": turns,
         "_endless": endless,
         "range": bounded_range,
@@ -196,7 +201,7 @@ def _primitives(memory: Memory, order: int, arithmetic: Arithmetic) -> dict[str,
         "no_departures": lambda: _Departures(nothing, nothing),
         "keep": keep,
         "magnitude": lambda number: UNKNOWN,
-        "spread": lambda number: UNKNOWN,
+        "spread": lambda number: number or UNKNOWN,  # an estimate of rounding starts from zero
     }
 
 

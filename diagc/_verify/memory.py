@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from fractions import Fraction
 from typing import Any, NoReturn
 
 from diagc._verify.fault import Fault
@@ -53,7 +54,7 @@ class Memory:
         self.layouts: dict[str, dict[str, tuple[str, int | None]]] = {}
         self.classes: dict[str, type[Record]] = {}
         # What a variable of each type holds once a value is stored in it.
-        self.stored: dict[str, Callable[[Any], Any]] = {"bint": bool, "double": float}
+        self.stored: dict[str, Callable[[Any], Any]] = {"bint": bool, "double": _real}
         self.stored |= {kind: _in_range(kind) for kind in _INTEGERS}
         self.stored |= dict.fromkeys(_VALUES, _unchanged)
         for kind in list(self.stored):
@@ -161,6 +162,10 @@ class Pointer:
 
 def cell_at(pointer: Pointer, index: int) -> Cell:
     return pointer._block, pointer._offset + index
+
+
+def _real(value: Any) -> Any:
+    return value if isinstance(value, Fraction) else float(value)
 
 
 def _unchanged(value: Any) -> Any:

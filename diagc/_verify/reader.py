@@ -4,8 +4,10 @@ import hashlib
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from fractions import Fraction
 from pathlib import Path
 from types import CodeType
+from typing import Any
 
 from diagc._verify.declarations import Line, Variable, blocks, variables
 from diagc._verify.fault import Fault
@@ -20,6 +22,7 @@ _IMPORT = re.compile(
 )
 _KERNEL_ENTRY = re.compile(r'\("(\w+)", "([\w-]+)"\): <size_t>(\w+),?')
 _TABLE = re.compile(r"static const ([\w ]+) (\w+)\[(\d+)\] = \{([^}]*)\};")
+_C_RATIO = re.compile(r"-?\d+\.0( / [1-9]\d*\.0)?")
 _C_INTEGER = re.compile(r"0x[0-9a-fA-F]+|0|[1-9]\d*")
 
 
@@ -92,9 +95,10 @@ def read_tables(
     tables = {}
     for c_type, table, size, content in _TABLE.findall(code):
         entries = [entry.strip() for entry in content.strip().removesuffix(",").split(",")]
-        if len(entries) != int(size) or not all(map(_C_INTEGER.fullmatch, entries)):
-            raise Fault(f"{table} in {name} is not a list of {size} integers")
-        tables[table] = c_type, [int(entry, 0) for entry in entries]
+        pattern, read = (_C_RATIO, _ratio) if c_type == "double" else (_C_INTEGER, _integer)
+        if len(entries) != int(size) or not all(map(pattern.fullmatch, entries)):
+            raise Fault(f"{table} in {name} is not a list of {size} numbers of its type")
+        tables[table] = c_type, list(map(read, entries))
 
     declared = {
         (table.name, table.base, table.length)
@@ -104,6 +108,14 @@ def read_tables(
     if declared != {(table, kind, str(len(rows))) for table, (kind, rows) in tables.items()}:
         raise Fault(f"{name} does not hold the tables that the source declares")
     return tables
+
+
+def _integer(literal: str) -> Any:
+    return int(literal, 0)
+
+
+def _ratio(literal: str) -> Any:
+    return Fraction(literal.replace(".0", "").replace(" ", ""))
 
 
 def _check_entry_point(name: str, head: Line, body: list[Line], module: Module) -> None:

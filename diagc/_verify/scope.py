@@ -7,7 +7,9 @@ from typing import NamedTuple
 from diagc._kernels import dispatch, store
 from diagc._kernels.catalogue import Family, Module, even_order
 from diagc._kernels.families import FAMILIES
-from diagc._kernels.targets import INSTRUCTION_SETS, Target
+from diagc._kernels.rules.catalogue import FAMILY as RULES
+from diagc._kernels.rules.rule import Rule
+from diagc._kernels.targets import Target
 from diagc._verify.claims import Build, Subject, Table
 from diagc.errors import InputError, KernelError
 
@@ -20,6 +22,7 @@ class Scope(NamedTuple):
 
     max_order: int | None = None
     directory: Path | None = None
+    rule: Rule | None = None  # if given, only its modules are checked
 
     def reaches(self, order: int) -> bool:
         return self.max_order is None or order <= self.max_order
@@ -56,7 +59,7 @@ class Scope(NamedTuple):
         if not source.is_file() or not (has_binaries or source.parent.resolve() == store.BUILT_IN):
             return set()
         try:
-            return {each for name in dispatch.instruction_sets() for each in INSTRUCTION_SETS[name]}
+            return dispatch.runnable_targets()
         except KernelError:
             if has_binaries:
                 raise
@@ -79,16 +82,17 @@ class Scope(NamedTuple):
 
 def tables_of(scope: Scope) -> list[Table]:
     """Return the claims of every family, from the `claims.py` in its folder."""
+    families = FAMILIES if scope.rule is None else (RULES,)
     if scope.max_order is not None and even_order(scope.max_order) > HIGHEST_ORDER:
         raise InputError(
             f"verify stops at order {HIGHEST_ORDER}: the independent algorithm takes about a "
             "gigabyte there, and 2.6 times as much for every two points more"
         )
-    if scope.directory is not None:
+    if scope.directory is not None and scope.rule is None:
         _check_directory(scope, scope.directory)
     return [
         import_module(f"diagc._verify.{family.folder}.{name}").table(scope)
-        for family in FAMILIES
+        for family in families
         for name in family.claims
     ]
 
@@ -97,7 +101,10 @@ def _check_directory(scope: Scope, directory: Path) -> None:
     if not directory.is_dir():
         raise InputError(f"{directory} is not a directory")
     if not (modules := [module for family in FAMILIES for module in scope.modules(family)]):
-        raise InputError(f"{directory} holds no generated sources; write them with diagc generate")
+        raise InputError(
+            f"{directory} holds no generated sources of diagc's own sums; "
+            "write them with diagc generate, or name a rule with --rule"
+        )
     highest = max((module.size or 0 for module in modules if module.unit == "order"), default=0)
     if scope.max_order and 0 < highest < scope.max_order:
         raise InputError(

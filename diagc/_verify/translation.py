@@ -12,6 +12,8 @@ from diagc._verify.fault import Fault
 
 _SIGNATURE = re.compile(r"cdef (?:inline )?([\w ]+\*?) (\w+)\((.*)\) noexcept nogil:")
 _ADDRESS_OF = re.compile(r"(?<=[(,=])(\s*)&")
+# A whole number that a double would round is read exactly, as all arithmetic is.
+_LONG_DOUBLE = re.compile(r"(?<![\w.])(\d{16,})\.0\b")
 
 _ALLOWED = (
     *(ast.FunctionDef, ast.arguments, ast.arg, ast.Return, ast.Assign, ast.AugAssign, ast.Expr),
@@ -36,7 +38,7 @@ def translate(head: Line, body: list[Line], file_name: str) -> CodeType:
     python = {head.number: f"def {name}({', '.join(each.name for each in parameters)}):"}
     local_variables: list[Variable] = []
     for line in body:
-        text = _ADDRESS_OF.sub(r"\1+", line.text)
+        text = _LONG_DOUBLE.sub(r"\1", _ADDRESS_OF.sub(r"\1+", line.text))
         if text.startswith("cdef "):
             declared = variables(text.removeprefix("cdef "), line)
             local_variables += declared

@@ -144,7 +144,7 @@ def test_pictures(show):
         ("linked 7", "even number"),
         ("linked -2", "even number"),
         ("linked six", "invalid int"),
-        ("permanent 4", "invalid choice"),
+        ("permanent 4", "unknown sum 'permanent'; choose from hafnian"),
     ],
 )
 def test_a_refusal_is_one_line_with_the_size(capsys, words, cause):

@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from kernel_support import run_python
 from matplotlib import pyplot
 from references import EXAMPLES, ROOT
 
@@ -20,6 +21,8 @@ from diagc._model.options import Options
 
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
+# The blocks of this tutorial are files, and have a test of their own.
+PLAIN_PAGES = [page for page in PAGES if page.name != "own-diagrams.md"]
 PUBLIC = {
     f"{module.__name__}.{name}": getattr(module, name)
     for module in (diagc, diagc.baths, diagc.drives, diagc.diagrams)
@@ -37,7 +40,7 @@ def code_in(page):
 
 
 def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language)]
+    pages = [page for page in PLAIN_PAGES if blocks(page, language)]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
@@ -54,6 +57,17 @@ def test_python_blocks_run(page):
     pyplot.close("all")
     if page.parent.name == "tutorials":
         assert Path(f"{page.stem}.png").exists() or list(Path().glob("*.svg"))
+
+
+def test_the_tutorial_takes_a_rule_into_a_monte_carlo_loop(tmp_path):
+    script = ROOT / "scripts" / "follow_tutorial.py"
+    code = f"import runpy; runpy.run_path({str(script)!r})"
+    output = run_python(code, cwd=tmp_path, DIAGC_KERNEL_DIR=tmp_path / "kernels")
+    *_, in_python, in_c, exact = output.splitlines()
+    assert f"exact value is {float(exact):.5f}," in (DOCS / "tutorials/own-diagrams.md").read_text()
+    for line in (in_python, in_c):
+        mean, error = map(float, line.split("+-"))
+        assert abs(mean - float(exact)) < 3 * error < 0.05 * mean
 
 
 @pytest.mark.parametrize("name", PUBLIC)
@@ -103,7 +117,7 @@ def test_run_files_run(page, tmp_path):
 
 
 def test_show_commands_run(capsys):
-    lines = [line for page in PAGES for block in blocks(page, "sh") for line in block.splitlines()]
+    lines = [x for page in PLAIN_PAGES for block in blocks(page, "sh") for x in block.splitlines()]
     commands = [line.partition(">")[0] for line in lines if line.startswith("diagc show")]
     assert commands
     for command in commands:

@@ -56,3 +56,13 @@ def test_public_names_are_listed_and_others_are_missing():
     assert set(diagc.__all__) <= set(dir(diagc))
     with pytest.raises(AttributeError, match="no attribute 'permanent'"):
         diagc.permanent  # noqa: B018
+
+
+def test_building_the_package_needs_only_what_pyproject_gives_the_installer():
+    code = """
+import importlib
+from diagc._compiler import driver
+for family in driver.FAMILIES:
+    if family.modules:
+        importlib.import_module(f"diagc._compiler.{family.folder}.emit")"""
+    assert loaded_by(code)[0] <= {"filelock", "jinja2", "markupsafe"}

@@ -8,8 +8,22 @@ import math
 from collections import Counter
 from fractions import Fraction
 from functools import cache
+from typing import Any
 
-from diagc._compiler.program import Program, Step, Term, Value, braces, multiple, weight
+import numpy as np
+from numpy.typing import NDArray
+
+from diagc._compiler.program import (
+    Factor,
+    Program,
+    Scaled,
+    Step,
+    Term,
+    Value,
+    braces,
+    multiple,
+    weight,
+)
 from diagc._kernels.rules.rule import Weight
 
 Points = tuple[int, ...]
@@ -46,6 +60,27 @@ def circuit(order: int, weights: list[Weight]) -> Program:
         terms: tuple[Term, ...] = (multiple(factor, result),)
         return Program((Step(only := _named((0, 1), 1, 1), terms),), only)
     return Program(tuple(steps.values()), result)
+
+
+def evaluate(program: Program, matrices: NDArray[Any]) -> NDArray[Any]:
+    """Run a circuit on a stack of matrices, in the arithmetic of their entries."""
+    points = range(matrices.shape[-1])
+    values: dict[Value, Any] = {weight(j, k): matrices[:, j, k] for k in points for j in range(k)}
+
+    def value_of(factor: Factor) -> Any:
+        value = values[factor.inputs[0]]
+        if not isinstance(factor, Scaled):
+            return value
+        numerator, denominator = factor.factor.as_integer_ratio()
+        if matrices.dtype.hasobject:
+            return value * (numerator if denominator == 1 else factor.factor)
+        return value * (np.longdouble(numerator) / np.longdouble(denominator))
+
+    for value, terms in program.steps:
+        values[value] = sum(
+            math.prod(map(value_of, each.factors), start=each.sign) for each in terms
+        )
+    return values[program.result]
 
 
 def _common_factor(factors: list[Fraction], are_whole: bool) -> Fraction:

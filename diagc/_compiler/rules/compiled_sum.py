@@ -2,19 +2,18 @@
 
 from collections.abc import Callable
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from numpy.typing import ArrayLike
+from numpy.typing import NDArray
 
 from diagc._compiler.request import Request
 from diagc._compiler.rules import pipeline
+from diagc._compiler.rules.circuit import evaluate
 from diagc._compiler.rules.emit import Counts, lower
 from diagc._compiler.templates import Templates
-from diagc._kernels import dispatch, loader, store
+from diagc._kernels import store
 from diagc._kernels.rules.rule import Rule, checked_order, checked_rule
 from diagc._kernels.rules.sums import RuleSum
-from diagc._kernels.targets import Target
 from diagc._verify.rules.definition import Definition
 from diagc.diagrams import Pairing
 from diagc.errors import InputError
@@ -23,7 +22,7 @@ if TYPE_CHECKING:
     import sympy
 
 
-class CompiledSum:
+class CompiledSum(RuleSum):
     """What `compile_sum` returns. Call it with one matrix or a batch, as you would `linked`.
 
     Attributes
@@ -42,19 +41,14 @@ class CompiledSum:
         self._lowered = lower(rule, order, rule.nonzero_weights(order))
         self._module = f"{rule.name}_{order}"
         directory = store.user_directory().absolute()
-        self._files, self._binaries = pipeline.compiled(self._lowered, directory, templates)
-        self._sums: dict[Target, RuleSum] = {}
-        self.name: str = rule.name
-        self.order: int = order
+        self._files, self._built = pipeline.compiled([self._lowered], directory, templates)
+        binaries = {target: binary for (_, target), binary in self._built.items()}
+        super().__init__(rule.name, order, directory / f"{self._module}.pyx", binaries)
         self.source: str = self._files[f"{self._module}.pyx"]
         self.counts: Counts = self._lowered.counts
 
-    def __call__(self, B: ArrayLike, *, threads: int | None = None, check: bool = True) -> Any:
-        """Return the sum for each matrix in `B`, of shape ``(..., order, order)``."""
-        if (target := dispatch.batch_target()) not in self._sums:
-            module = loader.load_binary(Path(f"{self._module}.pyx"), self._binaries[target])
-            self._sums[target] = RuleSum(self.name, self.order, module, target)
-        return self._sums[target](B, threads=threads, check=check)
+    def _sum_as_given(self, matrices: NDArray[Any]) -> NDArray[Any]:
+        return evaluate(self._lowered.program, matrices)
 
     def formula(self, *, method: str = "auto") -> "sympy.Expr":
         """Return the sum as `diagc.formula` would, by ``"circuit"`` or ``"direct"``."""
@@ -71,7 +65,7 @@ class CompiledSum:
         """
         definition = Definition(self.order, self._rule.weights(self.order))
         pipeline.prove_source(definition, self._module, self._files)
-        pipeline.check_binaries(definition, self._module, self._binaries)
+        pipeline.check_binaries(definition, self._module, self._built)
         return (
             f"{self._module} expands to exactly the {self.counts.diagrams:,} diagrams of its rule, "
             "and its binaries give their sum."
@@ -107,8 +101,8 @@ def compile_sum(
 
     Examples
     --------
-    >>> oca = diagc.compile_sum(lambda p: p.is_irreducible and p.crossings <= 1, 6, name="oca")
-    >>> print(oca(np.ones((6, 6))))
-    7.0
+    >>> oca = diagc.compile_sum(lambda p: p.is_irreducible and p.crossings <= 1, 8, name="oca")
+    >>> print(oca(np.ones((8, 8))))
+    20.0
     """
     return CompiledSum(checked_rule(rule, name), checked_order(order), Templates(templates))

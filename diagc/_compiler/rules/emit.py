@@ -32,9 +32,8 @@ class Lowered(NamedTuple):
     @property
     def counts(self) -> Counts:
         program = self.program
-        numbers = slots_of(program, self.order).size if is_long(program) else len(program.steps)
         diagrams = len(self.weights) - self.weights.count(0)
-        return Counts(diagrams, program.multiplications, program.additions, numbers)
+        return Counts(diagrams, program.multiplications, program.additions, len(program.steps))
 
 
 def lower(rule: Rule, order: int, weights: list[Weight]) -> Lowered:
@@ -49,13 +48,14 @@ def lower(rule: Rule, order: int, weights: list[Weight]) -> Lowered:
 
 def files_of(lowered: Lowered, templates: Templates) -> Files:
     name, order, _, program = lowered
-    slots = slots_of(program, order) if is_long(program) else None
+    slots = slots_of(program, order)
     context = {
         "name": name,
-        "command": f"diagc generate --rule FILE.py:{name} --max-order {order}",
+        "command": catalogue.command(name, order),
         "counts": lowered.counts,
         "circuit": program,
         "slots": slots,
-        "tables": slots.tables if slots else [],
+        "is_long": is_long(program),
+        "tables": slots.tables,
     }
     return templates.sources(catalogue.FAMILY, catalogue.module_of(name, order), context)

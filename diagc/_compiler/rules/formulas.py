@@ -4,7 +4,7 @@ from itertools import combinations
 
 import sympy
 
-from diagc._compiler.expressions import expression
+from diagc._compiler.expressions import entries, expression
 from diagc._compiler.request import Request, check_formula_order
 from diagc._compiler.rules.emit import Lowered
 from diagc._compiler.rules.show import lowered_of
@@ -17,8 +17,7 @@ def formula(request: Request) -> sympy.Expr:
 
 def formula_of(lowered: Lowered, method: str) -> sympy.Expr:
     check_formula_order(f"rule {lowered.name}", lowered.order, lowered.counts.diagrams)
-    matrix = sympy.IndexedBase("B", shape=(lowered.order, lowered.order))
-    B = {arc: matrix[arc] for arc in combinations(range(lowered.order), 2)}
+    B = entries("B", combinations(range(lowered.order), 2))
     if method == "circuit":
         return expression(lowered.program, B)
     diagrams = kept(lowered.order, lowered.weights)

@@ -1,24 +1,21 @@
 """Takes a rule through the compiler: lower it, emit it, prove the source, and build that."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from diagc._compiler import driver
-from diagc._compiler.build import Progress
+from diagc._compiler.build import Binaries, Progress
 from diagc._compiler.rules.emit import Lowered, files_of, lower
 from diagc._compiler.templates import Files, Templates
 from diagc._kernels import dispatch
 from diagc._kernels.rules import catalogue
 from diagc._kernels.rules.rule import Rule, checked_order
-from diagc._kernels.targets import INSTRUCTION_SETS, Target
 from diagc._verify.claims import Subject
 from diagc._verify.fault import Fault
 from diagc._verify.rules.definition import Definition
 from diagc.errors import KernelError
-
-Binaries = Mapping[Target, Path]
 
 
 def generate(
@@ -34,8 +31,8 @@ def generate(
     weights = {order: each for order in orders if any(each := rule.weights(order))}
     if not weights:
         raise rule.keeps_nothing(f"up to {max_order} points")
-    for order in weights:
-        compiled(lower(rule, order, weights[order]), directory, templates, build, progress)
+    sums = [lower(rule, order, each) for order, each in weights.items()]
+    compiled(sums, directory, templates, build, progress)
     # What an earlier rule of this name left at other orders must not pass for this one's.
     for order in set(range(2, catalogue.MAX_ORDER + 1, 2)) - weights.keys():
         (directory / f"{catalogue.module_of(rule.name, order).name}.pyx").unlink(missing_ok=True)
@@ -43,22 +40,24 @@ def generate(
 
 
 def compiled(
-    lowered: Lowered,
+    sums: Sequence[Lowered],
     directory: Path,
     templates: Templates,
     build: bool = True,
     progress: Progress | None = None,
 ) -> tuple[Files, Binaries]:
-    module = catalogue.module_of(lowered.name, lowered.order)
-    files = files_of(lowered, templates)
-    definition = Definition(lowered.order, lowered.weights)
-    prove_source(definition, module.name, files)
-    built = driver.install(files, [module] * build, directory, progress)
-    binaries = {target: binary for (_, target), binary in built.items()}
-    check_binaries(definition, module.name, binaries)
-    # An import must look again, since it may have had another rule of this name.
-    if sys.modules.pop(f"diagc.generated.{module.name}", None):
-        vars(sys.modules["diagc.generated"]).pop(module.name, None)
+    modules, files, definitions = [], Files(), {}
+    for lowered in sums:
+        modules.append(module := catalogue.module_of(lowered.name, lowered.order))
+        files |= (own := files_of(lowered, templates))
+        definitions[module.name] = Definition(lowered.order, lowered.weights)
+        prove_source(definitions[module.name], module.name, own)
+    binaries = driver.install(files, modules if build else [], directory, progress)
+    for name, definition in definitions.items():
+        check_binaries(definition, name, binaries)
+        # An import must look again, since it may have had another rule of this name.
+        if sys.modules.pop(f"diagc.generated.{name}", None):
+            vars(sys.modules["diagc.generated"]).pop(name, None)
     return files, binaries
 
 
@@ -73,16 +72,9 @@ def prove_source(definition: Definition, module: str, files: Files) -> None:
 
 
 def check_binaries(definition: Definition, module: str, binaries: Binaries) -> None:
-    for target in _runnable(binaries):
-        try:
-            definition.check_binary(Path(f"{module}.pyx"), binaries[target], target)
-        except Fault as fault:
-            raise KernelError(f"{binaries[target]} fails its check: {fault}") from fault
-
-
-def _runnable(targets: Iterable[Target]) -> list[Target]:
-    return [
-        target
-        for target in targets
-        if any(target in INSTRUCTION_SETS[name] for name in dispatch.instruction_sets())
-    ]
+    for (source, target), binary in binaries.items():
+        if source.stem == module and target in dispatch.runnable_targets():
+            try:
+                definition.check_binary(source, binary, target)
+            except Fault as fault:
+                raise KernelError(f"{binary} fails its check: {fault}") from fault

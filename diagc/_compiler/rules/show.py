@@ -6,7 +6,6 @@ from diagc._compiler.rules.emit import Lowered, files_of, lower
 from diagc._compiler.templates import Templates
 from diagc._kernels import store
 from diagc._kernels.dispatch import is_built
-from diagc._kernels.families import is_reserved
 from diagc._kernels.rules import catalogue
 from diagc._kernels.rules.rule import checked_order, kept
 from diagc._support.columns import aligned
@@ -59,7 +58,7 @@ def counts(request: Request) -> str:
 
 def in_use() -> str:
     names = (source.stem for source in store.user_directory().glob("*.pyx"))
-    found = filter(None, (catalogue.parsed(name) for name in names if not is_reserved(name)))
+    found = filter(None, map(catalogue.generated, names))
     modules = {each: catalogue.module_of(*each) for each in sorted(found)}
     rows = [[name, str(m), origin(each)] for (name, m), each in modules.items() if is_built(each)]
     return aligned([["rule", "order", "module"], *rows], right=[1]) if rows else ""

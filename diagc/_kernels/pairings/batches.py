@@ -6,14 +6,14 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, reduce
 from operator import or_
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from diagc._kernels.checks import check_values
 from diagc._kernels.pairings import catalogue
-from diagc._kernels.pairings.dispatch import Kernel, Kernels
+from diagc._kernels.pairings.dispatch import Kernel
 from diagc._kernels.pairings.wanted import Sum
 from diagc._kernels.scaling import equilibrate, times_power_of_two
 from diagc._support.cpus import usable_cpus
@@ -27,6 +27,20 @@ _SMALL_BESIDE_TERMS = 32
 # copies to stay small.
 _CHUNK_OPERATIONS = 4_000_000
 _OPERATIONS_PER_ENTRY = 10
+
+
+class Choice(Protocol):
+    """The kernels of one sum, as `Kernels` or a rule holds them."""
+
+    @property
+    def wanted(self) -> Sum: ...
+    @property
+    def method(self) -> str: ...
+    @property
+    def gradient(self) -> bool: ...
+    @property
+    def subtracts(self) -> bool: ...
+    def serving(self, count: int, real: bool) -> Kernel: ...
 
 
 @dataclass
@@ -66,7 +80,7 @@ def numbers_of(kernel: Kernel) -> np.dtype[Any]:
     return np.dtype(np.float64 if kernel.is_real else np.complex128)
 
 
-def run_batch(kernels: Kernels, B: NDArray[Any], threads: int | None, check: bool) -> Sums:
+def run_batch(kernels: Choice, B: NDArray[Any], threads: int | None, check: bool) -> Sums:
     """The sums of an array of shape (..., m, m), flat. They are real if it is."""
     order = B.shape[-1]
     matrices = B.reshape(-1, order, order)

@@ -144,13 +144,19 @@ def _kernel_of(kernels: Kernels, single: bool, real: bool, many: bool) -> Kernel
 
 
 def _kernel_in(module: Module, target: Target, name: str, method: str, order: int) -> Kernel:
-    binary = load(module, target)
+    is_real = module.name.endswith("_real")
+    return kernel_in_binary(load(module, target), target, name, method, order, is_real)
+
+
+def kernel_in_binary(
+    binary: ModuleType, target: Target, name: str, method: str, order: int, is_real: bool = False
+) -> Kernel:
     return Kernel(
         binary._run,
         binary._run_one,
         binary._KERNELS[name, method],
         target.lanes,
         binary._work_size(order),
-        module.name.endswith("_real"),
+        is_real,
         binary._RUN_ONE,
     )

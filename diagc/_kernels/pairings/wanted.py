@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import numpy as np
-
 from diagc.diagrams._order import checked_split
 from diagc.errors import InputError
 
@@ -25,6 +23,8 @@ class Sum(NamedTuple):
     def named(
         cls, name: str, order: int, split: int | None = None, signed: object = False
     ) -> "Sum":
+        import numpy as np  # the installer reads this module, and has no NumPy
+
         if not isinstance(signed, bool | np.bool_):
             raise InputError(f"signed must be True or False, not {signed!r}")
         return cls(order, 0 if name == "hafnian" else checked_split(order, split), bool(signed))

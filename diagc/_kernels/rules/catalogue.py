@@ -3,6 +3,7 @@
 import re
 from typing import Final
 
+from diagc._kernels import store
 from diagc._kernels.catalogue import Family, Module
 from diagc._kernels.targets import BATCH_TARGETS
 
@@ -18,8 +19,16 @@ def module_of(name: str, order: int) -> Module:
     return Module(f"{name}_{order}", order, order, BATCH_TARGETS, is_built_in=False)
 
 
-def parsed(module_name: str) -> tuple[str, int] | None:
-    """Return the rule's name and the order, if a rule's module could have this name."""
-    name, _, order = module_name.rpartition("_")
-    is_order = order in map(str, range(2, MAX_ORDER + 1, 2))
-    return (name, int(order)) if is_order and NAME.fullmatch(name) else None
+def command(name: str, order: int) -> str:
+    return f"diagc generate --rule FILE.py:{name} --max-order {order}"
+
+
+def generated(module_name: str) -> tuple[str, int] | None:
+    """Return the rule's name and the order, if the user's directory has such a rule's source."""
+    if not (match := re.fullmatch(rf"({NAME.pattern})_(\d+)", module_name, re.ASCII)):
+        return None
+    try:
+        source = (store.user_directory() / f"{module_name}.pyx").read_bytes()
+    except OSError:
+        return None
+    return (match[1], int(match[2])) if b"rule_circuit" in source else None

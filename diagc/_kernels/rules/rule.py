@@ -16,7 +16,7 @@ import numpy as np
 from tqdm import tqdm
 
 from diagc._kernels.catalogue import even_order
-from diagc._kernels.families import is_reserved
+from diagc._kernels.families import family_of
 from diagc._kernels.rules import catalogue
 from diagc._support.spelling import unknown_name
 from diagc.diagrams import Pairing, count_pairings, pairings
@@ -34,6 +34,10 @@ _SECONDS_PER_PAIRING = 2e-5
 class Rule(NamedTuple):
     function: Callable[[Pairing], Any]
     name: str
+
+    def __str__(self) -> str:
+        """As the option `--rule` gives it."""
+        return f"FILE.py:{self.name}"
 
     def weights(self, order: int) -> list[Weight]:
         """Return the weight of each of `pairings(order)`."""
@@ -99,13 +103,13 @@ def checked_rule(function: Any, name: Any = None) -> Rule:
         raise InputError(f"a rule is a function of one pairing, not {reprlib.repr(function)}")
     if name is None:
         own = getattr(function, "__name__", "")
-        name = own if catalogue.NAME.fullmatch(own) and not is_reserved(f"{own}_2") else "rule"
+        name = own if catalogue.NAME.fullmatch(own) and not family_of(f"{own}_2") else "rule"
     if not isinstance(name, str) or not catalogue.NAME.fullmatch(name) or keyword.iskeyword(name):
         raise InputError(
             f"{name!r} cannot name a rule's module; use at most 64 ASCII letters, digits and "
             "underscores, with a letter first"
         )
-    if is_reserved(f"{name}_2"):
+    if family_of(f"{name}_2"):
         raise InputError(f"diagc has its own modules called {name}_M; give the rule another name")
     return Rule(function, name)
 

@@ -1,5 +1,6 @@
 """What is checked of the modules of a user's rule."""
 
+from diagc._kernels import store
 from diagc._kernels.rules import catalogue
 from diagc._kernels.rules.rule import checked_order
 from diagc._verify.claims import Claim, Table
@@ -13,8 +14,10 @@ rule      "identical": read from disk and expanded in full, it gives each pairin
 
 
 def table(scope: Scope) -> Table:
-    if (rule := scope.rule) is None or (directory := scope.directory) is None:
+    if (rule := scope.rule) is None:
         return Table([], [])
+    directory = scope.directory or store.user_directory()
+    scope = scope._replace(directory=directory)
     orders = range(2, checked_order(scope.max_order or catalogue.MAX_ORDER) + 1, 2)
     subjects = {order: scope.subject(catalogue.module_of(rule.name, order)) for order in orders}
     if not any(subject.source.exists() for subject in subjects.values()):

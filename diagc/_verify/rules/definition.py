@@ -12,7 +12,8 @@ from diagc._kernels.targets import Target
 from diagc._verify.claims import Outcome, Subject
 from diagc._verify.fault import Fault
 from diagc._verify.machine import Arithmetic, run_kernel
-from diagc._verify.reader import read_module
+from diagc._verify.pairings.sources import HIGHEST_POLYNOMIAL_ORDER
+from diagc._verify.reader import Module, read_module
 from diagc._verify.rules.expansion import Expansion, Terms, arc_bit
 
 # Beside the sum of the terms' sizes. One wrong term among two million would show as 5e-7.
@@ -33,8 +34,12 @@ class Definition:
             arcs.extend(map(places.__getitem__, pairing))
         sizes = np.array(list(self._terms.values()), float)
         products = sizes + 0j
-        for column in np.reshape(arcs, (-1, order // 2)).T:
+        columns = np.reshape(arcs, (-1, order // 2)).T
+        for column in columns:
             products *= entries.flat[column]
+        self._gradient = np.zeros((order, order), complex)
+        for column in columns:
+            np.add.at(self._gradient.reshape(-1), column, products / entries.flat[column])
         self._value, self._sum_of_weights = products.sum(), sizes.sum()
         self._size = abs(sizes).sum()
 
@@ -51,7 +56,17 @@ class Definition:
                 f"it differs from the rule in {len(wrong):,} of its pairings: {arcs} has the "
                 f"weight {found.get(wrong[0], 0)}, not {self._terms.get(wrong[0], 0)}"
             )
+        if self.order <= HIGHEST_POLYNOMIAL_ORDER:
+            self._check_gradient(module, arithmetic)
         return Outcome(terms=len(found))
+
+    def _check_gradient(self, module: Module, arithmetic: Arithmetic) -> None:
+        slopes: dict[tuple[int, int], Expansion] = {}
+        value = run_kernel(module, "rule", "gradient", self.order, arithmetic, slopes)
+        for arc, bit in self._bits.items():
+            expected = {arcs - bit: weight for arcs, weight in self._terms.items() if arcs & bit}
+            if slopes[arc].terms != expected or value.terms != self._terms:
+                raise Fault(f"its derivative by the weight of the arc {arc} is not the rule's")
 
     def check_binary(self, source: Path, binary: Path, target: Target) -> float:
         """Run it on a matrix of ones, and then on a different matrix in each lane."""
@@ -65,4 +80,12 @@ class Definition:
         errors = abs(found - exact) / (self._size * abs(factors))
         for index in np.flatnonzero(~(errors <= _TOLERANCE)):
             raise Fault(f"for a test matrix it gives {found[index]:.15g}, not {exact[index]:.15g}")
+
+        gradients = np.zeros_like(matrices)
+        kernel = module._KERNELS["rule", "gradient"]
+        module._run(kernel, self.order, matrices, found, False, 1, gradients=gradients)
+        gradients[:, 1:] /= factors[:, None, None]
+        misses = [abs(gradients[1:] - self._gradient).max(), abs((found - exact) / factors).max()]
+        if not np.max(misses) <= _TOLERANCE * self._size:
+            raise Fault(f"for a test matrix its gradient is wrong by {np.max(misses):.2g}")
         return float(errors.max())
