@@ -21,9 +21,7 @@ REALLY_GENERATE = """
     from diagc._compiler import driver
 
     driver._reuse_built_in = lambda *arguments: None
-    pairings = driver.FAMILIES[0]
-        modules = [each for each in pairings.modules if not each.is_built_on_use]
-        driver.FAMILIES = [pairings._replace(modules=modules)]
+    driver.FAMILIES = driver.FAMILIES[:1]
     sys.exit(main(["generate", "--max-order", "2"]))
 """
 USE = """
