@@ -15,6 +15,7 @@ if _typing.TYPE_CHECKING:
     from diagc._api.sequence import SequenceResult, sequence
     from diagc._api.solvers import dyson, folded, hierarchy, inchworm, solve
     from diagc._api.sums import hafnian, linked
+    from diagc._api.sweep import SweepResult, sweep
     from diagc._compiler.driver import generate
     from diagc._compiler.rules.compiled_sum import CompiledSum, compile_sum
     from diagc._compiler.show import formula
@@ -36,6 +37,7 @@ __all__ = [
     "Result",
     "RotatingWave",
     "SequenceResult",
+    "SweepResult",
     "Units",
     "Wait",
     "__version__",
@@ -66,6 +68,7 @@ __all__ = [
     "sequence",
     "set_instruction_set",
     "solve",
+    "sweep",
 ]
 
 # Names load on first use, so the runtime never pays for the compiler, nor the build for NumPy.
@@ -78,6 +81,7 @@ _HOMES = {
     "Result": "_api.result",
     "RotatingWave": "_model.couplings",
     "SequenceResult": "_api.sequence",
+    "SweepResult": "_api.sweep",
     "Units": "_model.units",
     "Wait": "_model.request",
     "compile_sum": "_compiler.rules.compiled_sum",
@@ -102,6 +106,7 @@ _HOMES = {
     "sequence": "_api.sequence",
     "set_instruction_set": "_kernels.dispatch",
     "solve": "_api.solvers",
+    "sweep": "_api.sweep",
 }
 
 

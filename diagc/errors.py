@@ -12,6 +12,7 @@ __all__ = [
     "SignProblemError",
     "SpectrumWarning",
     "StepSizeWarning",
+    "SweepWarning",
     "ToleranceWarning",
     "TruncationWarning",
 ]
@@ -63,6 +64,10 @@ class ToleranceWarning(AccuracyWarning):
 
 class MemoryCutWarning(AccuracyWarning):
     """Cutting the folded solver's memory kernel adds more than the tolerance."""
+
+
+class SweepWarning(AccuracyWarning):
+    """Some points of a sweep warned or failed."""
 
 
 class SpectrumWarning(AccuracyWarning):

@@ -132,7 +132,10 @@ def _raise_first(failures: list[Exception]) -> None:
 
 
 def _print_table(record: Record) -> None:
-    pieces = csv_pieces(QUESTIONS[record.request.kind].table(record))
+    print_pieces(csv_pieces(QUESTIONS[record.request.kind].table(record)))
+
+
+def print_pieces(pieces: Iterator[bytes]) -> None:
     try:
         if hasattr(sys.stdout, "buffer"):  # UTF-8 like the file, whatever the locale
             sys.stdout.buffer.writelines(pieces)

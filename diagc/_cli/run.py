@@ -12,7 +12,8 @@ from diagc._cli.outputs import check_outputs, rescue, write_outputs
 from diagc._cli.progress_display import logged_decisions, progress_display
 from diagc._cli.ranks import on_all_ranks
 from diagc._cli.summary import summary
-from diagc._io.runfile import RunFile, read_run_file
+from diagc._io.parameters import is_sweep
+from diagc._io.runfile import Document, RunFile, read_document, run_of
 from diagc._parallel.interrupts import Interrupts, exit_on_sigterm
 from diagc._parallel.ranks import on_every_rank, on_first_rank
 from diagc._questions.registry import QUESTIONS
@@ -72,7 +73,12 @@ def execute(arguments: argparse.Namespace) -> int:
 
 def _run(arguments: argparse.Namespace, comm: Any) -> int:
     reports = comm is None or comm.rank == 0
-    run = on_every_rank(comm, partial(_prepare, arguments, reports))
+    document = on_every_rank(comm, partial(read_document, arguments.file, arguments.overrides))
+    if is_sweep(document.sections):
+        from diagc._cli.run_sweep import run_sweep
+
+        return run_sweep(document, arguments, comm)
+    run = on_every_rank(comm, partial(_prepare, document, arguments, reports))
 
     from diagc._run.solve import solve
 
@@ -127,9 +133,9 @@ def _find_steady_state(record: Record, arguments: argparse.Namespace) -> None:
         raise
 
 
-def _prepare(arguments: argparse.Namespace, writes: bool) -> RunFile:
+def _prepare(document: Document, arguments: argparse.Namespace, writes: bool) -> RunFile:
     """Everything that can be refused before sampling."""
-    run = read_run_file(arguments.file, arguments.overrides)
+    run = run_of(document, {})
     # Always, since the table is what is left if a write fails.
     QUESTIONS[run.request.kind].header(run.model, run.request)
     if writes:

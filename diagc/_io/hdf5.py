@@ -7,7 +7,7 @@ heap. So the file's user block, which HDF5 ignores, holds a SHA-256 of all the b
 import hashlib
 import io
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -86,6 +86,16 @@ def reading(path: str | PathLike[str], format_name: str, newest_version: int) ->
                 yield root
             except KeyError as error:
                 raise InputError(f"{path} is incomplete: {error.args[0]}") from None
+
+
+def format_of(path: str | PathLike[str]) -> str | None:
+    """Return the name of a file's format. If there is none, `reading` tells why."""
+    import h5py
+
+    with _open(path) as stream, suppress(*_HDF5_ERRORS), h5py.File(stream, "r") as root:
+        name = root.attrs["format"]
+        return name.decode() if isinstance(name, bytes) else None
+    return None
 
 
 def _open(path: str | PathLike[str]) -> BinaryIO:

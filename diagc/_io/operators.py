@@ -1,7 +1,7 @@
 """Operators and states as a run file writes them: sums of named operators, and lists of numbers."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -20,6 +20,7 @@ _PAULI = {
     "sp": [[0, 1], [0, 0]],
     "sm": [[0, 0], [1, 0]],
 }
+OPERATOR_NAMES = (*_PAULI, "id")
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?j?"
 _NAME = r"[^\W\d]\w*"
 _MATRIX_UNIT = r"\|\s*[0-9]+\s*[>\u27e9\u3009]\s*[<\u27e8\u3008]\s*[0-9]+\s*\|"
@@ -93,6 +94,22 @@ def parse_array(value: Any) -> Matrix:
     return np.array([[_entry(entry) for entry in row] for row in value], np.complex128)
 
 
+def with_numbers(text: str, numbers: Mapping[str, Any]) -> tuple[str, set[str], bool]:
+    """Return the text with numbers for their names, those names, and whether it has an operator."""
+    tokens = _tokens(text)
+    has_operator = any(token in OPERATOR_NAMES or token.startswith("|") for token in tokens)
+    filled = _TOKEN.sub(lambda x: f"({numbers[x[0]]!r})" if x[0] in numbers else x[0], text)
+    return filled, numbers.keys() & set(tokens), has_operator
+
+
+def parse_number(text: str, parameters: Iterable[str]) -> complex:
+    """A formula such as "(1 + 2) / 3", in which no name of the `parameters` may be left."""
+    for token in _tokens(text):
+        if re.fullmatch(_NAME, token) or token.startswith("|"):
+            raise unknown_name("parameter", token[:40], parameters)
+    return complex(_OperatorSum(text, 2, "formula").value())
+
+
 def _entry(value: Any) -> complex:
     try:
         if isinstance(value, str):
@@ -131,8 +148,8 @@ class _OperatorSum:
     factor  = {"+" | "-"} (number | name | matrix unit | "(" sum ")")
     """
 
-    def __init__(self, text: str, levels: int) -> None:
-        self._text = text
+    def __init__(self, text: str, levels: int, what: str = "") -> None:
+        self._text, self._what = text, what or ("operator" if "|" in text else "Pauli sum")
         self._tokens: list[str] = _tokens(_plain_signs(text))[::-1]
         self._levels = levels
         names = sorted(_PAULI.keys() & self._tokens)
@@ -142,12 +159,15 @@ class _OperatorSum:
             raise self._error(f"{names[0]} is 2x2, but the system has {levels} levels; use |j><k|")
 
     def parse(self) -> Matrix:
+        if (value := self.value()).ndim == 0:
+            raise self._error("a number alone is no operator; multiply it by id")
+        return value
+
+    def value(self) -> Matrix:
         with np.errstate(all="ignore"):  # an overflow is reported as an infinite entry
             value = self._sum(depth=0)
         if self._tokens:
             raise self._error(f"unexpected {brief(self._peek())}")
-        if value.ndim == 0:
-            raise self._error("a number alone is no operator; multiply it by id")
         return value
 
     def _sum(self, depth: int) -> Matrix:
@@ -224,5 +244,4 @@ class _OperatorSum:
 
     def _error(self, cause: str) -> InputError:
         text = self._text if len(self._text) <= 60 else self._text[:57] + "..."
-        what = "operator" if "|" in self._text else "Pauli sum"
-        return InputError(f"cannot read the {what} {text!r}: {cause}")
+        return InputError(f"cannot read the {self._what} {text!r}: {cause}")

@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
+from diagc._io.keywords import NAMED_BY_USER
 from diagc._model.options import with_changes
 from diagc._support.spelling import unknown_name
 from diagc._text.toml_syntax import parse_toml
 from diagc.errors import InputError
 
 SECTIONS = (
+    "parameters",
     "units",
     "system",
     "bath",
@@ -57,7 +59,7 @@ def _apply(document: dict[str, Any], override: str) -> tuple[str, str]:
         raise InputError("expected SECTION.KEY=VALUE, such as solver.seed=2")
     section, index, key, text = (part and part.strip() for part in match.groups())
     section = section.lower()
-    key = key if section == "observables" else key.lower()
+    key = key if section in NAMED_BY_USER else key.lower()
     if section not in SECTIONS:
         raise unknown_name("section", section, SECTIONS)
     if section in REPEATABLE:

@@ -5,7 +5,7 @@ import math
 import os
 import re
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -24,6 +24,7 @@ from diagc._io.operators import (
     parse_state,
 )
 from diagc._io.overrides import REPEATABLE, SECTIONS, apply_overrides
+from diagc._io.parameters import with_parameters
 from diagc._io.steps import (
     OPERATOR_KEYS,
     RANGE_KEYS,
@@ -91,10 +92,25 @@ class RunFile:
     start: float  # when the reading began, by `time.monotonic`
 
 
+@dataclass(frozen=True)
+class Document:
+    """A run file as it is written, with its overrides."""
+
+    sections: dict[str, Any]
+    path: Path
+    where: str  # for messages
+    start: float
+
+
 def read_run_file(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -> RunFile:
     """Read and check a run file. Each override is "section.key=value", as after `--set`."""
+    return run_of(read_document(path, overrides), {})
+
+
+@contextmanager
+def _in_one_line() -> Iterator[None]:
     try:
-        return _read(path, overrides)
+        yield
     except InputError as error:
         # A message quotes the input, which may hold line breaks or be very long.
         line = " ".join(str(error).splitlines())
@@ -103,15 +119,24 @@ def read_run_file(path: str | os.PathLike[str], overrides: Sequence[str] = ()) -
         raise InputError(line) from None
 
 
-def _read(path: str | os.PathLike[str], overrides: Sequence[str]) -> RunFile:
+@_in_one_line()
+def read_document(path: str | os.PathLike[str], overrides: Sequence[str]) -> Document:
     start, text = time.monotonic(), read_text(path)
     with _located(os.fspath(path)):
         document = in_lower_case(parse_toml(text), _KEYWORDS)
         _check_format(document.pop("format", FORMAT_VERSION))
         _check_sections(document)
     apply_overrides(document, overrides)
-    with _located(f"{path} with --set" if overrides else os.fspath(path)):
-        document = in_lower_case(document, _KEYWORDS)
+    with _located(where := f"{path} with --set" if overrides else os.fspath(path)):
+        return Document(in_lower_case(document, _KEYWORDS), Path(path), where, start)
+
+
+@_in_one_line()
+def run_of(written: Document, point: Mapping[str, Any]) -> RunFile:
+    """`point` has a value for each parameter that the file sweeps."""
+    start, path = written.start, written.path
+    with _located(written.where):
+        document = with_parameters(written.sections, point)
         if "step" in document:
             document.setdefault("solver", {})  # the steps give the times
         for section in ("system", "bath", "solver"):
@@ -121,7 +146,7 @@ def _read(path: str | os.PathLike[str], overrides: Sequence[str]) -> RunFile:
         with _located("[solver]"):
             method, options = _read_solver(document, timing)
         with one_blas_thread(), in_time(start, options.max_seconds, "the problem was read"):
-            reader = _ModelReader(document, Path(path).parent, options)
+            reader = _ModelReader(document, path.parent, options)
             model, request = reader.problem()
         with _located("[solver]"):
             request = with_currents(request, document["solver"].get("currents", False))
@@ -136,7 +161,7 @@ def _located(where: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f"{where}: {error}" if where else str(error)) from None
 
 
 def _check_format(version: Any) -> None:

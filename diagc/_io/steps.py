@@ -30,7 +30,7 @@ def read_timing(section: Section) -> Step:
     if not section.keys() & _SIDES:
         if "wait" not in section:
             raise InputError("a step needs wait, or else left, right or both")
-        return Wait(checked_delays(_numbers(section, "wait")))
+        return Wait(checked_delays(read_numbers(section, "wait")))
     if others := [key for key in _WAIT_KEYS if key in section]:
         raise InputError(f"left and right take no time, so {others[0]} needs a [[step]] of its own")
     return Apply()
@@ -53,10 +53,10 @@ def read_frequencies(section: Section) -> list[Reals | None]:
         return [None] * has_axis
     if not has_axis:
         raise InputError("frequencies need a wait with several delays")
-    return [finite_array("frequencies", _numbers(section, "frequencies"))]
+    return [finite_array("frequencies", read_numbers(section, "frequencies"))]
 
 
-def _numbers(section: Section, key: str) -> Any:
+def read_numbers(section: Section, key: str) -> Any:
     """Return a number or a list as it is, and { from, to, by } as an array."""
     value = section[key]
     if not isinstance(value, dict):

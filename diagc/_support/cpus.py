@@ -7,6 +7,7 @@ import resource
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from numbers import Integral
 from pathlib import Path
@@ -25,13 +26,24 @@ _HARMLESS_BYTES = 10**7
 _LIBRARY_BYTES = 3 * 10**8
 
 _sharers: Counter[str] = Counter()
+_cpu_limit = ContextVar("cpu_limit", default=math.inf)
 
 
 def usable_cpus() -> int:
     """The CPUs this process may run on, or fewer if its control group has a quota."""
     has_affinity = hasattr(os, "sched_getaffinity")
     cpus = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    return math.ceil(min(cpus, _cpu_quota(_PROCESS)))
+    return math.ceil(min(cpus, _cpu_quota(_PROCESS), _cpu_limit.get()))
+
+
+@contextmanager
+def limited_cpus(count: int) -> Iterator[None]:
+    """Within the block this thread counts on so many CPUs at most, since others work beside it."""
+    token = _cpu_limit.set(count)
+    try:
+        yield
+    finally:
+        _cpu_limit.reset(token)
 
 
 def usable_memory(threads: int = 0) -> int:
