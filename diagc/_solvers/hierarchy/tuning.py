@@ -47,6 +47,8 @@ SLOW: Final = 2.0
 # A resonance is kept in Fock states if the system displaces it by this many quanta, over
 # (2 n + 1)^2 for n thermal ones. A cautious search divides by 2 n + 1 only.
 FOCK_QUANTA: Final = 0.1
+# Fewer quanta do, in proportion, if it rings for more periods than this.
+FOCK_PERIODS: Final = 30.0
 # A search turns cautious if this many members are still unstable, and gives up at the square.
 UNSTABLE_MEMBERS: Final = 300
 # A cautious edge absorbs a resonance this many times as fast as it would leak.

@@ -293,3 +293,10 @@ def test_a_narrow_line_has_a_narrow_error():
     values, errors = found.spectrum(omega)
     assert values.max() == pytest.approx(2 * quanta / (2 * quanta + 1) / width, rel=0.03)
     assert errors.max() < 0.03 * values.max() and errors[0] < 0.05 * values[0]
+
+
+def test_a_slow_relaxation_is_not_blamed_on_a_fit_that_is_exact():
+    mode, h = Mode(SX, 1, 0.05, 2e-4, 8), 0.85 * SZ
+    result = diagc.solve(h, mode.bath, [1, 0], 1, 1, observables=[SZ], tolerance=1e-5)
+    exact = mode.reading(SZ) @ fixed_point(mode.generator(h), mode.reading(np.eye(2)))
+    assert result.steady_expect[0] == pytest.approx(exact.real, abs=1e-5)

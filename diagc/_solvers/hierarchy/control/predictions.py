@@ -13,6 +13,7 @@ from diagc._solvers.hierarchy.control.rounds import Round
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.misfits import misfit_for_ever
 from diagc._support.arrays import Reals
+from diagc.baths import Exponentials
 
 
 class Errors(NamedTuple):
@@ -69,6 +70,8 @@ def fit_errors(found: Round, equations: Equations) -> Reals:
     rho = found.hierarchy.lattice.squared_rho(sizes.forward[:, 0])
     errors, misfits = [np.zeros(2)], {}
     for reservoir, fit in zip(schedule.system.reservoirs, fits.fits, strict=True):
+        if isinstance(reservoir.bath, Exponentials) and fit.is_exact:
+            misfits[id(fit)] = np.zeros(2)  # rounding differs between fits, so a check measures it
         if id(fit) not in misfits:
             within, beyond = fit.misfit if schedule.span else 0.0, 0.0
             if schedule.has_limit:

@@ -42,6 +42,10 @@ class Fit(NamedTuple):
         series = self.smooth.series
         return self.realisation.misfit + series.error * series.norm
 
+    @property
+    def is_exact(self) -> bool:
+        return self.misfit < 1e-9 * self.smooth.series.norm
+
 
 class Fits(NamedTuple):
     """The fits of all reservoirs.
