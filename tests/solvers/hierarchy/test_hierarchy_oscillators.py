@@ -152,3 +152,16 @@ def test_steady_currents_between_two_oscillators(monkeypatch):
     found = currents()
     monkeypatch.setattr(tuning, "FOCK_QUANTA", np.inf)
     assert found == pytest.approx(currents(), rel=2e-3) and found[0] > 0.01
+
+
+def test_a_mixed_state_is_polarised_by_a_mode_in_fock_states():
+    qutip = pytest.importorskip("qutip")
+    sx, sz, a = qutip.sigmax(), qutip.sigmaz(), qutip.destroy(12)
+    system, one, times = sx / 2 + 0.3 * sz, qutip.qeye(2), [0, 2, 4, 6]
+    whole = (system & qutip.qeye(12)) + 1.3 * (one & a.dag() * a) + 0.4 * (sz & (a + a.dag()))
+    start, decay = (one / 2) & qutip.fock_dm(12, 0), [0.8**0.5 * (one & a)]
+    exact = qutip.mesolve(whole, start, times, decay, e_ops=[sz & qutip.qeye(12)]).expect[0]
+    bath = diagc.baths.Exponentials([0.16], [0.4 + 1.3j])
+    found = diagc.solve(system, (bath, sz), one / 2, times, observables=[sz], tolerance=1e-4)
+    assert exact[-1] < -0.1
+    np.testing.assert_allclose(found.expect[0], exact, atol=1e-4)

@@ -9,6 +9,7 @@ from diagc._kernels.hierarchy.lattice import Lattice, Lifetimes
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.modes import counterparts
+from diagc._solvers.hierarchy.equations.system import ROUNDING
 from diagc._solvers.hierarchy.evolution.importance import Sizes
 
 
@@ -90,10 +91,20 @@ class Members(NamedTuple):
             first += len(new.rates)
         return np.concatenate(modes), np.concatenate(differences)
 
+    def _unblocked(self, sizes: Sizes) -> Sizes:
+        """Have the first arcs of Fock states guessed, if they stayed empty.
+
+        S opens them only once the next Fock state is there, and A does nothing to a mixed state.
+        """
+        first_arcs = 1 + np.flatnonzero(self.equations.table.is_fock)
+        empty = first_arcs[sizes.forward[first_arcs, 0] <= ROUNDING**2 * sizes.forward[0, 0]]
+        is_known = ~np.isin(np.arange(len(self.lattice)), empty)[:, None]
+        return Sizes(*(each * is_known for each in sizes)) if empty.size else sizes
+
     def _grown(
         self, sizes: Sizes, lifetimes: Lifetimes, wanted: float, fewest: int, most: int
     ) -> "Members":
-        growth = self.lattice.grown(*sizes, lifetimes, wanted, fewest, most)
+        growth = self.lattice.grown(*self._unblocked(sizes), lifetimes, wanted, fewest, most)
         lattice = Lattice(self.equations.table, growth.parents, growth.last_modes)
         return Members(self.equations, lattice, Sizes(growth.forward, growth.backward))
 
