@@ -71,7 +71,7 @@ def _write(grid: Grid, arguments: argparse.Namespace) -> bool:
         }
         saved = [_attempt(partial(write, grid, path)) for path, write in writers.items()]
         if not (saved and all(saved)):
-            print_pieces(table_pieces(grid))
+            saved.append(_attempt(partial(print_pieces, table_pieces(grid))))
     drawn = [_attempt(partial(plot_sweep, grid, path, {})) for path in arguments.plot]
     return all(saved + drawn)
 
@@ -80,6 +80,7 @@ def _attempt(write: Callable[[], object]) -> bool:
     try:
         write()
     except (DiagcError, OSError, MemoryError) as failure:
-        say(explain(failure))
+        if not isinstance(failure, BrokenPipeError):
+            say(explain(failure))
         return False
     return True

@@ -11,7 +11,7 @@ import numpy as np
 
 from diagc._support.atomic import check_writable
 from diagc._sweeps.grid import Grid
-from diagc._sweeps.point import Arrays, Point, Status, group_of
+from diagc._sweeps.point import COORDINATES, Arrays, Point, Status, group_of
 from diagc._sweeps.stored import read_grid, write_grid
 from diagc._sweeps.workers import Workers
 from diagc.errors import InputError
@@ -75,7 +75,7 @@ class Checkpoint:
 
     def save(self, grid: Grid) -> None:
         """A failure only warns: the work is still in memory, and the next attempt may succeed."""
-        if self.path is None or not self._has_news:
+        if self.path is None or not (self._has_news and grid.arrays):
             return
         start = time.monotonic()
         try:
@@ -105,9 +105,9 @@ class Checkpoint:
 
 
 def _unpadded(arrays: Arrays) -> Arrays:
-    sizes = [np.isfinite(each).sum() for each in group_of(arrays, "coordinates").values()]
+    sizes = [np.isfinite(each).sum() for each in group_of(arrays, COORDINATES).values()]
     own = tuple(map(slice, sizes))
-    return {key: x[own] if key[0] != "coordinates" and x.ndim else x for key, x in arrays.items()}
+    return {key: x[own] if key[0] != COORDINATES and x.ndim else x for key, x in arrays.items()}
 
 
 def _agree(saved: Arrays, first: Arrays, second: Arrays) -> bool:

@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import Executor
-from contextlib import closing, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -50,17 +50,18 @@ def fill(
         checkpoint.note(grid)
         meter.count(point)
 
-    with Interrupts() as interrupts:
-        workers = Workers(Task(run), grid, executor, interrupts, len(numbers))
-        with closing(workers):
-            checkpoint.confirm(grid, workers)
-            try:
-                workers.solve(numbers, keep)
-                checkpoint.save(grid)
-                interrupts.check()
-            except BaseException:
-                _rescue(grid, checkpoint)
-                raise
+    with (
+        Interrupts() as interrupts,
+        Workers(Task(run), grid, executor, interrupts, len(numbers)) as workers,
+    ):
+        checkpoint.confirm(grid, workers)
+        try:
+            workers.solve(numbers, keep)
+            checkpoint.save(grid)
+            interrupts.check()
+        except BaseException:
+            _rescue(grid, checkpoint)
+            raise
     if not grid.arrays:
         number, traceback = tracebacks.popitem()
         error = DiagcError(

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from queue import Empty, SimpleQueue
+from typing import Any, Self
 
 from diagc._kernels.dispatch import instruction_set
 from diagc._parallel.interrupts import Interrupts
@@ -39,8 +40,11 @@ class Workers:
         if self._processes != 1 and not isinstance(executor, ThreadPoolExecutor):
             _ = task.pickled  # refuses at once what cannot be sent
 
-    def close(self) -> None:
-        self._own_pool.close()
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        self._own_pool.__exit__(*failure)
 
     def solve(self, numbers: Iterable[int], keep: Keep) -> None:
         waiting = deque(map(int, numbers))
@@ -86,7 +90,7 @@ class Workers:
             waiting.extendleft(reversed(_wind_up(running, keep)))
         self._interrupts.check()  # a signal to all processes may be what broke it
         if waiting and self._processes:
-            self.close()
+            self._own_pool.close()
             self._executor = None
         return bool(waiting)
 
@@ -132,8 +136,10 @@ def _pool(processes: int) -> Iterator[Executor]:
     )
     try:
         yield pool
-    finally:
+    except BaseException:
         pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()  # in good order, so that what the points have printed is flushed
 
 
 _for_life = ExitStack()

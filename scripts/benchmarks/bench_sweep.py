@@ -2,6 +2,7 @@
 
     python scripts/benchmarks/bench_sweep.py [--side 30]
 
+The spin is that of examples/landau_zener.toml.
 It needs Linux and two idle cores. The sweep's time includes starting its processes.
 """
 
@@ -14,12 +15,12 @@ import numpy as np
 import diagc
 
 SX, SZ = np.array([[0, 1], [1, 0]]), np.diag([1, -1])
-BATH = diagc.baths.Drude(lam=0.02, gamma=3, temperature=1)
+BATH = diagc.baths.Drude(lam=0.01, gamma=3, temperature=4)
 
 
 def run(eps, a):
-    H = [(eps * SZ + 0.4 * SX) / 2, [SZ / 2, diagc.drives.Cosine(amplitude=a, frequency=1)]]
-    return diagc.solve(H, (BATH, SZ), [1, 0], 10, 1, observables={"z": SZ})
+    H = [(eps * SZ + 0.15 * SX) / 2, [SZ / 2, diagc.drives.Cosine(amplitude=a, frequency=1)]]
+    return diagc.solve(H, (BATH, SZ), [1, 0], 50, 5, observables={"z": SZ}, tolerance=5e-3)
 
 
 def loop(eps, a):
@@ -33,7 +34,7 @@ def sweep(eps, a):
 def timed(method, cpus, side):
     os.sched_setaffinity(0, cpus)
     start = time.perf_counter()
-    values = method(np.linspace(-2, 2, side), np.linspace(0, 4, side))
+    values = method(np.linspace(0, 4.5, side), np.linspace(0, 8, side))
     return time.perf_counter() - start, values
 
 

@@ -8,7 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from references import SM, SX, SZ
+from references import ROOT, SM, SX, SZ
 
 import diagc
 from diagc._sweeps import grid, workers
@@ -136,10 +136,25 @@ def test_a_solver_that_misses_its_tolerance_is_marked():
     assert_reads_back(found)
 
 
-def test_a_sweep_in_which_all_fails_shows_the_traceback():
+def test_a_sweep_in_which_all_fails_shows_the_traceback(tmp_path):
     with pytest.raises(DiagcError, match="every point failed; at x = 1: NameError") as caught:
-        diagc.sweep(lambda x: typo, x=[1, 2])  # noqa: F821
+        diagc.sweep(lambda x: typo, "work.h5", x=[1, 2])  # noqa: F821
     assert "typo" in caught.value.__notes__[0]
+    assert not list(tmp_path.iterdir())  # which would stand in the way of the corrected sweep
+
+
+def test_a_stored_sweep_opens_whole():
+    found = diagc.load(ROOT / "tests" / "stored" / "sweep_version_1.h5")
+    np.testing.assert_equal(found.axes, {"eps": [0.5], "g": [0, 2]})
+    assert found.times.tolist() == [0, 0.5, 1]
+    assert found.failed.tolist() == (~found.converged).tolist() == [[True, False]]
+    assert "gamma must be positive" in found.messages[0, 0]
+    now = spin(0.5, tolerance=1e-5)
+    for name in ("z", "-lower/"):
+        assert (abs(found.expect[name][0, 1] - now.expect[name]) < 1e-2).all()
+        assert abs(found.steady_expect[name][0, 1] - now.steady_expect[name]) < 1e-2
+        assert 0 < abs(found.total_error[name][0, 1]).max() < 1e-2
+        assert 0 < abs(found.steady_expect_error[name][0, 1]) < 1e-2
 
 
 @pytest.mark.parametrize(
