@@ -28,7 +28,7 @@ class FileSweep:
 
     Attributes:
         example: the run of one point.
-        run: solves a point. It holds the file's content, so editing the file changes nothing.
+        run: solves a point. It holds the file's content, but reads its tables anew.
     """
 
     def __init__(self, document: Document) -> None:
@@ -36,6 +36,11 @@ class FileSweep:
             self.grid = Grid(checked_axes(swept_parameters(document.sections)))
         except InputError as error:
             raise InputError(f"{document.where}: [parameters]: {error}") from None
+        if "bath_frequencies" in document.sections.get("solver", {}):
+            raise InputError(
+                f"{document.where}: a sweep does not keep the energy at bath_frequencies; "
+                "fix the parameters with --set, or return it from the function of diagc.sweep"
+            )
         self.example = _example(document, self.grid)
         self.grid.fingerprint = _fingerprint(document, self.example)
         self.run = partial(_solve, replace(document, path=document.path.absolute(), where=""))

@@ -90,6 +90,7 @@ def test_fixed_parameters_make_a_single_run():
         ("bath.lam=Δ * twise", "did you mean 'twice'"),
         ("bath.lam=Δ / (twice - 1)", "division"),
         ("bath.lambda=1", "unknown key"),
+        ("solver.bath_frequencies=[1]", "a sweep does not keep"),
         ("observables.g=sx", "two columns named 'g'"),
     ],
 )
