@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from diagc._io.outputs import save
+from diagc._model.machines.bath_energy import with_bath_frequencies
 from diagc._model.options import COMMON_OPTIONS, build_options, with_changes
 from diagc._model.problem import with_currents
 from diagc._questions.registry import QUESTIONS
@@ -82,9 +83,9 @@ class FinishedRun:
     def rerun(self, **changed_options: Any) -> Self:
         """Solve the same problem again, with the same seed and options except those given.
 
-        `method`, `currents`, `progress`, `checkpoint` and `comm` are accepted as well. A new
-        `method` drops the options that only the old one has. A run on an array of times takes a new
-        array as ``t_max``, or both ``t_max`` and ``dt``.
+        `method`, `currents`, `bath_frequencies`, `progress`, `checkpoint` and `comm` are accepted
+        as well. A new `method` drops the options that only the old one has. A run on an array of
+        times takes a new array as ``t_max``, or both ``t_max`` and ``dt``.
 
         A file holds no code. So a loaded result has, for a bath that was a Python function or
         object, a table of C(t) with a relative error of 1e-7. A rerun from it agrees within the
@@ -93,14 +94,17 @@ class FinishedRun:
         record, changes = self._record, changed_options
         if record.request.given_steps:
             refuse_times(changes)
+        if changes.get("period", record.options.period) != record.options.period:
+            raise InputError("a rerun cannot change the period; call the solver again")
         method = changes.pop("method", record.method)
         currents = changes.pop("currents", record.request.currents)
+        frequencies = changes.pop("bath_frequencies", record.request.bath_frequencies)
         known = (*COMMON_OPTIONS, *solver_named(method).options)
         controls = {name: changes.pop(name) for name in _CONTROLS if name in changes}
         kept = {name: each for name, each in asdict(record.options).items() if name in known}
         options = build_options(with_changes(kept, changes))
         model = record.model.with_baths(record.baths_as_run())
-        request = with_currents(record.request, currents)
+        request = with_bath_frequencies(model, with_currents(record.request, currents), frequencies)
         return type(self)(solve(method, model, request, options, **controls))
 
     def _extent(self) -> str:

@@ -2,15 +2,18 @@
 
 from functools import cached_property
 from numbers import Integral
+from os import PathLike
 from typing import Any, TypeVar
 
 from numpy.typing import NDArray
 
 from diagc._api.finished_run import FinishedRun, largest_part
+from diagc._io.outputs import save_spectrum
 from diagc._model.matrices import Space
 from diagc._record.curves import heat_currents, steady_heat_currents
 from diagc._record.record import Record
 from diagc._support.arrays import Matrix, Reals
+from diagc.errors import InputError
 
 T = TypeVar("T")
 
@@ -57,6 +60,10 @@ class Result(FinishedRun):
         heat_current_error: its total error.
         steady_heat_current: the same in the steady state, of shape (baths,); or None.
         steady_heat_current_error: its total error.
+        bath_frequencies: those that were given, or None.
+        bath_energy: with `bath_frequencies`, the energy that each bath has gained since t = 0, per
+            unit of frequency, of shape (baths, times, frequencies); else None.
+        bath_energy_error: its total error.
         orders: the orders 2, 4, ... of the expansion; empty for the hierarchy.
         order_samples: the number of samples of each order.
         order_contributions: what each order adds to rho(t), of shape (orders, times, levels,
@@ -86,6 +93,11 @@ class Result(FinishedRun):
         currents = heat_currents(record)
         self.heat_current: Reals | None = currents.values if currents else None
         self.heat_current_error: Reals | None = currents.errors if currents else None
+
+        energy, frequencies = record.findings.bath_energy, record.request.bath_frequencies
+        self.bath_frequencies: Reals | None = None if frequencies is None else frequencies.copy()
+        self.bath_energy: Reals | None = energy.values.copy() if energy else None
+        self.bath_energy_error: Reals | None = energy.errors.copy() if energy else None
 
     @cached_property
     def steady_state(self) -> Matrix | None:
@@ -136,6 +148,15 @@ class Result(FinishedRun):
         levels = self._record.model.levels
         report = self._record.report(Space(levels).observable(operator, "the observable"))
         return report.expect, report.total_error if total else report.error
+
+    def save_bath_energy(self, path: str | PathLike[str]) -> None:
+        """Write `bath_energy` to a .csv file, with a row for each time and frequency.
+
+        Its columns are t, omega, bath_energy_0, bath_energy_0_err, and so on for each bath.
+        """
+        if self.bath_energy is None:
+            raise InputError("this run has no bath energies; ask for them with bath_frequencies")
+        save_spectrum(self._record, self._record.findings.bath_energy, path)
 
     def __repr__(self) -> str:
         record = self._record

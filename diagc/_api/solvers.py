@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from diagc._api.result import Result
 from diagc._estimates.progress import Progress
+from diagc._model.machines.bath_energy import with_bath_frequencies
 from diagc._model.model import Model
 from diagc._model.options import Options, build_options
 from diagc._model.problem import build_problem, with_currents
@@ -33,6 +34,8 @@ def solve(
     observables: Mapping[str, Any] | Sequence[Any] | None = None,
     units: Units | None = None,
     currents: bool = False,
+    bath_frequencies: ArrayLike | None = None,
+    period: float | None = None,
     method: str = "auto",
     progress: Callable[[Progress], None] | None = None,
     checkpoint: str | PathLike[str] | None = None,
@@ -57,10 +60,12 @@ def solve(
         ``[H0, [H1, f], ...]`` with functions or `diagc.drives` as f, a function of t, or a
         ``QobjEvo``.
     baths
-        A pair ``(bath, coupling)`` or a list of them; see `diagc.baths`.
+        A pair ``(bath, coupling)`` or a list of them; see `diagc.baths`. A coupling ``[W, f]``
+        is f(t) W, with a real function or one of `diagc.drives` as f.
     rho0
         A state vector or a density matrix. It is the state at t = 0, also when the output times
-        start later; QuTiP would put it at the first of them.
+        start later; QuTiP would put it at the first of them. With None, system and baths start
+        in the state that repeats with the drives, or without any in their steady state.
     t_max, dt
         The output times are 0, dt, ..., t_max. An ascending array in place of both gives any.
     jumps
@@ -72,6 +77,12 @@ def solve(
     currents
         Whether to find the heat current -d<H_b>/dt of each bath too. The tolerance is then also
         relative to the largest current, and for the steady ones to the largest of those.
+    bath_frequencies
+        Ascending frequencies, at which to find the energy that each bath has gained per unit of
+        frequency. The tolerance is then also relative to the largest such energy.
+    period
+        The period of all drives, jumps and couplings, unless they are all cosines. It is checked,
+        and a table needs to hold only one period.
     method
         ``"auto"``, or one solver: ``"hierarchy"``, ``"folded"``, ``"inchworm"`` or ``"dyson"``.
         Each solver's own options are accepted too.
@@ -97,7 +108,7 @@ def solve(
     (101,) True
     """
     arguments = {"observables": observables, "jumps": jumps, "units": units}
-    options["currents"] = currents
+    options |= {"currents": currents, "bath_frequencies": bath_frequencies, "period": period}
     problem = checked_input(method, comm, H, baths, rho0, t_max, dt, options, **arguments)
     return Result(run(*problem, progress=progress, checkpoint=checkpoint, comm=comm))
 
@@ -354,11 +365,11 @@ def checked_input(
             raise InputError("QuTiP's e_ops are called observables here")
         # Dyson and inchworm have no such argument, but should say who does.
         arguments = {"jumps": values.pop("jumps", ()), **model_arguments}
-        currents = values.pop("currents", False)
+        currents, frequencies = values.pop("currents", False), values.pop("bath_frequencies", None)
         checked = build_options(values)
         with one_blas_thread(), in_time(start, checked.max_seconds, "the problem was read"):
             model, request = build_problem(H, baths, rho0, options=checked, **arguments)
-        request = with_currents(request, currents)
+        request = with_bath_frequencies(model, with_currents(request, currents), frequencies)
         check_method(method, model, request, checked)
         return method, model, request, checked, start
 

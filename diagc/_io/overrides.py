@@ -70,6 +70,10 @@ def _apply(document: dict[str, Any], override: str) -> tuple[str, str]:
         raise InputError("only baths, jumps, drives and steps have an index")
     else:
         table = document.setdefault(section, {})
+    if section == "bath" and key.startswith("shape."):
+        table, key = table.setdefault("shape", {}), key.removeprefix("shape.")
+        if not isinstance(table, dict):
+            raise InputError("the bath's shape is no section")
     if text:
         table[key] = _value(text)
     elif table.pop(key, None) is None:

@@ -19,7 +19,15 @@ from diagc._io.stored_input import (
 )
 from diagc._io.tallies import read_tally, write_tally
 from diagc._questions.registry import QUESTIONS
-from diagc._record.findings import ERROR_NAMES, Bounds, Changes, Currents, Findings, SteadyState
+from diagc._record.findings import (
+    ERROR_NAMES,
+    BathEnergy,
+    Bounds,
+    Changes,
+    Currents,
+    Findings,
+    SteadyState,
+)
 from diagc._record.readings import Reported
 from diagc._record.record import Record
 from diagc._version import __version__
@@ -72,6 +80,7 @@ def _write_findings(root: Any, record: Record) -> None:
     groups = {
         "steady": steady and steady._replace(changes=None),
         "currents": findings.currents,
+        "bath_energy": findings.bath_energy,
         "changes": findings.changes,
         "steady_changes": steady and steady.changes,
     }
@@ -106,6 +115,9 @@ def _read_findings(root: Any) -> Findings:
         steady=SteadyState(**steady, changes=steady_changes) if steady else None,
         changes=changes,
         currents=Currents(**read_values(root["currents"])) if "currents" in root else None,
+        bath_energy=BathEnergy(**read_values(root["bath_energy"]))
+        if "bath_energy" in root
+        else None,
         values=_optional(root, "columns/values"),
         frame=_optional(root, "frame"),
         arrays=arrays,

@@ -30,11 +30,13 @@ from diagc._io.steps import (
     RANGE_KEYS,
     STEP_KEYS,
     read_frequencies,
+    read_numbers,
     read_step,
     read_timing,
 )
 from diagc._model.bath_units import with_table_in
 from diagc._model.couplings import RotatingWave, correlated
+from diagc._model.machines.bath_energy import with_bath_frequencies
 from diagc._model.matrices import HERMITIAN_TOLERANCE, is_hermitian
 from diagc._model.model import Model
 from diagc._model.options import OPTION_NAMES, Options
@@ -62,8 +64,8 @@ FORMAT_VERSION = 3
 
 _MESSAGE_ENDS = 400
 _SYSTEM_KEYS = ("hamiltonian", "initial_state")
-_SOLVER_KEYS = ("method", *OPTION_NAMES, "currents", "dynamical_map")
-_BATH_KEYS = ("kind", "coupling", "couplings", "rotating_wave", "correlation_matrix")
+_SOLVER_KEYS = ("method", *OPTION_NAMES, "currents", "bath_frequencies", "dynamical_map")
+_BATH_KEYS = ("kind", "coupling", "couplings", "rotating_wave", "correlation_matrix", "shape")
 _COMPLEX_LISTS = {"coefficients", "rates"}
 _JUMP_KEYS = ("operator", "rate")
 _SHAPE_KEYS = {
@@ -150,6 +152,9 @@ def run_of(written: Document, point: Mapping[str, Any]) -> RunFile:
             model, request = reader.problem()
         with _located("[solver]"):
             request = with_currents(request, document["solver"].get("currents", False))
+            if "bath_frequencies" in document["solver"]:
+                given = read_numbers(document["solver"], "bath_frequencies")
+                request = with_bath_frequencies(model, request, given)
         check_method(method, model, request, options)
         grids = [grid for own in _each(document, "step", read_frequencies) for grid in own]
         frequencies = checked_frequencies(request, grids) if any(map(np.ndim, grids)) else []
@@ -271,8 +276,7 @@ class _ModelReader:
         document, system = self._document, self._document["system"]
         is_map = _asks_for_map(document)
         with _located("[system]"):
-            needs_start = not (is_map or document.keys() & {"correlation", "step"})
-            _check_keys(system, _SYSTEM_KEYS, _SYSTEM_KEYS if needs_start else ("hamiltonian",))
+            _check_keys(system, _SYSTEM_KEYS, required=("hamiltonian",))
             hamiltonian = self._operator(system, "hamiltonian")
             with _located("initial_state"):
                 given = system.get("initial_state")
@@ -293,7 +297,10 @@ class _ModelReader:
             "units": self._units,
         }
         if steps := _each(document, "step", partial(read_step, operator=self._operator)):
-            return Problem(*build_sequence(whole, baths, initial_state, steps, {}, **common)[:2])
+            period = {"period": self._options.period}
+            return Problem(
+                *build_sequence(whole, baths, initial_state, steps, period, **common)[:2]
+            )
         return build_problem(
             whole,
             baths,
@@ -308,7 +315,8 @@ class _ModelReader:
         """Put the numbers of the file in the place of each { file = ... }."""
 
         def loaded(key: str, value: Any) -> Any:
-            if not isinstance(value, dict) or "file" not in value:
+            is_shape = key == "shape" and section is not self._document.get("observables")
+            if not isinstance(value, dict) or "file" not in value or is_shape:
                 return value
             _check_keys(value, ("file",), required=())
             numbers, heading = read_matrix(self._table(value["file"]))
@@ -356,7 +364,15 @@ class _ModelReader:
         is_rotating = section.get("rotating_wave", False)
         if not isinstance(is_rotating, bool):
             raise InputError(f"rotating_wave must be true or false, not {is_rotating!r}")
-        couplings = [RotatingWave(x) if is_rotating else x for x in self._couplings(section)]
+        couplings: list[Any] = [
+            RotatingWave(x) if is_rotating else x for x in self._couplings(section)
+        ]
+        if "shape" in section:
+            with _located("[bath.shape]"):
+                if not isinstance(section["shape"], dict):
+                    raise InputError("it must be a section with the keys of a drive, such as kind")
+                shape = self._of_its_kind(section["shape"], drive_spec, ("kind",), "kind")
+            couplings = [[coupling, shape] for coupling in couplings]
         if "correlation_matrix" not in section:
             return [(bath, coupling) for coupling in couplings]
         with _located("correlation_matrix"):
@@ -379,7 +395,7 @@ class _ModelReader:
         if section.keys() & _SHAPE_KEYS:
             shape = self._of_its_kind(section, drive_spec, ("kind", *_JUMP_KEYS), "operator")
             shape = shape._with_table_in(self._units._scales, 0.5)
-            shape._check_reach(self._options.t_max)
+            shape._check_reach(self._options.period or self._options.t_max)
         else:
             _check_keys(section, _JUMP_KEYS, required=_JUMP_KEYS)
         rate = real_number("rate", section.get("rate", 1), zero=True)
@@ -400,7 +416,7 @@ class _ModelReader:
         terms = [[x, shape._with_table_in(self._units._scales, 1)] for x, shape in terms]
         if "step" not in self._document:  # where a wait may switch the drives off
             for _, shape in terms:
-                shape._check_reach(self._options.t_max)
+                shape._check_reach(self._options.period or self._options.t_max)
         return terms
 
     def _complex_drive(self, section: dict[str, Any], as_real: InputError) -> list[list[Any]]:

@@ -46,6 +46,13 @@ def _write_model(group: Any, record: Record) -> None:
         group["jumps"] = model.jumps
     _write_drives(group, model.drives, t_max)
     _write_terms(group, "varying_jumps", model.varying_jumps, t_max)
+    shapes = [id(each.shape) for each in model.coupled_baths]
+    for index, each in enumerate(model.coupled_baths):
+        if each.shape:
+            own = {"copy_of": shapes.index(id(each.shape))}
+            own = drive_spec.describe(each.shape, t_max) if own["copy_of"] == index else own
+            write_values(group.create_group(f"coupling_shapes/{index}"), own)
+    write_values(group, {"period": model.period})
     if model.units is not None:
         write_values(group.create_group("units"), asdict(model.units))
 
@@ -58,21 +65,27 @@ def read_model(root: Any) -> Model:
     baths = {index: restore(read_values(group[f"baths/{index}"])) for index in set(originals)}
     rotating = group["rotating_wave"][()] if "rotating_wave" in group else np.zeros(count, bool)
     couplings = np.split(read_only(group["couplings"][()]), np.cumsum(1 + rotating)[:-1])
+    shapes: list[Shape | None] = [None] * count
+    for index in sorted(map(int, group.get("coupling_shapes", ()))):
+        own = read_values(group[f"coupling_shapes/{index}"])
+        shapes[index] = shapes[own["copy_of"]] if "copy_of" in own else drive_spec.restore(own)
     return Model(
         hamiltonian=read_only(group["hamiltonian"][()]),
         coupled_baths=tuple(
-            map(CoupledBath, (baths[index] for index in originals), couplings, rotating.tolist())
+            map(CoupledBath, (baths[x] for x in originals), couplings, rotating.tolist(), shapes)
         ),
         jumps=read_only(group["jumps"][()] if "jumps" in group else np.zeros((0, 0, 0), complex)),
         drives=_read_drives(group),
         units=Units(**read_values(group["units"])) if "units" in group else None,
         varying_jumps=tuple(VaryingJump(*term) for term in _read_terms(group, "varying_jumps")),
+        period=float(group.attrs["period"]) if "period" in group.attrs else None,
     )
 
 
 def _write_request(group: Any, request: Request, t_max: float) -> None:
     group.attrs.update(kind=request.kind, steady=request.steady, currents=request.currents)
     group["initial_state"] = np.zeros((0, 0), complex) if request.start is None else request.start
+    write_values(group, {"bath_frequencies": request.bath_frequencies})
     for index, step in enumerate(request.given_steps):
         own = group.create_group(f"steps/{index}")
         if isinstance(step, Apply):
@@ -101,6 +114,7 @@ def read_request(root: Any, options: Options) -> Request:
         kind=kind,
         steady=QUESTIONS[kind].has_limit,
         currents=bool(group.attrs.get("currents", False)),
+        bath_frequencies=group["bath_frequencies"][()] if "bath_frequencies" in group else None,
     )
 
 

@@ -17,7 +17,9 @@ from diagc._support.arrays import Matrix, Reals
 from diagc._support.deadline import check_deadline
 from diagc.drives._base import BuiltinShape
 from diagc.drives._code import Code
+from diagc.drives._repeated import Repeated
 from diagc.drives._spec import KINDS
+from diagc.drives._table import Table
 from diagc.errors import InputError
 
 _COMBINATIONS: dict[str, Callable[..., Any]] = {
@@ -40,13 +42,16 @@ Factor = complex | BuiltinShape | Coefficient
 
 
 class FactorUnits(NamedTuple):
-    """The user's units, and the power of an energy that f is."""
+    """The user's units, and the power of an energy that f is. A table repeats with any period."""
 
     units: Units
     power: float
+    period: float | None = None
 
     def convert(self, shape: BuiltinShape) -> BuiltinShape:
         shape = shape._with_table_in(self.units._scales, self.power)
+        if self.period is not None and isinstance(shape, Table):
+            return Repeated(shape, self.period)
         return shape._with_frequencies_times(self.units.angular_frequency)
 
 

@@ -2,12 +2,15 @@
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from diagc._model.bath_units import in_units
+from diagc._model.drive import Shape
+from diagc._model.machines.switches import read_switch, split_switch
 from diagc._model.matrices import Space, hermitian_part, is_hermitian, read_only
+from diagc._model.options import Options
 from diagc._model.qutip_objects import comes_from_qutip, is_qutip
 from diagc._model.units import Units
 from diagc._numerics.checks import finite_array
@@ -35,6 +38,7 @@ class CoupledBath(NamedTuple):
     bath: Bath
     couplings: Matrix  # (1 or 2, levels, levels)
     rotating_wave: bool = False
+    shape: Shape | None = None  # the f(t) that multiplies the couplings
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +94,9 @@ def correlated(bath: Any, couplings: Any, matrix: Any) -> list[tuple[Any, Any]]:
     is_list = isinstance(couplings, list | tuple) or getattr(couplings, "ndim", 0) == 3
     if not is_list or not len(couplings):
         raise InputError("couplings must be a list of operators, one for each row of the matrix")
+    couplings, (factor, *others) = zip(*map(split_switch, couplings), strict=True)
+    if any(each is not factor for each in others):
+        raise InputError("correlated couplings that depend on time must all have the same f")
     rotating = [isinstance(each, RotatingWave) for each in couplings]
     if any(rotating) and not all(rotating):
         raise InputError("correlated couplings must be all Hermitian or all rotating waves")
@@ -101,18 +108,16 @@ def correlated(bath: Any, couplings: Any, matrix: Any) -> list[tuple[Any, Any]]:
     combinations = list(np.einsum("ak,aij->kij", weights.conj(), operators))
     if qobjs := [each for each in given if is_qutip(each, "Qobj")]:
         combinations = [type(qobjs[0])(each, dims=qobjs[0].dims) for each in combinations]
-    return [(bath, RotatingWave(each) if all(rotating) else each) for each in combinations]
+    mixtures = [RotatingWave(each) if all(rotating) else each for each in combinations]
+    return [(bath, each if factor is None else [each, factor]) for each in mixtures]
 
 
-def read_baths(baths: Any, space: Space, units: Units) -> tuple[CoupledBath, ...]:
+def read_baths(
+    baths: Any, space: Space, units: Units, options: Options | None
+) -> tuple[CoupledBath, ...]:
     """A bath that is given several times stays one object, and acts as independent copies."""
     entries = _entries(baths)
-    given = [
-        _coupled(
-            entry, space, f"the coupling of bath {number}" if len(entries) > 1 else "the coupling"
-        )
-        for number, entry in enumerate(entries)
-    ]
+    given = _with_shapes(entries, space, units, options)
     distinct = {id(each.bath): each.bath for each in given}
     converted = {key: in_units(as_bath(bath), bath, units) for key, bath in distinct.items()}
     coupled = [each._replace(bath=converted[id(each.bath)]) for each in given]
@@ -122,13 +127,42 @@ def read_baths(baths: Any, space: Space, units: Units) -> tuple[CoupledBath, ...
     # Merging compares every two couplings, and a thermal bath never needs it.
     if all(isinstance(bath, ThermalBath) for bath in converted.values()):
         return tuple(coupled)
-    plain = {i: (x.bath, x.couplings[0]) for i, x in enumerate(coupled) if not x.rotating_wave}
-    sums = merged(plain)
+    sums = _sums(coupled)
     return tuple(
         each._replace(bath=sums.get(index, each.bath))
         for index, each in enumerate(coupled)
         if each.rotating_wave or index in sums
     )
+
+
+def _with_shapes(
+    entries: list[Any], space: Space, units: Units, options: Options | None
+) -> list[CoupledBath]:
+    """An f that is given several times stays one object."""
+    coupled, shapes = [], {id(None): cast(Shape | float, 1.0)}
+    for number, entry in enumerate(entries):
+        name, factor = "the coupling" + f" of bath {number}" * (len(entries) > 1), None
+        if isinstance(entry, _SEQUENCE) and len(entry) == 2:
+            operator, factor = split_switch(entry[1])
+            entry = entry[0], operator
+        each = _coupled(entry, space, name)
+        if id(factor) not in shapes:
+            shapes[id(factor)] = read_switch(factor, name, units, options)
+        if not isinstance(shape := shapes[id(factor)], float):
+            each = each._replace(shape=shape)
+        elif shape != 1:
+            each = each._replace(couplings=read_only(shape * each.couplings))
+        coupled.append(each)
+    return coupled
+
+
+def _sums(coupled: list[CoupledBath]) -> dict[int, Bath]:
+    """Parts of one bath have the same f(t), if any."""
+    by_shape: dict[int, dict[int, tuple[Bath, Matrix]]] = {}
+    for index, each in enumerate(coupled):
+        if not each.rotating_wave:
+            by_shape.setdefault(id(each.shape), {})[index] = each.bath, each.couplings[0]
+    return {index: bath for pairs in by_shape.values() for index, bath in merged(pairs).items()}
 
 
 def _entries(baths: Any) -> list[Any]:

@@ -44,7 +44,7 @@ def read_hamiltonian(
     """Both parts come in radians per unit of time."""
     units._warn_of_a_hidden_factor()
     scale = units.angular_frequency
-    parts = _Parts(space, units)
+    parts = _Parts(space, units, options.period if options else None)
     if is_function(value) or _is_bare_term(value):
         parts.add(value, _NAME)
     elif _is_list_form(value):
@@ -98,9 +98,9 @@ def factorised(
 
 
 class _Parts:
-    def __init__(self, space: Space, units: Units) -> None:
+    def __init__(self, space: Space, units: Units, period: float | None) -> None:
         self._space, self._scale = space, units.angular_frequency
-        self._units = FactorUnits(units, 1)
+        self._units = FactorUnits(units, 1, period)
         self._constants: list[Matrix] = []
         self._terms: list[Term] = []
         self.shaped: list[tuple[BuiltinShape, Matrix, str]] = []
@@ -147,7 +147,8 @@ class _Parts:
         # Equal shapes are one, so that [sp, Cosine(1, 2)], [sm, Cosine(1, 2)] keeps its period.
         equal: dict[tuple[Any, ...], tuple[BuiltinShape, str, list[Matrix]]] = {}
         for shape, operator, name in self.shaped:
-            key = (type(shape), *(np.array(x).tobytes() for x in shape._arguments().values()))
+            arguments = getattr(shape, "table", shape)._arguments()
+            key = (type(shape), *(np.array(x).tobytes() for x in arguments.values()))
             equal.setdefault(key, (shape, name, []))[2].append(operator)
         drives, rest = [], list(self._terms)
         for shape, name, operators in equal.values():

@@ -37,10 +37,10 @@ def read_jumps(
 ) -> tuple[Matrix, tuple[VaryingJump, ...]]:
     """The constant operators as one array, and the others. Those that vanish are left out."""
     constant: list[Matrix] = []
-    varying = []
+    varying, period = [], options.period if options else None
     for number, jump in enumerate(_entries(jumps)):
         name = f"jump {number}"
-        operator, factor = _one_term(jump, name, space, FactorUnits(units, 0.5))
+        operator, factor = _one_term(jump, name, space, FactorUnits(units, 0.5, period))
         if isinstance(factor, Number):
             with np.errstate(all="ignore"):
                 constant.append(space.operator(factor * operator, name))

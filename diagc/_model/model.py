@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from diagc._model.couplings import CoupledBath, read_baths
-from diagc._model.drive import Drive
+from diagc._model.drive import Drive, Shape
 from diagc._model.hamiltonian import read_hamiltonian
 from diagc._model.jumps import VaryingJump, read_jumps
+from diagc._model.machines.periods import check_period, common_period, over_two_periods
 from diagc._model.matrices import Space, read_only
 from diagc._model.options import Options
 from diagc._model.units import Units
@@ -31,6 +32,7 @@ class Model:
     # Those of the input. H, drives and baths are already in radians per unit of time.
     units: Units | None = None
     varying_jumps: tuple[VaryingJump, ...] = ()
+    period: float | None = None  # as given, with which the drives, jumps and couplings all repeat
 
     @property
     def levels(self) -> int:
@@ -45,6 +47,24 @@ class Model:
         """The couplings of all baths in order. Without a rotating wave, each bath has one."""
         return read_only(np.concatenate([each.couplings for each in self.coupled_baths]))
 
+    def shapes(self, drives: Iterable[Drive] | None = None) -> dict[str, Shape]:
+        """Return by name all that depends on time. `drives` take the place of the model's."""
+        own = self.drives if drives is None else drives
+        return {
+            **{f"drive {index} of H": x.shape for index, x in enumerate(own)},
+            **{f"varying jump {index}": x.rate for index, x in enumerate(self.varying_jumps)},
+            **{
+                f"the coupling of bath {index}": x.shape
+                for index, x in enumerate(self.coupled_baths)
+                if x.shape
+            },
+        }
+
+    def cycle(self, drives: Iterable[Drive] | None = None) -> float | None:
+        """Return the period of those shapes, or None without any. Refuse them if they have none."""
+        shapes = self.shapes(drives)
+        return (self.period or common_period(shapes)) if shapes else None
+
     def with_baths(self, baths: Iterable[Bath]) -> "Model":
         """Return the model with other baths on the same couplings."""
         pairs = zip(self.coupled_baths, baths, strict=True)
@@ -52,26 +72,39 @@ class Model:
 
 
 def read_model(
-    hamiltonian: Any, baths: Any, jumps: Any, units: Any, space: Space, options: Options | None
+    hamiltonian: Any,
+    baths: Any,
+    jumps: Any,
+    units: Any,
+    space: Space,
+    options: Options | None,
+    options_of_h: Options | None = None,
 ) -> Model:
     """Check, copy and convert the user's input. Any function of time is tabulated up to t_max.
 
     The operators of the request are read with the same `space`, so that their sizes agree.
+    `options_of_h` have another t_max, for an H that acts only until then.
     """
     if units is not None and not isinstance(units, Units):
         raise InputError(
             f'units must be such as diagc.Units(energy="meV", time="ps"), not {units!r}'
         )
-    static, drives = read_hamiltonian(hamiltonian, space, units or Units(), options)
+    options = options and over_two_periods(options)
+    options_of_h = over_two_periods(options_of_h) if options_of_h else options
+    static, drives = read_hamiltonian(hamiltonian, space, units or Units(), options_of_h)
     if len(static) < 2:
         raise InputError("the Hamiltonian must have at least 2 levels")
-    coupled_baths = read_baths(baths, space, units or Units())
+    coupled_baths = read_baths(baths, space, units or Units(), options)
     constant, varying = read_jumps(jumps, space, units or Units(), options)
-    return Model(
+    model = Model(
         hamiltonian=static,
         coupled_baths=coupled_baths,
         jumps=constant,
         drives=drives,
         units=None if units == Units() else units,
         varying_jumps=varying,
+        period=options.period if options else None,
     )
+    if model.period:
+        check_period(model.shapes(), model.period)
+    return model

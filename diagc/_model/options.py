@@ -70,6 +70,7 @@ class Options:
     checkpoint_seconds: float = 60.0
     memory: float | None = None
     max_members: int | None = None
+    period: float | None = None
     # Output times other than 0, dt, ..., t_max. Then t_max is the last, and dt is t_max / steps.
     given_times: tuple[float, ...] | None = None
 
@@ -87,7 +88,7 @@ class Options:
                 "checkpoint_seconds", self.checkpoint_seconds, or_zero=True
             ),
         }
-        for name in ("tolerance", "max_seconds", "poisson_b", "memory"):
+        for name in ("tolerance", "max_seconds", "poisson_b", "memory", "period"):
             if getattr(self, name) is not None:
                 checked[name] = _positive(name, getattr(self, name))
         if self.samples is not None:
@@ -147,6 +148,8 @@ class Options:
                 f"the last time must lie between {_SHORTEST:g} and {_LONGEST:g}, not "
                 f"{self.t_max:g}; choose another unit of time"
             )
+        if self.period is not None and not _SHORTEST <= self.period <= _LONGEST / 2:
+            raise InputError(f"the period {self.period:g} is out of range; choose another unit")
         ratio = self.t_max / self.dt
         if ratio > MAX_STEPS + 0.5:
             gigabytes = ratio * GROUPS * 4 * np.dtype(np.complex128).itemsize / 1e9

@@ -41,8 +41,9 @@ def build_problem(
 ) -> Problem:
     """Check, copy and convert the input for rho(t) or, with `later` and `earlier`, a correlation.
 
-    `baths` is a (bath, coupling) pair or a list of them. A correlation needs no initial state,
-    and with `is_map` the dynamical map is asked for instead. `options` give the output times.
+    `baths` is a (bath, coupling) pair or a list of them. Without an initial state, the steady or
+    periodic one is taken. With `is_map` the dynamical map is asked for instead. `options` give
+    the output times.
     """
     space = Space()
     model = read_model(hamiltonian, baths, jumps, units, space, options)
@@ -51,20 +52,16 @@ def build_problem(
         if read_observables(observables, space):
             raise InputError("the dynamical map takes no observables: it holds all of them")
         return Problem(model, Request(model.levels, None, (wait,), {}, "map", steady=False))
+    if initial_state is None:
+        model.cycle()  # refuses a model that neither settles nor repeats
+    start = None if initial_state is None else space.density_matrix(initial_state)
     if later is None and earlier is None:
-        state, operators = space.density_matrix(initial_state), read_observables(observables, space)
-        return Problem(model, Request(model.levels, state, (wait,), operators))
+        operators = read_observables(observables, space)
+        return Problem(model, Request(model.levels, start, (wait,), operators))
     if read_observables(observables, space):
         raise InputError("a correlation takes no observables, only later and earlier")
     operators = {"c": space.observable(later, "the later operator")}
     steps = Apply(left=space.operator(earlier, "the earlier operator")), wait
-    if initial_state is None and (model.drives or model.varying_jumps):
-        raise InputError(
-            f"a driven {'H' if model.drives else 'jump'} has no steady state to take the "
-            "correlation in; give an initial state (rho0), or move to a frame in which it is "
-            "constant"
-        )
-    start = None if initial_state is None else space.density_matrix(initial_state)
     return Problem(model, Request(model.levels, start, steps, operators, "correlation"))
 
 

@@ -37,8 +37,9 @@ class Wait:
     """The step that lets the system and its baths evolve for a time t.
 
     An array of delays gives the result an axis. ``Wait(np.inf)`` goes to the limit that is reached
-    from the present state. `H` replaces the Hamiltonian, with its drives, during this step. Drives
-    see the time since the start, or since the last infinite wait. See `diagc.sequence`.
+    from the present state, which under periodic drives is that after whole periods. `H` replaces
+    the Hamiltonian, with its drives, during this step. Drives see the time since the start, or
+    since the last infinite wait. See `diagc.sequence`.
 
     Examples
     --------
@@ -77,8 +78,8 @@ class Request:
 
     Attributes:
         levels: the size of the system.
-        start: a density matrix, uncorrelated with the baths. None stands for the steady state of
-            system and baths together, except in a map, which has no start.
+        start: a density matrix, uncorrelated with the baths. None stands for the steady or
+            periodic state of system and baths together, except in a map, which has no start.
         steps: "dynamics" and "map" have one `Wait` over the output times, and a "correlation" has
             `Apply(left=earlier)` before that `Wait`. A "sequence" has any steps.
         observables: operators by name. A correlation has only its later operator, called "c".
@@ -86,6 +87,7 @@ class Request:
             front, for the levels^2 starts |i><j| at index i + levels * j.
         steady: whether the limit of the last `Wait` is wanted too, where there is one.
         currents: whether the heat current of each bath is wanted.
+        bath_frequencies: those at which the energy of each bath is wanted, in the user's unit.
     """
 
     levels: int
@@ -95,11 +97,17 @@ class Request:
     kind: Kind = "dynamics"
     steady: bool = True
     currents: bool = False
+    bath_frequencies: NDArray[np.float64] | None = None
 
     @property
     def axes(self) -> list[NDArray[np.float64]]:
         """The arrays of times, in the order of their steps."""
         return [step.t for step in self.steps if isinstance(step, Wait) and np.ndim(step.t)]
+
+    @property
+    def reads_baths(self) -> bool:
+        """Whether anything is asked of the baths, which must then stay as they were given."""
+        return self.currents or self.bath_frequencies is not None
 
     def reach(self, hamiltonian: Hamiltonian | None) -> float:
         """Return the latest time at which the `H` of a wait acts, or with None that of the model.

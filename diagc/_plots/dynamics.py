@@ -14,6 +14,7 @@ from diagc._plots.drawing import (
     TOP_INCHES,
     draw_curve,
     energy_unit,
+    label,
     label_times,
     name_curves,
     units_of,
@@ -24,7 +25,8 @@ from diagc._record.record import Record
 
 def plot_dynamics(record: Record, path: str | PathLike[str] | None) -> Figure:
     request, currents = record.request, current_curves(record)
-    heights = [ROW_INCHES, ROW_INCHES] if currents else [TOP_INCHES]
+    rows = 1 + bool(currents) + (record.findings.bath_energy is not None)
+    heights = [ROW_INCHES] * rows if rows > 1 else [TOP_INCHES]
     with figure_of_run(record, path, heights) as (figure, parts):
         title = "Observables" if request.observables else "Populations"
         names = [f"{part.capitalize()} {x}" if part else x for x, part, _ in request.columns]
@@ -34,7 +36,21 @@ def plot_dynamics(record: Record, path: str | PathLike[str] | None) -> Figure:
             names = [f"bath {index}" for index in range(len(currents))]
             draw_curves(axes, record, "Heat current out of each bath", names, currents)
             axes.set_ylabel(f"{energy_unit(record)} per {time}" if time else "")
+        if record.findings.bath_energy is not None:
+            _draw_bath_energy(parts[-1].subplots(), record)
     return figure
+
+
+def _draw_bath_energy(axes: Axes, record: Record) -> None:
+    energy, frequencies = record.findings.bath_energy, record.request.bath_frequencies
+    assert energy is not None and frequencies is not None
+    for index, (values, errors) in enumerate(zip(energy.values, energy.errors, strict=True)):
+        draw_curve(axes, index, frequencies, values[-1], errors[-1])
+    title = f"Energy that each bath has gained by t = {record.options.t_max:g}"
+    axes.set_title(f"{title}, with bands of {BAND_ERRORS} total errors", size="medium")
+    axes.set(xlabel=label("ω", energy_unit(record)), ylabel="per unit of frequency")
+    axes.grid(alpha=0.25)
+    name_curves(axes, [f"bath {index}" for index in range(len(energy.values))])
 
 
 def draw_curves(

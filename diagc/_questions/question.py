@@ -69,7 +69,10 @@ class Question(ABC):
 
     def check_spectrum(self, request: Request, options: Options, frequencies: Frequencies) -> None:
         """Refuse a spectrum that cannot be taken. A kind that has one gives the next three too."""
-        raise InputError("--spectrum needs a [correlation] section in the run file, or [[step]]")
+        raise InputError(
+            "--spectrum needs a [correlation] section in the run file, or [[step]], or "
+            "bath_frequencies"
+        )
 
     def spectrum(self, record: Record, frequencies: Frequencies) -> Any:
         """Return the spectrum, and give its warnings."""

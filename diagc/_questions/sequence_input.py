@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from diagc._model.hamiltonian import read_hamiltonian
-from diagc._model.jumps import read_jumps
+from diagc._model.machines.bath_energy import with_bath_frequencies
+from diagc._model.machines.periods import check_period, over_two_periods
 from diagc._model.matrices import Space, read_only
 from diagc._model.model import Model, read_model
 from diagc._model.options import MAX_STEPS, Options, brief, build_options
@@ -42,6 +42,7 @@ def build_sequence(
     refuse_times(options)
     timed = _with_checked_delays(steps)
     values = {**options, **time_span(timed)}
+    frequencies = values.pop("bath_frequencies", None)
     currents, whole = values.pop("currents", False), build_options(values)
     ends = end_times(timed)
 
@@ -49,13 +50,13 @@ def build_sequence(
         own = (end for x, end in zip(timed, ends, strict=True) if _acts_with(x, given))
         # A function needs some stretch of time to be tabulated on, even if it never acts.
         end = max(own, default=0) or whole.dt
-        return Options(end, end / whole.steps)
+        repeats = given is None or any(_acts_with(x, given) and _is_infinite(x) for x in timed)
+        period = whole.period if repeats else None
+        return over_two_periods(Options(end, end / whole.steps, period=period))
 
     space = Space()
-    model = read_model(hamiltonian, baths, (), units, space, until_the_end_of(None))
+    model = read_model(hamiltonian, baths, jumps, units, space, whole, until_the_end_of(None))
     units = model.units or Units()
-    constant, varying = read_jumps(jumps, space, units, whole)
-    model = replace(model, jumps=constant, varying_jumps=varying)
 
     # A Hamiltonian that several waits share stays one object, which a solver prepares once.
     others: dict[int, Hamiltonian | None] = {id(None): None}
@@ -74,16 +75,13 @@ def build_sequence(
         except InputError as error:
             raise InputError(f"step {number}: {error}") from None
 
-    if initial_state is None and (model.drives or model.varying_jumps):
-        raise InputError(
-            "a driven system has no steady state to start from; give an initial state (rho0), and "
-            "relax it with Wait(np.inf, H=H0) under a constant H0"
-        )
+    if initial_state is None:
+        _check_limit(model, None)
     start = None if initial_state is None else space.density_matrix(initial_state)
     operators = read_observables(observables, space)
     request = Request(model.levels, start, tuple(checked), operators, "sequence", steady=False)
     _check_grid(request)
-    return model, with_currents(request, currents), whole
+    return model, with_bath_frequencies(model, with_currents(request, currents), frequencies), whole
 
 
 def refuse_times(options: Mapping[str, Any]) -> None:
@@ -167,15 +165,18 @@ def _checked_apply(step: Apply, space: Space) -> Apply:
 
 
 def _check_limit(model: Model, other: Hamiltonian | None) -> None:
-    if (other or model).drives:
-        raise InputError(
-            "an infinite wait has no limit under a Hamiltonian that depends on time; give it a "
-            "constant one, as in Wait(np.inf, H=H0)"
-        )
-    if model.varying_jumps:
-        raise InputError(
-            "an infinite wait has no limit under jumps that depend on time; wait for a finite time"
-        )
+    drives = (other or model).drives
+    try:
+        model.cycle(drives)
+    except InputError as error:
+        advice = ", or relax it under a constant H0 with Wait(np.inf, H=H0)" * bool(drives)
+        raise InputError(f"{error}{advice}") from None
+    if other and model.period:
+        check_period(model.shapes(drives), model.period)
+
+
+def _is_infinite(step: Step) -> bool:
+    return isinstance(step, Wait) and bool(np.isinf(step.t).any())
 
 
 def _check_grid(request: Request) -> None:

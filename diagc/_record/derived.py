@@ -55,7 +55,14 @@ def _shifted(findings: Findings) -> Iterator[list[Findings]]:
             yield [findings._replace(states=findings.states + error)]
     if bounds:
         changes = _up_to(findings.changes, np.hypot.reduce(bounds).max())
-        yield [_moved(findings, each) for each in changes]
+        moved = [_moved(findings, each) for each in changes]
+        if (energy := findings.bath_energy) is not None:
+            factor = max(energy.errors.max() / (np.abs(energy.changes).max() or np.inf), 1)
+            moved = [
+                each._replace(bath_energy=energy._replace(values=energy.values + factor * change))
+                for each, change in zip(moved, energy.changes, strict=True)
+            ]
+        yield moved
     if (steady := findings.steady) is None:
         return
     if steady.changes is None or steady.column_errors is None:

@@ -51,6 +51,14 @@ class Currents(NamedTuple):
     errors: Reals
 
 
+class BathEnergy(NamedTuple):
+    """The energy that each bath has gained per unit of frequency, which is a pure number."""
+
+    values: Reals  # (baths, times, frequencies)
+    errors: Reals
+    changes: Reals  # (runs, baths, times, frequencies), as in `Changes`
+
+
 class KernelSizes(NamedTuple):
     """The Frobenius norm of each order's term of the memory kernel K(tau), before its weight."""
 
@@ -75,6 +83,7 @@ class Findings(NamedTuple):
             is first needed. It returns the limit, or in words why there is none.
         values: (columns, *axes): those of `Request.columns`, from a solver without states.
         currents: the heat currents, if they were asked for.
+        bath_energy: likewise.
         changes: the measurements behind errors that are `Bounds`.
         frame: energies taken out of H, so that exp(i frame t) state exp(-i frame t) has no optical
             carrier. A spectrum needs it if the output times do not resolve that carrier.
@@ -96,6 +105,7 @@ class Findings(NamedTuple):
     arrays: Mapping[str, NDArray[Any]] = {}
     tally: Tally | None = None
     has_total_error: bool = True
+    bath_energy: BathEnergy | None = None
 
     def with_steady(self) -> "Findings":
         """Return the findings with `find_steady` called, if it is still to be."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from diagc._estimates.tally import Tally
 from diagc._model.model import Model
 from diagc._model.options import Options
-from diagc._model.request import Apply, Request
+from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait
 from diagc.baths import Bath
 from diagc.baths._resolve import correlation_quickly
 from diagc.drives._spec import fingerprint
@@ -97,9 +97,16 @@ def _further_arrays(
             index + 1 for index, each in enumerate(model.coupled_baths) if each.rotating_wave
         ],
     }
-    end = request.reach(None) if request.given_steps else options.t_max
+    period = arrays["period"] = model.period
+    whole = max(options.t_max, period or 0)
+    end = max(request.reach(None), period or 0) if request.given_steps else whole
+    if not end and model.drives and (request.start is None or any(map(_settles, request.steps))):
+        end = whole  # the drives act only in an infinite wait, so they are cosines
     terms = {f"drive {index}": (x.operator, x.shape, end) for index, x in enumerate(model.drives)}
-    terms |= {f"jump {index}": (*x, options.t_max) for index, x in enumerate(model.varying_jumps)}
+    terms |= {f"jump {index}": (*x, whole) for index, x in enumerate(model.varying_jumps)}
+    for index, each in enumerate(model.coupled_baths):
+        if each.shape:
+            terms[f"coupling {index}"] = each.couplings, each.shape, whole
     for index, step in enumerate(request.given_steps):
         where = f"step {index}"
         if isinstance(step, Apply):
@@ -112,7 +119,8 @@ def _further_arrays(
         if step.H is not None:
             arrays[f"Hamiltonian in {where}"] = step.H.static
             for number, drive in enumerate(step.H.drives):
-                term = drive.operator, drive.shape, request.reach(step.H)
+                reach = (period or whole) if _settles(step, step.H) else 0
+                term = drive.operator, drive.shape, max(request.reach(step.H), reach)
                 terms[f"drive {number} of {where}"] = term
     for where, (operator, shape, end) in terms.items():
         arrays[f"operator in {where}"] = operator
@@ -123,6 +131,10 @@ def _further_arrays(
         for name, each in arrays.items()
         if each is not None and np.size(each)
     }
+
+
+def _settles(step: Step, hamiltonian: Hamiltonian | None = None) -> bool:
+    return isinstance(step, Wait) and step.H is hamiltonian and bool(np.isinf(step.t).any())
 
 
 @dataclass(eq=False)

@@ -13,6 +13,7 @@ from typing import Any
 from diagc._estimates.progress import Progress
 from diagc._io.checkpoint import Checkpoint
 from diagc._kernels.dispatch import instruction_set
+from diagc._model.machines.bath_energy import check_energies_fit
 from diagc._model.model import Model
 from diagc._model.options import Options
 from diagc._model.problem import check_size
@@ -111,6 +112,7 @@ def _checked(
         model = prepared(model, options)
     solver.check(model, request, options)
     check_size(request)
+    check_energies_fit(model, request)
     return model
 
 

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from diagc._numerics.piecewise import values_at_nodes
 from diagc._support.accuracy import muted
 from diagc.drives._base import BuiltinShape
 from diagc.drives._fitted import Fitted
+from diagc.drives._repeated import Repeated
 from diagc.drives._shapes import Cosine, Gaussian, Squared
 from diagc.drives._table import Table
 from diagc.errors import InputError
@@ -27,6 +28,8 @@ def describe(shape: Any, t_max: float) -> dict[str, Any]:
     """Return all that `restore` needs. Any other shape is stored as its fit on [0, t_max]."""
     if isinstance(shape, Squared):
         return {**describe(shape.root, t_max), "squared": True}
+    if isinstance(shape, Repeated):
+        return {**describe(shape.table, t_max), "period": shape.period}
     for kind, cls in _STORED_KINDS.items():
         if type(shape) is cls and isinstance(shape, BuiltinShape):
             return {"kind": kind, **shape._arguments()}
@@ -60,6 +63,8 @@ def restore(description: Mapping[str, Any]) -> BuiltinShape:
     arguments = dict(description)
     if arguments.pop("squared", False):
         return Squared(restore(arguments))
+    if period := arguments.pop("period", None):
+        return Repeated(cast(Table, restore(arguments)), period)
     kind = arguments.pop("kind", None)
     if not isinstance(kind, str) or kind not in _STORED_KINDS:
         raise InputError(f"the stored drive is of the unknown kind {kind!r}")

@@ -120,7 +120,7 @@ def test_set_reaches_the_new_sections(read):
         ("drive.0.width=1", "drive 0: unknown key 'width'"),
         ("drive.0.operator=|0><1|", "not Hermitian at t = 0;"),
         ("solver.t_max=3", "drive 1: .*ramp.csv ends at t = 2, before t = 3"),
-        ("system.initial_state=", "a driven H has no steady state"),
+        ("system.initial_state=", "drive 1 of H depends on time, so there is no steady state"),
         ("system.initial_state=[1, 0]", "hamiltonian: .* the index 2 is out of range"),
         ("system.initial_state=|0>", r"written like \|0><1\|"),
         ("system.initial_state=|0><0| + |1><1|", "has trace 2"),

@@ -53,16 +53,23 @@ class Shapes(NamedTuple):
 
 
 class Varying(NamedTuple):
-    """A term f(t) action of L."""
+    """A term f(t) action of L. f also multiplies the vertices of the couplings in `switches`."""
 
     action: Action
     shape: Piecewise
     strength: float
+    switches: tuple[int, ...] = ()
 
 
-def in_kernel_order(couplings: Matrix) -> NDArray[np.intp]:
-    """Return the number by which the kernels know each coupling: the diagonal ones come first."""
-    return np.argsort(np.argsort([not is_diagonal(each) for each in couplings], kind="stable"))
+def in_kernel_order(couplings: Matrix, varying: Sequence[Varying] = ()) -> NDArray[np.intp]:
+    """Return the number by which the kernels know each coupling: the entrywise ones come first."""
+    return np.argsort(np.argsort(~_are_entrywise(couplings, varying), kind="stable"))
+
+
+def _are_entrywise(couplings: Matrix, varying: Sequence[Varying]) -> NDArray[np.bool_]:
+    """Only the matrices of the other couplings can follow a drive."""
+    switched = {index for term in varying for index in term.switches}
+    return np.array([is_diagonal(x) and i not in switched for i, x in enumerate(couplings)], bool)
 
 
 class Liouville:
@@ -85,15 +92,21 @@ class Liouville:
         self.kernel = kernel or modules.kernel_for(sector.coordinates)
         self.shapes = _shapes(varying)
         self.size = self.kernel.layout.size
-        diagonals = [each.diagonal().real for each in couplings if is_diagonal(each)]
+        is_entrywise = _are_entrywise(couplings, varying)
+        diagonals = [each.diagonal().real for each in couplings[is_entrywise]]
         self._factors = self._entrywise_factors(np.reshape(diagonals, (-1, len(sector.pattern))))
         self._constant = entries_of(constant, sector)
         self._varying = [entries_of(term.action, sector) for term in varying]
         self._vertices = [
             entries_of(vertex(coupling), sector)
-            for coupling in couplings
-            if not is_diagonal(coupling)
+            for coupling in couplings[~is_entrywise]
             for vertex in (commutator, anticommutator)
+        ]
+        # For each drive, the blocks of the vertices that it multiplies. Block 0 is L.
+        others = np.cumsum(~is_entrywise)
+        self._switched = [
+            [int(2 * others[index]) - before for index in term.switches for before in (1, 0)]
+            for term in varying
         ]
         squares = [np.bincount(each.columns, each.values**2, self.size) for each in self._vertices]
         self.gains = np.vstack([np.ones(self.size), self._factors**2, *squares]).T.copy()
@@ -135,15 +148,20 @@ class Liouville:
                 return (block * size + columns) * size + rows
             return (rows * inputs + block) * size + columns
 
-        blocks = [self._constant, *self._vertices]
-        fixed = np.concatenate([keys(each, block) for block, each in enumerate(blocks)])
-        varying = np.concatenate([fixed[:0], *map(keys, self._varying)])
+        blocks = dict(enumerate([self._constant, *self._vertices]))
+        driven = [
+            {0: own} | {block: blocks.pop(block) for block in switched}
+            for own, switched in zip(self._varying, self._switched, strict=True)
+        ]
+        terms = [term for own in driven for term in own.items()]
+        fixed = np.concatenate([keys(each, block) for block, each in blocks.items()])
+        varying = np.concatenate([fixed[:0], *(keys(each, block) for block, each in terms)])
         if self.kernel.layout.is_dense:
             used = np.arange(inputs * size * size)
         else:
             used = union(np.zeros(1, int), fixed, varying)
         values = np.zeros(len(used))
-        values[np.searchsorted(used, fixed)] = np.concatenate([each.values for each in blocks])
+        values[np.searchsorted(used, fixed)] = np.concatenate([x.values for x in blocks.values()])
         line_starts, lines = self._lines()
         return Matrices(
             size,
@@ -156,9 +174,9 @@ class Liouville:
             values,
             np.searchsorted(used, inputs * size * np.arange(size + 1)).astype(np.intc),
             (used % (inputs * size)).astype(np.intc),
-            _starts([len(each.values) for each in self._varying]),
+            _starts([sum(len(each.values) for each in own.values()) for own in driven]),
             np.searchsorted(used, varying).astype(np.intc),
-            np.concatenate([np.zeros(0), *(each.values for each in self._varying)]),
+            np.concatenate([np.zeros(0), *(each.values for _, each in terms)]),
         )
 
     def _lines(self) -> tuple[Integers, Integers]:

@@ -2,11 +2,15 @@
 
 import numpy as np
 
-from diagc._record.findings import ERROR_NAMES, Bounds, Changes
+from diagc._record.findings import ERROR_NAMES, BathEnergy, Bounds, Changes
 from diagc._solvers.hierarchy.control.answer import Answer
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.equations.system import ROUNDING
 from diagc._support.arrays import Reals
+
+# The error of a bath's energy is the largest change within this share of the frequencies, and at
+# least this share of the largest at any.
+_NEARBY, _OF_THE_LARGEST = 0.05, 0.1
 
 
 def error_bars(
@@ -44,6 +48,23 @@ def error_bars(
             np.hypot(share * columns * is_later, np.multiply.outer(question.sizes[owners], norm)),
         )
     return errors, np.hypot(currents, answer.unmeasured.total * answer.current_tolerance) * is_later
+
+
+def bath_energy_of(question: Question, answer: Answer) -> BathEnergy | None:
+    """Return the baths' energies with their errors, if they were asked for."""
+    if question.schedule.bath_frequencies is None:
+        return None
+    (times,), solution, changes = question.request.axes, answer.solution, answer.changes.energies
+    sizes = envelope(np.abs(changes).max(axis=0, initial=0), [times], 1)
+    # A change also passes through zero from one frequency to the next.
+    errors = np.maximum(sizes, _OF_THE_LARGEST * sizes.max(axis=2, keepdims=True))
+    for shift in range(1, 2 + int(_NEARBY * sizes.shape[2])):
+        np.maximum(errors[..., shift:], sizes[..., :-shift], out=errors[..., shift:])
+        np.maximum(errors[..., :-shift], sizes[..., shift:], out=errors[..., :-shift])
+    unmeasured = (answer.unmeasured.total * question.tolerance + ROUNDING) * solution.energy_scale
+    return BathEnergy(
+        solution.energies, np.hypot(errors, unmeasured) * (times > 0)[:, None], changes
+    )
 
 
 def _can_be_nonzero(question: Question) -> Reals:

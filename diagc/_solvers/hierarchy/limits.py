@@ -45,6 +45,11 @@ def why_unsettled(search: Search) -> str | None:
         is_unique = is_unique and index > 0
         block = np.ix_(*[stage.sector.populations] * 2)
         operators = [each[block] for each in _moving_operators(found.hierarchy.equations, stage)]
+        if stage.motion.periods and not index and question.request.start is None:
+            return (
+                "the state that repeats is not unique, since something is conserved or takes over "
+                "1e10 periods to relax; start from a state (rho0)"
+            )
         if hides_relaxation(operators, state[block], seen.T[block], question.tolerance):
             return "a path through H, the jumps or the baths is too weak to tell where it leads"
     if not is_unique and question.request.start is None and len(schedule.starts) == 1:
@@ -55,7 +60,7 @@ def why_unsettled(search: Search) -> str | None:
 def _moving_operators(equations: Equations, stage: Stage) -> list[Matrix]:
     """Return the operators that can take the system from one state to another during a wait."""
     hamiltonian = stage.motion.operators[0] + np.diag(equations.schedule.system.frame)
-    operators = list(stage.motion.jumps)
+    operators = [*stage.motion.jumps, *stage.motion.operators[1:]]
     for reservoir, fit in zip(
         equations.schedule.system.reservoirs, equations.fits.fits, strict=True
     ):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from diagc._record.findings import Changes, Currents, Findings, Stats
-from diagc._solvers.hierarchy.bounds import error_bars
+from diagc._solvers.hierarchy.bounds import bath_energy_of, error_bars
 from diagc._solvers.hierarchy.control.answer import Answer
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.search import Search
@@ -28,7 +28,7 @@ def findings_of(search: Search, stopped_by: str) -> Findings:
     assert answer is not None and equations is not None
     runs = [
         _for_the_user(question, values, currents)
-        for values, currents in (answer.solution, *zip(*answer.changes, strict=True))
+        for values, currents in (answer.solution[:2], *zip(*answer.changes[:2], strict=True))
     ]
     solution, changes = runs[0], Changes(*(np.stack(part)[1:] for part in zip(*runs, strict=True)))
     errors, current_errors = error_bars(question, answer, changes)
@@ -41,6 +41,7 @@ def findings_of(search: Search, stopped_by: str) -> Findings:
         doubts=() if stopped_by == "tolerance" else (_warning(search, answer, stopped_by),),
         values=None if question.has_states else solution.values,
         currents=Currents(solution.currents, current_errors) if has_currents else None,
+        bath_energy=bath_energy_of(question, answer),
         changes=changes,
         frame=np.diag(question.schedule.system.frame + 0j),
         arrays={

@@ -55,10 +55,14 @@ def arrays_of(search: Search) -> Arrays:
     norms = (each[:, 0] for each in sizes)
     named.update(zip(_MEMBERS, (lattice.parents, lattice.last_modes, *norms), strict=True))
     if baseline := search.baseline:
-        named.update(zip(_BASELINE, (*baseline.solution, *baseline[1:]), strict=True))
+        named.update(zip(_BASELINE, (*baseline.solution[:2], *baseline[1:]), strict=True))
+        named.update(_energies("baseline", baseline.solution))
     if (best := search.best) and search.best_equations:
         named.update(zip(_ANSWER_FIT, search.best_equations.fit_settings, strict=True))
-        named.update(zip(_ANSWER, (*best.solution, *best.changes, *best[2:]), strict=True))
+        named.update(zip(_ANSWER, (*best.solution[:2], *best.changes[:2], *best[2:]), strict=True))
+        named.update(_energies("answer", best.solution) | _energies("answer_changed", best.changes))
+    if (frequencies := search.question.schedule.bath_frequencies) is not None:
+        named["bath_frequencies"] = frequencies
     return {name: np.asarray(value) for name, value in named.items()}
 
 
@@ -71,17 +75,35 @@ def resume(search: Search, saved: Arrays) -> None:
         return
     search.resumed_members = len(search.setup.members.lattice)
     is_same = np.array_equal(saved["asked"], _asked(search))
+    frequencies: Any = search.question.schedule.bath_frequencies
+    is_same &= np.array_equal(
+        saved.get("bath_frequencies", ()), () if frequencies is None else frequencies
+    )
     if not (is_same and np.array_equal(saved["observables"], search.question.observables)):
         return
     search.history = [(int(members), error) for members, error in saved["history"].tolist()]
     if _BASELINE[0] in saved:
         values, currents, *others = _read(saved, _BASELINE)
-        search.baseline = Baseline(Solution(values, currents), *others)
+        search.baseline = Baseline(_solution(saved, "baseline", values, currents), *others)
     if _ANSWER[0] in saved:
         parts = _read(saved, _ANSWER)
-        solution, changes = Solution(*parts[:2]), Solution(*parts[2:4])
+        solution = _solution(saved, "answer", *parts[:2])
+        changes = _solution(saved, "answer_changed", *parts[2:4])
         search.best = Answer(solution, changes, Errors(*parts[4]), Errors(*parts[5]), *parts[6:])
         search.best_equations = _equations(search, saved, _ANSWER_FIT)
+
+
+def _energies(owner: str, solution: Solution) -> dict[str, Any]:
+    arrays = {
+        f"{owner}_energies": solution.energies,
+        f"{owner}_energy_scale": solution.energy_scale,
+    }
+    return arrays if solution.energies.ndim > 2 else {}
+
+
+def _solution(saved: Arrays, owner: str, values: Any, currents: Any) -> Solution:
+    names = f"{owner}_energies", f"{owner}_energy_scale"
+    return Solution(values, currents, *(_read(saved, names) if names[0] in saved else ()))
 
 
 def _setup(search: Search, saved: Arrays) -> Setup:

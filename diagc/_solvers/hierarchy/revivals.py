@@ -24,7 +24,7 @@ def revivals(question: Question, found: Round) -> Reals:
     """
     hierarchy, schedule = found.hierarchy, question.schedule
     index, stage = len(schedule.stages) - 1, schedule.stages[-1]
-    if len(stage.delays) < 2 or stage.motion.varying or found.solution is None:
+    if len(stage.delays) < 2 or stage.motion.depends_on_time or found.solution is None:
         return np.zeros(0)
     decays, turns = hierarchy.equations.table.rates.T
     dispersing_arcs = hierarchy.lattice.summed_over_arcs(1.0 * (np.abs(turns) <= np.abs(decays)))

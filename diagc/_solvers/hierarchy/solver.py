@@ -39,7 +39,7 @@ class HierarchySolver(Solver):
 
     name = "hierarchy"
     takes = frozenset(Feature)
-    options = ("max_members",)
+    options = ("max_members", "period")
     shares_ranks = True
 
     def solve(self, model: Model, request: Request, options: Options, context: Context) -> Findings:

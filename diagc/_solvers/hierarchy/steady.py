@@ -59,11 +59,13 @@ class SteadySearch:
         model = self.model
         if model.drives or model.varying_jumps:
             return "H or a jump depends on time"
+        if model.shapes():
+            return "a coupling depends on time"
         if reason := why_no_limit(model):
             return reason
         has_currents = self.request.currents and not _carries_no_heat(model)
         steps = (*self.request.steps[:-1], Wait(math.inf))
-        request = replace(self.request, steps=steps, currents=has_currents)
+        request = replace(self.request, steps=steps, currents=has_currents, bath_frequencies=None)
         tolerance = self.options.tolerance or DEFAULT_TOLERANCE
         question = Question(request, build_schedule(model, request, tolerance))
         if not len(question.schedule.stages[-1].sector.populations):

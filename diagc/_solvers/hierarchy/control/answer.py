@@ -52,9 +52,11 @@ def answer_of(
 ) -> Answer:
     values = np.array([each.values for each in changes], np.complex128)
     currents = np.array([each.currents for each in changes], np.float64)
+    energies = np.array([each.energies for each in changes], np.float64)
     stacked = Solution(
         values.reshape(len(changes), *solution.values.shape),
         currents.reshape(len(changes), *solution.currents.shape),
+        energies.reshape(len(changes), *solution.energies.shape),
     )
     lattice, modes = members.lattice, len(members.equations.carriers)
     return Answer(

@@ -117,6 +117,6 @@ def _likely(equations: Equations) -> Lifetimes:
 def _longest(equations: Equations, duration: float) -> Lifetimes:
     schedule, likely = equations.schedule, _likely(equations)
     broadening = min(1 / duration if duration else math.inf, likely.broadening)
-    if any(stage.motion.varying for stage in schedule.stages):  # a drive can bridge any gap
+    if any(stage.motion.depends_on_time for stage in schedule.stages):  # a drive can bridge any gap
         return likely._replace(broadening=broadening)
     return Lifetimes(broadening, np.sort(np.abs(schedule.gaps)), 0.0)

@@ -22,16 +22,26 @@ class Solution(NamedTuple):
     Attributes:
         values: those of `Grid`.
         currents: (baths, delays), which is empty unless they were asked for.
+        energies, energy_scale: likewise, as in `Energies`.
     """
 
     values: Matrix
     currents: Reals
+    energies: Reals = np.zeros(0)
+    energy_scale: float = 1.0
 
     def minus(self, other: "Solution") -> "Solution":
-        return Solution(self.values - other.values, self.currents - other.currents)
+        return Solution(
+            self.values - other.values,
+            self.currents - other.currents,
+            self.energies - other.energies,
+            other.energy_scale,
+        )
 
     def times(self, factor: float) -> "Solution":
-        return Solution(factor * self.values, factor * self.currents)
+        return Solution(
+            factor * self.values, factor * self.currents, factor * self.energies, self.energy_scale
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,9 +121,10 @@ class Question:
         return self.tolerance * max(np.abs(currents).max(initial=0), _LEAST_CURRENT * gross_flow)
 
     def in_tolerances(self, change: Solution, current_tolerance: float) -> float:
-        """Return the largest change of any observable, entry of rho or current."""
+        """Return the largest change of any observable, entry of rho, current or energy."""
         largest = np.abs(self.expectations(change.values)).max()
         if self.has_states:
             largest = max(largest, np.abs(self.states(change.values)).max())
+        largest = max(largest, np.abs(change.energies).max(initial=0) / change.energy_scale)
         of_currents = np.abs(change.currents).max(initial=0) / current_tolerance
         return float(max(largest / self.tolerance, of_currents))

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._solvers.hierarchy.control.question import Question, Solution
+from diagc._solvers.hierarchy.emission.energies import bath_energies
 from diagc._solvers.hierarchy.evolution.currents import Flows, heat_currents, with_currents
 from diagc._solvers.hierarchy.evolution.grid import Grid, Pacing
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
@@ -56,7 +57,8 @@ def solve_round(
         grid = _grid_of(hierarchy, forward) or find(
             hierarchy, question.observables, Pacing(step_tolerance, forward.gains, backward.gains)
         )
-        solution, error = _solution(grid, flows), max(grid.errors.max(), flows.error)
+        solution = _with_energies(_solution(grid, flows), hierarchy, step_tolerance)
+        error = max(grid.errors.max(), flows.error)
     sizes = sizes_of(hierarchy.lattice, forward, backward)
     return Round(hierarchy, forward, backward, sizes, solution, error, flows.gross)
 
@@ -74,7 +76,18 @@ def solve_again(
         forward = forward_pass(hierarchy, step_tolerance, pacing.backward, measures=False)
         grid = _grid_of(hierarchy, forward)
     grid = grid or find(hierarchy, question.observables, pacing)
-    return _solution(grid, _flows(question, hierarchy, step_tolerance)), forward
+    solution = _solution(grid, _flows(question, hierarchy, step_tolerance))
+    return _with_energies(solution, hierarchy, step_tolerance), forward
+
+
+def _with_energies(
+    solution: Solution | None, hierarchy: Hierarchy, step_tolerance: float
+) -> Solution | None:
+    frequencies = hierarchy.equations.schedule.bath_frequencies
+    if solution is None or frequencies is None:
+        return solution
+    found = bath_energies(hierarchy, step_tolerance, frequencies)
+    return found and solution._replace(energies=found.values, energy_scale=found.scale)
 
 
 def _flows(question: Question, hierarchy: Hierarchy, step_tolerance: float) -> Flows:

@@ -9,6 +9,7 @@ from diagc.errors import InputError
 
 _COPIES = 12  # five in a stepper and one of squared norms, for the two parts of a complex state
 _KRYLOV_COPIES = 30  # the fewest with which a limit is found
+_ENERGY_COPIES = 40  # about the vectors of one bath's energies; those in a panel take 4 times that
 _MOST = 20_000_000  # beyond this the tables' 32-bit indices could overflow
 
 
@@ -22,6 +23,8 @@ def most_members(question: Question, equations: Equations, spare_bytes: float, t
         copies += 12  # the blocks between two waits, which are complex
     if schedule.branches > 1:
         copies *= 1 + threads
+    if schedule.bath_frequencies is not None:
+        copies += _ENERGY_COPIES * (4 + len(schedule.system.reservoirs))
     each = 8 * doubles * copies
     if (turn := turning_stage(schedule, len(question.observables))) < len(schedule.stages):
         block = math.prod(schedule.stages[turn - 1].sector.block_shape)

@@ -14,6 +14,7 @@ from diagc._solvers.hierarchy.equations.fits import Fits, fit_baths
 from diagc._solvers.hierarchy.equations.fock import with_oscillators
 from diagc._solvers.hierarchy.equations.modes import choose_modes
 from diagc._solvers.hierarchy.equations.schedule import Schedule
+from diagc._solvers.hierarchy.equations.switching import switched_terms
 from diagc._support.arrays import Reals
 from diagc.baths._fitting import Pause
 
@@ -117,20 +118,25 @@ def equations_of(
     couplings = np.concatenate(
         [np.zeros((0, levels, levels), np.complex128), *(each.couplings for each in reservoirs)]
     )
-    numbers = in_kernel_order(couplings)
+    motions = dict.fromkeys(stage.motion for stage in schedule.stages)
+    switched = {x: switched_terms(x.switches, reservoirs, modes, fits.frequency) for x in motions}
+    all_switched = [term for terms in switched.values() for term in terms]
+    numbers = in_kernel_order(couplings, all_switched)
     peaks = np.zeros((len(couplings), len(couplings), 2))
     start = 0
-    for each in modes:
+    for each, reservoir in zip(modes, reservoirs, strict=True):
         own = slice(start, start := start + len(each.instant))
-        peaks[own, own] = each.instant
+        peaks[own, own] = 0 if reservoir.shape else each.instant
     instant = instant_arcs(couplings, peaks)
 
     made: dict[tuple[int, int], Liouville] = {}
     for stage in schedule.stages:
         motion, key = stage.motion, (id(stage.motion), id(stage.sector))
         if key not in made:
+            # A wait in which no time passes has no tables, but must order the couplings alike.
+            terms = switched[motion] or next(filter(None, switched.values()), [])
             made[key] = Liouville(
-                stage.sector, motion.constant + instant, motion.varying, couplings
+                stage.sector, motion.constant + instant, [*motion.varying, *terms], couplings
             )
     liouvilles = [made[id(stage.motion), id(stage.sector)] for stage in schedule.stages]
     table = mode_table(modes, numbers)

@@ -1,7 +1,7 @@
 """What the system does by itself during a wait: H, the jumps and the drives."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,8 +13,13 @@ from diagc._model.reduction import summed
 from diagc._model.request import Hamiltonian
 from diagc._numerics.coarsening import coarsened
 from diagc._numerics.piecewise import Piecewise, values_at_nodes
+from diagc._solvers.hierarchy.equations.switching import Switch, switch_of
 from diagc._solvers.hierarchy.equations.system import System, cleaned, spread
 from diagc._support.arrays import Matrix
+
+# An infinite wait is taken in windows of whole periods, in which the system turns by about this.
+_WINDOW_RADIANS = 10.0
+_MOST_PERIODS = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +29,8 @@ class Motion:
     Attributes:
         constant: the action of H, less the frame, and of the jumps.
         frequency: about the fastest at which it responds, for more than a moment.
+        periods: of an infinite wait under periodic drives, the length of one and how many the
+            shapes cover.
     """
 
     constant: Action
@@ -31,6 +38,26 @@ class Motion:
     frequency: float
     operators: list[Matrix]
     jumps: list[Matrix]
+    switches: tuple[Switch, ...] = ()
+    periods: tuple[float, int] | None = None
+
+    @property
+    def depends_on_time(self) -> bool:
+        return bool(self.varying or self.switches)
+
+    def repeated(self, period: float) -> "Motion":
+        """Return the motion of an infinite wait, from that of one period."""
+        count = math.ceil(min(_WINDOW_RADIANS / (self.frequency * period or 1), _MOST_PERIODS))
+
+        def tiled(shape: Piecewise) -> Piecewise:
+            starts = np.add.outer(period * np.arange(count), shape.edges[:-1])
+            coefficients = np.tile(shape.coefficients, (1, count, 1))
+            edges = np.append(starts, count * period)
+            return Piecewise(edges, coefficients, count * shape.norm, shape.error)
+
+        varying = tuple(each._replace(shape=tiled(each.shape)) for each in self.varying)
+        switches = tuple(Switch(x, tiled(f), tiled(square)) for x, f, square in self.switches)
+        return replace(self, varying=varying, switches=switches, periods=(period, count))
 
 
 def motion_of(
@@ -65,7 +92,14 @@ def motion_of(
         each._replace(shape=coarsened(each.shape, error / (each.strength or 1))) for each in varying
     ]
     frequency += math.hypot(*(_sustained(each.shape, each.strength) for each in varying))
-    return Motion(constant, tuple(varying), frequency, operators, jumps)
+    switches = tuple(
+        switch_of(number, each.shape.pieces(reach), each.height, error)
+        for number, each in enumerate(system.reservoirs)
+        if each.shape and reach
+    )
+    # A bath feels the system at the frequencies of its coupling's f, however weak that is.
+    frequency += max((each.frequency for each in switches), default=0)
+    return Motion(constant, tuple(varying), frequency, operators, jumps, switches)
 
 
 def _fastest_loss(jumps: Matrix) -> float:

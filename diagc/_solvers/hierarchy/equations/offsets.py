@@ -22,7 +22,7 @@ def without_offsets(system: System, span: float, error: float) -> tuple[System, 
     reservoirs, drives = [], []
     for reservoir in system.reservoirs:
         centre, spread = reservoir.centre, reservoir.spread
-        if reservoir.carrier is None and 0 < spread < abs(centre):
+        if reservoir.carrier is None and reservoir.shape is None and 0 < spread < abs(centre):
             couplings = cleaned(reservoir.couplings - centre * np.eye(system.levels))
             reservoir = replace(reservoir, couplings=couplings)
             accuracy = error / (2 * abs(centre) * spread * span * len(system.reservoirs))

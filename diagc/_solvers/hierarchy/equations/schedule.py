@@ -8,12 +8,14 @@ import numpy as np
 from diagc._kernels.hierarchy.liouville import Varying
 from diagc._kernels.hierarchy.sectors import Sector, reached
 from diagc._model.model import Model
-from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait
+from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait, end_times
+from diagc._model.units import Units
 from diagc._solvers.hierarchy.equations.motion import Motion, motion_of
 from diagc._solvers.hierarchy.equations.offsets import without_offsets
 from diagc._solvers.hierarchy.equations.system import System, build_system
 from diagc._solvers.hierarchy.tuning import NEGLIGIBLE
 from diagc._support.arrays import Matrix, Reals
+from diagc.errors import InputError
 
 
 class Stage(NamedTuple):
@@ -44,6 +46,7 @@ class Schedule(NamedTuple):
         starts: (starts, levels, levels), of which only a map has several.
         left, right: the operators after the last wait.
         span: the longest time for which the baths must remember, infinite waits aside.
+        bath_frequencies: those of the request, in radians per unit of time.
     """
 
     system: System
@@ -53,6 +56,7 @@ class Schedule(NamedTuple):
     right: Matrix
     span: float
     tolerance: float
+    bath_frequencies: Reals | None = None
 
     @property
     def frequency(self) -> float:
@@ -76,10 +80,12 @@ class Schedule(NamedTuple):
 
     @property
     def gaps(self) -> Reals:
-        """The transition frequencies of each wait's constant H."""
+        """The transition frequencies of each wait's constant H, with the sidebands of a cycle."""
         motions = dict.fromkeys(stage.motion for stage in self.stages)
         energies = [np.linalg.eigvalsh(motion.operators[0]) for motion in motions]
-        return np.concatenate([np.subtract.outer(each, each).ravel() for each in energies])
+        gaps = np.concatenate([np.subtract.outer(each, each).ravel() for each in energies])
+        quanta = [2 * np.pi / motion.periods[0] for motion in motions if motion.periods]
+        return np.concatenate([gaps, *(gaps + n * x for x in quanta for n in (-2, -1, 1, 2))])
 
     def radians(self, frequency: float) -> float:
         """Return about how many steps a run takes, if the system turns at this frequency."""
@@ -97,6 +103,8 @@ class Schedule(NamedTuple):
 
 
 def build_schedule(model: Model, request: Request, tolerance: float) -> Schedule:
+    if request.currents and (request.start is None or any(x.shape for x in model.coupled_baths)):
+        raise InputError("heat currents need an initial state, and couplings that are constant")
     steps = list(request.steps)
     if request.start is None and request.kind != "map":
         steps.insert(0, Wait(math.inf))
@@ -104,26 +112,40 @@ def build_schedule(model: Model, request: Request, tolerance: float) -> Schedule
         steps.append(Wait(0.0))
     waits = [step for step in steps if isinstance(step, Wait)]
     others = [term for wait in waits if wait.H is not None for term in _terms(wait.H)]
-    system = build_system(model, others, keeps_baths_apart=request.currents)
+    cycles = {
+        id(wait.H): model.cycle((wait.H or model).drives) for wait in waits if _is_infinite(wait)
+    }
+    latest = max(*end_times(steps), *(each or 0.0 for each in cycles.values()), 0.0)
+    system = build_system(model, others, keeps_baths_apart=request.reads_baths, reach=latest)
 
     span = float(sum(np.max(wait.t) for wait in waits if np.isfinite(wait.t).all()))
     fields: list[Varying] = []
     # A limit needs a constant H, and a heat current the bath as it is.
-    if span and all(np.isfinite(wait.t).all() for wait in waits) and not request.currents:
+    if span and all(np.isfinite(wait.t).all() for wait in waits) and not request.reads_baths:
         system, fields = without_offsets(system, span, NEGLIGIBLE * tolerance)
 
+    made: dict[tuple[int, float | None], Motion] = {}
     motions = {}
     for wait in waits:
-        if id(wait.H) not in motions:
-            hamiltonian, reach = (
-                wait.H or Hamiltonian(model.hamiltonian, model.drives),
-                request.reach(wait.H),
-            )
-            motions[id(wait.H)] = motion_of(
-                system, model, hamiltonian, fields, reach, NEGLIGIBLE * tolerance
-            )
+        period = cycles[id(wait.H)] if _is_infinite(wait) else None
+        if (key := (id(wait.H), period)) not in made:
+            hamiltonian = wait.H or Hamiltonian(model.hamiltonian, model.drives)
+            reach = period or request.reach(wait.H)
+            # The error of a cycle's table adds up for as long as the system takes to relax.
+            error = NEGLIGIBLE * tolerance * (NEGLIGIBLE if period else 1)
+            motion = motion_of(system, model, hamiltonian, fields, reach, error)
+            made[key] = motion.repeated(period) if period else motion
+        motions[id(wait)] = made[key]
     starts = system.inward(_starts(request))
-    return Schedule(system, starts, *_stages(system, starts, steps, motions), span, tolerance)
+    unit, given = (model.units or Units()).angular_frequency, request.bath_frequencies
+    staged = _stages(system, starts, steps, motions)
+    return Schedule(
+        system, starts, *staged, span, tolerance, None if given is None else unit * given
+    )
+
+
+def _is_infinite(wait: Wait) -> bool:
+    return bool(np.isinf(wait.t).any())
 
 
 def _stages(
@@ -141,7 +163,7 @@ def _stages(
             left = left if step.left is None else system.inward(step.left) @ left
             right = right if step.right is None else right @ system.inward(step.right)
             continue
-        motion, delays = motions[id(step.H)], np.array(step.t, float, ndmin=1)
+        motion, delays = motions[id(step)], np.array(step.t, float, ndmin=1)
         pattern = (left != 0) @ pattern @ (right != 0)
         pattern[0, 0] |= not pattern.any()  # a state that is zero still needs a place
         pattern = reached(pattern, [*motion.operators, *couplings], motion.jumps)

@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from diagc._kernels.hierarchy.superoperators import is_diagonal
+from diagc._model.drive import Shape
 from diagc._model.model import Model
+from diagc._numerics.piecewise import values_at_nodes
 from diagc._solvers.physics.frame import conserved_energies
 from diagc._support.arrays import Matrix, Reals
 from diagc.baths import Bath
@@ -23,6 +25,8 @@ class Reservoir:
     bath: Bath
     couplings: Matrix
     carrier: float | None  # of a rotating wave: the frequency that the frame takes out of it
+    shape: Shape | None = None  # the couplings are f(t) / height times these
+    height: float = 1.0
 
     @property
     def spread(self) -> float:
@@ -66,8 +70,13 @@ class System:
         return operators if self.basis is None else self.basis @ operators @ self.basis.conj().T
 
 
-def build_system(model: Model, others: Sequence[Matrix], keeps_baths_apart: bool = False) -> System:
-    """Choose the frame and the basis. `others` are the further terms of H that a request has."""
+def build_system(
+    model: Model, others: Sequence[Matrix], keeps_baths_apart: bool = False, reach: float = 0.0
+) -> System:
+    """Choose the frame and the basis. `others` are the further terms of H that a request has.
+
+    A coupling that depends on time is taken at its largest up to the time `reach`.
+    """
     waves = [each.couplings for each in model.coupled_baths if each.rotating_wave]
     plain = [each.couplings[0] for each in model.coupled_baths if not each.rotating_wave]
     terms = [model.hamiltonian, *others, *(drive.operator for drive in model.drives)]
@@ -76,9 +85,10 @@ def build_system(model: Model, others: Sequence[Matrix], keeps_baths_apart: bool
     frame = conserved_energies(model.hamiltonian, [*terms, *plain], [*jumps, *lowering])
 
     reservoirs = [
-        Reservoir(bath, couplings, _carrier(frame, couplings) if is_wave else None)
-        for bath, couplings, is_wave in model.coupled_baths
+        Reservoir(bath, couplings, _carrier(frame, couplings) if is_wave else None, shape)
+        for bath, couplings, is_wave, shape in model.coupled_baths
     ]
+    reservoirs = [_at_its_height(each, reach) for each in reservoirs]
     if not keeps_baths_apart:
         reservoirs = _combined(reservoirs)
     plain = [reservoir.couplings[0] for reservoir in reservoirs if reservoir.carrier is None]
@@ -118,6 +128,13 @@ def _turned(basis: Matrix, operators: Matrix) -> Matrix:
     return cleaned(basis.conj().T @ operators @ basis)
 
 
+def _at_its_height(reservoir: Reservoir, reach: float) -> Reservoir:
+    if reservoir.shape is None or not reach:
+        return reservoir
+    height = float(np.abs(values_at_nodes(reservoir.shape.pieces(reach).coefficients)).max())
+    return replace(reservoir, couplings=height * reservoir.couplings, height=height or 1.0)
+
+
 def _carrier(frame: Reals, couplings: Matrix) -> float:
     lowering = np.abs(couplings[0] + 1j * couplings[1])
     lower, upper = np.unravel_index(lowering.argmax(), lowering.shape)
@@ -132,8 +149,8 @@ def _combined(reservoirs: list[Reservoir]) -> list[Reservoir]:
     """
     groups: dict[Hashable, list[Reservoir]] = {}
     for number, reservoir in enumerate(reservoirs):
-        key = fingerprint(reservoir.bath) or id(reservoir.bath)
-        groups.setdefault((key,) if reservoir.carrier is None else number, []).append(reservoir)
+        key = fingerprint(reservoir.bath) or id(reservoir.bath), id(reservoir.shape)
+        groups.setdefault(key if reservoir.carrier is None else number, []).append(reservoir)
     combined = []
     for group in groups.values():
         if len(group) > 1:

@@ -50,7 +50,7 @@ def turning_stage(schedule: Schedule, observables: int) -> int:
     if starts > 1 or not axes:
         return len(counts)
     turn = axes[-1] + (len(axes) == 1)
-    is_constant = not any(stage.motion.varying for stage in schedule.stages[turn:])
+    is_constant = not any(stage.motion.depends_on_time for stage in schedule.stages[turn:])
     return turn if is_constant and math.prod(counts[:turn]) > observables else len(counts)
 
 

@@ -14,6 +14,7 @@ from diagc._kernels.hierarchy.stepper import Pace
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.system import ROUNDING
+from diagc._solvers.hierarchy.evolution.cycle import find_cycle, generic_state, recorded_steps
 from diagc._solvers.hierarchy.evolution.limit import Limit, find_limit
 from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc._solvers.hierarchy.evolution.stepping import Evolution
@@ -21,6 +22,7 @@ from diagc._support.arrays import Matrix, Reals
 
 _LOOSE = 0.3  # the errors of all steps, beside the state, that still show how large members are
 _SETTLING = 20.0  # radians of the fastest frequency, which are stepped through before a limit
+_LONGEST_TURN = 1.5  # radians of that frequency, in one step toward a limit
 _ROUGHLY = 0.1  # the error that a state may have on its way to a limit
 _MOST_VECTORS = 500  # in a Krylov space; a restart would lose what it knows of the slow motions
 
@@ -127,22 +129,19 @@ class Hierarchy:
         self, index: int, state: Matrix, tolerance: float, adjoint: bool, measures: bool
     ) -> Relaxed:
         """Return the limit of a stage's wait."""
-        settling = _SETTLING / self.equations.fits.frequency
-        evolution = self.evolution(index, state, 0.0, tolerance, adjoint, measures)
+        periods = self.equations.schedule.stages[index].motion.periods
+        settling = math.prod(periods) if periods else _SETTLING / self.equations.fits.frequency
+        clock = settling if periods and adjoint else 0.0
+        evolution = self.evolution(index, state, clock, tolerance, adjoint, measures)
         next(evolution.states(np.array([settling])))
         squared_norms, error = [evolution.squared_norms()] if measures else [], evolution.error
-        if math.isinf(error):
-            return Relaxed(state, error, error, 2 * squared_norms, Decay(0.0, 0.0), 0.0, 0.0)
         limits: list[Limit] = []
-        for stepper in evolution.steppers:
-            step = min(stepper.wanted, stepper.longest) / self._step_scale
-            step = min(step, 1.5 / self.equations.fits.frequency)
-            vectors = int(np.clip(self.spare_bytes // stepper.state.nbytes, 20, _MOST_VECTORS))
-
-            def advance(time: float, stepper: Any = stepper) -> None:
-                evolution.advance(stepper, stepper.direction * time)
-
-            limits.append(find_limit(stepper, stepper.state.copy(), 0.7 * step, vectors, advance))
+        if math.isfinite(error) and periods:
+            limits = self._cycles(index, evolution, state, tolerance, adjoint)
+        elif math.isfinite(error):
+            limits = [self._limit(evolution, stepper) for stepper in evolution.steppers]
+        if not limits:
+            return Relaxed(state, math.inf, math.inf, 2 * squared_norms, Decay(0.0, 0.0), 0.0, 0.0)
 
         sector = self.equations.schedule.stages[index].sector
 
@@ -178,6 +177,8 @@ class Hierarchy:
                     self._squared_norms(index, state + share * transient, window, False)
                 )
         turning = float(np.linalg.norm(self.lattice.rho(state, adjoint)[self._gaps[index] != 0]))
+        if periods and periods[1] > 1 and not adjoint:
+            turning = max(turning, self._change_in(index, state, periods[0]))
         return Relaxed(
             state,
             error,
@@ -188,8 +189,57 @@ class Hierarchy:
             max(turning, *(limit.lasting for limit in limits)),
         )
 
+    def _limit(self, evolution: Evolution, stepper: Any) -> Limit:
+        step = min(stepper.wanted, stepper.longest) / self._step_scale
+        step = min(step, _LONGEST_TURN / self.equations.fits.frequency)
+
+        def advance(time: float) -> None:
+            evolution.advance(stepper, stepper.direction * time)
+
+        return find_limit(
+            stepper, stepper.state.copy(), 0.7 * step, self._vectors(stepper), advance
+        )
+
+    def _cycles(
+        self, index: int, evolution: Evolution, start: Matrix, tolerance: float, adjoint: bool
+    ) -> list[Limit]:
+        """Return the periodic limit of each stepper, or none if the hierarchy is unstable."""
+        schedule = self.equations.schedule
+        stage = schedule.stages[index]
+        window = math.prod(stage.motion.periods or ())
+        generic = stage.sector.block_of(generic_state(schedule.system.levels))[None]
+        size = float(np.linalg.norm(self.lattice.rho(start, adjoint))) or 1.0
+        scout = replace(self, shortenings=0).evolution(
+            index, generic, window * adjoint, tolerance / size, adjoint
+        )
+        steps = recorded_steps(scout, window, 0.7 * _LONGEST_TURN / self.equations.fits.frequency)
+        if steps is None:
+            return []
+        error = _ROUGHLY if adjoint else tuning.AIM * schedule.tolerance
+        return [
+            find_cycle(evolution, each, steps, error, self._step_scale, self._vectors(each))
+            for each in evolution.steppers
+        ]
+
+    def _vectors(self, stepper: Any) -> int:
+        return int(np.clip(self.spare_bytes // stepper.state.nbytes, 20, _MOST_VECTORS))
+
+    def _change_in(self, index: int, state: Matrix, period: float) -> float:
+        """Return the size of what comes back after a window of periods, but not after each."""
+        size = float(np.linalg.norm(self.lattice.rho(state)))
+        error = tuning.NEGLIGIBLE * self.equations.schedule.tolerance * size
+        evolution = self.evolution(index, state, 0.0, error)
+        change = self.lattice.rho(next(evolution.states(np.array([period]))) - state)
+        # Far less than this is the error of the state itself, which the check measures.
+        moved = float(np.linalg.norm(change))
+        return (
+            moved if moved > tuning.MOST_GROWTH * self.equations.schedule.tolerance * size else 0.0
+        )
+
     def _squared_norms(self, index: int, state: Matrix, duration: float, adjoint: bool) -> Reals:
-        evolution = self.evolution(index, state, 0.0, math.inf, adjoint, measures=True)
+        is_cycle = self.equations.schedule.stages[index].motion.periods is not None
+        clock = duration if is_cycle and adjoint else 0.0
+        evolution = self.evolution(index, state, clock, math.inf, adjoint, measures=True)
         next(evolution.states(np.array([duration])))
         return evolution.squared_norms()
 

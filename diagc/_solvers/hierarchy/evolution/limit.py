@@ -14,14 +14,14 @@ import numpy as np
 from diagc._support.arrays import Reals
 
 STEPS = 24  # in P
-_ROUNDING = 3e-14  # a motion that changes the state by less than this in P counts as none
+ROUNDING = 3e-14  # a motion that changes the state by less than this in P counts as none
 _LARGEST_GAIN = 30.0  # of P; beyond it the steps are too long, or else the hierarchy is unstable
-_HALVINGS = 3
-_RESTARTS = 12
+HALVINGS = 3
+RESTARTS = 12
 _UNDAMPED = 1e-8  # the decay for each radian, below which an oscillation goes on for ever
 
 
-class _Unstable(Exception):  # noqa: N818 (no error)
+class Unstable(Exception):  # noqa: N818 (no error)
     """P makes some vector much longer."""
 
 
@@ -62,12 +62,12 @@ def find_limit(
 
     state, halvings = start.ravel().copy(), 0
     transient, later = np.zeros(start.size), np.zeros(start.size)
-    floor, slowest, lasting, error = _ROUNDING * np.linalg.norm(start), 0.0, 0.0, math.inf
-    for _ in range(_RESTARTS):
+    floor, slowest, lasting, error = ROUNDING * np.linalg.norm(start), 0.0, 0.0, math.inf
+    for _ in range(RESTARTS):
         try:
-            space = _Krylov(change, change(state), floor * math.sqrt(steps), most_vectors)
-        except _Unstable:
-            if (halvings := halvings + 1) > _HALVINGS:
+            space = Krylov(change, change(state), floor * math.sqrt(steps), most_vectors)
+        except Unstable:
+            if (halvings := halvings + 1) > HALVINGS:
                 error = math.inf
                 break
             step /= 2
@@ -112,7 +112,7 @@ def _lasting(stepper: Any, motion: np.ndarray) -> float:
     return float(np.linalg.norm(rho)) if abs(rate.real) < _UNDAMPED * abs(rate.imag) else 0.0
 
 
-class _Krylov:
+class Krylov:
     """An orthonormal basis of r, B r, B^2 r, ..., long enough to solve B x = r down to `floor`."""
 
     def __init__(
@@ -120,8 +120,8 @@ class _Krylov:
     ) -> None:
         self.floor, self.size = floor, 0
         self.residual = norm = float(np.linalg.norm(residual))
-        if not norm <= _LARGEST_GAIN * floor / _ROUNDING:
-            raise _Unstable
+        if not norm <= _LARGEST_GAIN * floor / ROUNDING:
+            raise Unstable
         vectors, matrix = np.empty((most + 1, len(residual))), np.zeros((most + 1, most))
         vectors[0] = residual / (norm or 1)
         null = np.ones(1)  # of the transposed matrix; its norm gives the residual of least squares
@@ -129,7 +129,7 @@ class _Krylov:
             n = self.size = self.size + 1
             vector = change(vectors[n - 1])
             if not np.linalg.norm(vector) < _LARGEST_GAIN:
-                raise _Unstable
+                raise Unstable
             for _ in range(2):
                 overlaps = vectors[:n] @ vector
                 vector -= overlaps @ vectors[:n]

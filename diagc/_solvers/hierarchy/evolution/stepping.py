@@ -90,6 +90,20 @@ class Evolution:
         errors[:] += 0 if math.isfinite(self.error) else math.inf
         return self._joined(roots), np.linalg.norm(errors, axis=0)
 
+    @property
+    def edges(self) -> Reals:
+        """The times at which a drive may jump."""
+        return self._liouville.shapes.rights
+
+    def step_times(self, stepper: Any, end: float) -> Reals:
+        """Take one of `steppers` to the time `end`, and return the times between its steps."""
+        times, nowhere = [stepper.time], np.zeros((0, self._liouville.size))
+        while stepper.time != end and not stepper.is_unstable:
+            stepper.advance(end, np.zeros(0), nowhere, np.zeros(0), 1)
+            self._pace.check(self._work, 0.0)
+            times += [stepper.time] * (stepper.time != times[-1])
+        return np.array(times)
+
     def squared_norms(self) -> Reals:
         """Return for each member the integrals over time of the columns of `Liouville.gains`."""
         liouville = self._liouville

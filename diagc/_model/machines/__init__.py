@@ -1,0 +1,1 @@
+"""What driven machines add to a model: switched couplings, periods and the baths' energies."""

@@ -1,0 +1,1 @@
+"""The energy that each bath takes up at each frequency."""
