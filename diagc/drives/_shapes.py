@@ -12,6 +12,7 @@ from diagc.drives._base import BuiltinShape, apart, between, signed_number
 from diagc.errors import InputError
 
 _RADIANS_PER_PANEL = math.pi
+_OFF_ROUND = 0.0137  # results jump with the number of panels, which must not be at round values
 _MAX_PANELS = 2**18
 _REACH = 9.0  # in widths; beyond it a Gaussian is below the rounding of its peak
 _NARROWEST = 1e-10  # of the centre, whose rounding would otherwise distort the pulse
@@ -97,9 +98,8 @@ class Gaussian(BuiltinShape):
 
     def _edges(self, end: float) -> np.ndarray:
         start, stop = np.clip(self._support(), 0, end)
-        panels = max(
-            _carrier_panels(self.frequency, stop - start), round((stop - start) / (2 * self.width))
-        )
+        widths = round((stop - start) / (2 * self.width) + _OFF_ROUND)
+        panels = max(_carrier_panels(self.frequency, stop - start), widths)
         return between(end, np.linspace(start, stop, panels + 1))
 
     def _constant(self) -> float | None:
@@ -165,4 +165,4 @@ def _carrier_panels(frequency: float, duration: float) -> int:
             f"a drive goes through {panels / 2:.3g} periods and the limit is {_MAX_PANELS // 2}; "
             "check the units, or move to a rotating frame"
         )
-    return max(math.ceil(panels), 1)
+    return max(math.ceil(panels - _OFF_ROUND), 1)

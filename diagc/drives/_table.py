@@ -16,6 +16,7 @@ from diagc.errors import InputError
 
 END_SLACK = 1e-5  # the last time may have been rounded to six digits
 _COARSE = 0.03
+_FEW_ROWS = 256  # each stays an edge, so that results do not jump when a flat stretch is varied
 _MAX_ROWS = 2**20
 
 
@@ -103,6 +104,8 @@ class Table(BuiltinShape):
     def _edges(self, end: float) -> np.ndarray:
         self._check_reach(end)
         t, f = self._cubic.x, self._cubic.y
+        if len(t) <= _FEW_ROWS:
+            return between(end, t)
         is_flat = np.zeros(len(t), bool)
         is_flat[1:-1] = (f[:-2] == f[1:-1]) & (f[1:-1] == f[2:])
         return between(end, t[~is_flat])

@@ -15,11 +15,12 @@ from diagc._parallel.interrupts import exit_on_sigterm
 from diagc._parallel.ranks import memory_pools_of_node, on_every_rank
 from diagc._record.findings import Findings
 from diagc._solvers.context import Context, OutOfTime
-from diagc._solvers.hierarchy import sharing
+from diagc._solvers.hierarchy import faint, sharing
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.control.search import Search
 from diagc._solvers.hierarchy.equations.schedule import build_schedule
+from diagc._solvers.hierarchy.evolution.grid import evaluate
 from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc._solvers.hierarchy.forecast import Forecast
 from diagc._solvers.hierarchy.limits import why_no_limit, why_unsettled
@@ -48,7 +49,7 @@ class HierarchySolver(Solver):
             return _lead(model, request, options, context, None)
         with sharing_memory(memory_pools_of_node(comm)):
             tolerance = options.tolerance or DEFAULT_TOLERANCE
-            schedule = on_every_rank(comm, partial(build_schedule, model, request, tolerance))
+            schedule = on_every_rank(comm, lambda: _question(model, request, tolerance)[1].schedule)
 
             def take_part() -> Any:
                 if comm.rank > 0:
@@ -70,7 +71,7 @@ def _lead(
     model: Model, request: Request, options: Options, context: Context, comm: Any
 ) -> Findings:
     tolerance = options.tolerance or DEFAULT_TOLERANCE
-    question = Question(request, build_schedule(model, request, tolerance))
+    tidy, question = _question(model, request, tolerance)
     if question.schedule.has_limit and (reason := why_no_limit(model)):
         raise InputError(
             f"there is no steady state, because {reason}; start from a state (rho0), "
@@ -85,6 +86,9 @@ def _lead(
         resume(search, context.saved)
     meter.on_pause = Forecast(search, context, may_refuse=True).pause
     findings = _findings(search, context)
+    if findings.stats["converged"]:
+        nearby = partial(_confirmed, runner)
+        findings = faint.smoothed(findings, tidy, question.request, question.schedule, nearby)
     if search.resumed_members:
         findings.stats["resumed_members"] = search.resumed_members
     if not request.steady:
@@ -92,6 +96,18 @@ def _lead(
     limits = replace(options, tolerance=tolerance, threads=context.threads)
     steady = SteadySearch(model, request, limits, meter.work, context.seconds_left, context)
     return findings._replace(find_steady=steady)
+
+
+def _question(model: Model, request: Request, tolerance: float) -> tuple[Model, Question]:
+    model, request = faint.without_rounding(model, request)
+    return model, Question(request, build_schedule(model, request, tolerance))
+
+
+def _confirmed(like: Runner, model: Model, request: Request) -> Findings | None:
+    """Solve another problem with the same resources, on this rank alone and with no checkpoint."""
+    question = Question(request, build_schedule(model, request, like.question.tolerance))
+    search = Search(question, replace(like, question=question, find_grid=evaluate))
+    return findings_of(search, "tolerance") if search.run() == "tolerance" else None
 
 
 def _findings(search: Search, context: Context) -> Findings:

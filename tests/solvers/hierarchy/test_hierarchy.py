@@ -216,7 +216,7 @@ def test_a_large_offset_in_the_coupling_is_only_a_known_phase():
 def test_a_dimer_in_two_like_baths_needs_one():
     h, bath = np.array([[1, 1], [1, 0]]), Drude(0.5, 1, temperature=2)
     sites = np.diag([1, 0]), np.diag([0, 1])
-    other = Drude(0.5 * (1 + 1e-12), 1, temperature=2)
+    other = Drude(0.5 * (1 + 3e-4), 1, temperature=2)
     like, unlike = (
         diagc.hierarchy(h, list(zip(pair, sites, strict=True)), UP, 5, 0.5, tolerance=1e-4)
         for pair in ((bath, bath), (bath, other))

@@ -104,7 +104,11 @@ class Members(NamedTuple):
     def _grown(
         self, sizes: Sizes, lifetimes: Lifetimes, wanted: float, fewest: int, most: int
     ) -> "Members":
-        growth = self.lattice.grown(*self._unblocked(sizes), lifetimes, wanted, fewest, most)
+        # Symmetry makes members equally important. Rounding must not be what ranks them.
+        marks = self.lattice.summed_over_arcs(np.sqrt(2 + self.equations.table.conjugates))
+        forward, backward = self._unblocked(sizes)
+        untied = forward * (1 + np.sin(100 * marks)[:, None] / 300)
+        growth = self.lattice.grown(untied, backward, lifetimes, wanted, fewest, most)
         lattice = Lattice(self.equations.table, growth.parents, growth.last_modes)
         return Members(self.equations, lattice, Sizes(growth.forward, growth.backward))
 

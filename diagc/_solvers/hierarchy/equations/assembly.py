@@ -20,6 +20,7 @@ from diagc.baths._fitting import Pause
 
 # A step's own estimate cannot see a mode turn or decay, so it may span only this much of either.
 _MOST_RADIANS = 2.0
+_ALMOST = 0.993  # keeps a mode with round parameters off a border, at which results would jump
 
 
 class FitSettings(NamedTuple):
@@ -72,7 +73,8 @@ class Equations(NamedTuple):
     def longest_step(self) -> float:
         """A step that still follows the rotation of every mode."""
         (decays, turns), span = np.abs(self.table.rates.T), self.schedule.span
-        effects = np.minimum(self.strengths * span**2 / (1 + decays * span), 1) * (turns > decays)
+        effects = np.minimum(self.strengths * span**2 / (1 + decays * span), 1)
+        effects *= turns > _ALMOST * decays
         # Two radians miss a hundredth of a mode's effect, which may be a tenth of the tolerance.
         excess = np.maximum(effects / (10 * self.schedule.tolerance), 1)
         fastest = (turns * excess ** (1 / 4)).max(initial=0)
@@ -154,10 +156,12 @@ def _resonances(table: ModeTable, strengths: Reals) -> tuple[np.ndarray, np.ndar
     """Return which modes ring on after acting on the system, and which act within one period."""
     decays, turns = table.rates.T
     is_plain = table.is_fock == 0
-    is_ringing = is_plain & (np.abs(turns) > decays) & (strengths > decays**2)
+    is_ringing = is_plain & (np.abs(turns) > _ALMOST * decays) & (strengths > _ALMOST * decays**2)
     # A mode that neither turns nor decays is static disorder, whose members keep their traces.
     squared_rates = decays**2 + turns**2
-    return is_ringing, is_plain & (1e-18 * strengths < squared_rates) & (squared_rates < strengths)
+    return is_ringing, is_plain & (1e-18 * strengths < squared_rates) & (
+        _ALMOST * squared_rates < strengths
+    )
 
 
 def _with_leaks(

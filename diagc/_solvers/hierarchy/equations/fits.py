@@ -18,6 +18,7 @@ from diagc.baths._fitting import Pause, fingerprint, tabulated, tabulated_wave
 T = TypeVar("T")
 
 _KEPT = 32  # tables and fits
+_OFF_ROUND = 0.0729
 _cache: dict[Hashable, Any] = {}
 _cache_lock = threading.Lock()
 
@@ -72,8 +73,8 @@ def fit_baths(
 
     A fit that is used `for_ever` has no mode that grows.
 
-    The scales are rounded to powers of two or of its root, so that a sweep of H finds its fits
-    again, and gets the same numbers as without them.
+    The scales are rounded to octaves or half octaves, so that a sweep of H finds its fits again,
+    and gets the same numbers as without them.
     """
     least, span = spans
     frequency = _rounded(max(frequency, 4 / span), 2)
@@ -167,4 +168,6 @@ def _dephased_band(table: Piecewise, dephasing: float) -> float:
 
 
 def _rounded(value: float, per_octave: int) -> float:
-    return float(2 ** (math.ceil(per_octave * math.log2(value) - 1e-9) / per_octave))
+    """Round up. The result jumps where the value passes a rung, so no rung is a round number."""
+    rung = math.ceil(per_octave * math.log2(value) - _OFF_ROUND) + _OFF_ROUND
+    return float(2 ** (rung / per_octave))

@@ -8,8 +8,9 @@ from diagc._kernels.hierarchy.modes import Modes
 from diagc._numerics.realisation import Realisation
 from diagc._support.arrays import Matrix, Reals
 
-_NARROW = 4.0  # a resonance turns this many radians while it decays by one e-fold
-_TURNING = 2.0  # the same for a broad one, which is only split off if it is distinct
+# Results jump at these borders, so no bath with round parameters should lie on one.
+_NARROW = 3.97  # a resonance turns this many radians while it decays by one e-fold
+_TURNING = 2.03  # the same for a broad one, which is only split off if it is distinct
 _FAST = 3.0  # beside the system's frequency; arcs that hop into such a mode would limit the steps
 _DISTINCT = 1.2  # a pole with a smaller condition number cancels against no other
 

@@ -16,13 +16,19 @@ from diagc._numerics.piecewise import TERMS, Piecewise
 from diagc._solvers.hierarchy.equations.system import System, cleaned
 from diagc.baths._fitting import tabulated
 
+_LARGE = 0.987  # not 1, at which couplings with round entries would lie on the border
+
 
 def without_offsets(system: System, span: float, error: float) -> tuple[System, list[Varying]]:
     """Return the system with centred couplings, and the drives, which add at most `error`."""
     reservoirs, drives = [], []
     for reservoir in system.reservoirs:
         centre, spread = reservoir.centre, reservoir.spread
-        if reservoir.carrier is None and reservoir.shape is None and 0 < spread < abs(centre):
+        if (
+            reservoir.carrier is None
+            and reservoir.shape is None
+            and 0 < spread < _LARGE * abs(centre)
+        ):
             couplings = cleaned(reservoir.couplings - centre * np.eye(system.levels))
             reservoir = replace(reservoir, couplings=couplings)
             accuracy = error / (2 * abs(centre) * spread * span * len(system.reservoirs))

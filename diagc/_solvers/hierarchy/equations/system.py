@@ -85,7 +85,7 @@ def build_system(
     frame = conserved_energies(model.hamiltonian, [*terms, *plain], [*jumps, *lowering])
 
     reservoirs = [
-        Reservoir(bath, couplings, _carrier(frame, couplings) if is_wave else None, shape)
+        Reservoir(bath, couplings, carrier_of(frame, couplings) if is_wave else None, shape)
         for bath, couplings, is_wave, shape in model.coupled_baths
     ]
     reservoirs = [_at_its_height(each, reach) for each in reservoirs]
@@ -135,7 +135,7 @@ def _at_its_height(reservoir: Reservoir, reach: float) -> Reservoir:
     return replace(reservoir, couplings=height * reservoir.couplings, height=height or 1.0)
 
 
-def _carrier(frame: Reals, couplings: Matrix) -> float:
+def carrier_of(frame: Reals, couplings: Matrix) -> float:
     lowering = np.abs(couplings[0] + 1j * couplings[1])
     lower, upper = np.unravel_index(lowering.argmax(), lowering.shape)
     return float(frame[upper] - frame[lower])

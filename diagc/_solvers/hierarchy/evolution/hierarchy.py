@@ -92,7 +92,8 @@ class Hierarchy:
         first, longest = (scale * each for each in self._step_limits)
         pace = Pace(tolerance, self.weights[adjoint], first, longest, self.threads, self.meter.add)
         # Every step must change, also one that ends on a delay or is still growing after a kick.
-        pace = pace._replace(fewest=1 + self.shortenings, most_growth=1 + scale)
+        # Two steps between two delays could otherwise stay two.
+        pace = pace._replace(fewest=1 + 2 * self.shortenings, most_growth=1 + scale)
         if not adjoint:
             pace = pace._replace(relative_tolerance=scale**4 * _LOOSE / radians)
         liouville = equations.liouvilles[index]
