@@ -9,6 +9,7 @@ import numpy as np
 from diagc._model.couplings import CoupledBath
 from diagc._model.drive import Drive, Shape
 from diagc._model.jumps import VaryingJump
+from diagc._model.mixing import Mixing
 from diagc._model.model import Model, read_only
 from diagc._model.options import Options, build_options
 from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait
@@ -42,6 +43,8 @@ def _write_model(group: Any, record: Record) -> None:
     identities = [id(bath) for bath in model.baths]
     if len(set(identities)) < len(identities):
         group["bath_copy_of"] = [identities.index(each) for each in identities]
+    if model.mixing is not None:
+        write_values(group.create_group("mixing"), model.mixing._asdict())
     if len(model.jumps):
         group["jumps"] = model.jumps
     _write_drives(group, model.drives, t_max)
@@ -79,6 +82,7 @@ def read_model(root: Any) -> Model:
         units=Units(**read_values(group["units"])) if "units" in group else None,
         varying_jumps=tuple(VaryingJump(*term) for term in _read_terms(group, "varying_jumps")),
         period=float(group.attrs["period"]) if "period" in group.attrs else None,
+        mixing=Mixing(**read_values(group["mixing"])) if "mixing" in group else None,
     )
 
 

@@ -10,6 +10,7 @@ from diagc._model.bath_units import in_units
 from diagc._model.drive import Shape
 from diagc._model.machines.switches import read_switch, split_switch
 from diagc._model.matrices import Space, hermitian_part, is_hermitian, read_only
+from diagc._model.mixing import Mixing, Share, mixing_of
 from diagc._model.options import Options
 from diagc._model.qutip_objects import comes_from_qutip, is_qutip
 from diagc._model.units import Units
@@ -77,7 +78,7 @@ def correlated(bath: Any, couplings: Any, matrix: Any) -> list[tuple[Any, Any]]:
     `matrix`, which must be real, symmetric and positive semidefinite. Each of its eigenvectors v,
     with the eigenvalue m, gives one independent copy of the bath on the coupling
     sqrt(m) sum_a v[a] couplings[a]. Every solver takes the pairs as its baths, alone or in a list
-    with others.
+    with others. A result has one heat current for each of `couplings`, in their order.
 
     If all couplings are `diagc.RotatingWave`, the matrix may be complex and Hermitian, and then
     :math:`\langle \hat B_a(t) \hat B_b^\dagger(0) \rangle` is proportional to it.
@@ -109,37 +110,47 @@ def correlated(bath: Any, couplings: Any, matrix: Any) -> list[tuple[Any, Any]]:
     if qobjs := [each for each in given if is_qutip(each, "Qobj")]:
         combinations = [type(qobjs[0])(each, dims=qobjs[0].dims) for each in combinations]
     mixtures = [RotatingWave(each) if all(rotating) else each for each in combinations]
-    return [(bath, each if factor is None else [each, factor]) for each in mixtures]
+    shares = [Share((bath, each if factor is None else [each, factor])) for each in mixtures]
+    parts = np.array([_quadratures(each) if all(rotating) else [each] for each in operators])
+    for share, column in zip(shares, weights.T.conj()[..., None], strict=True):
+        # A complex weight turns the two quadratures into each other.
+        turned = np.kron(column.real, np.eye(2)) + np.kron(column.imag, [[0, 1], [-1, 0]])
+        share.given, share.weights = parts, turned if all(rotating) else column
+    return list(shares)
 
 
 def read_baths(
     baths: Any, space: Space, units: Units, options: Options | None
-) -> tuple[CoupledBath, ...]:
+) -> tuple[tuple[CoupledBath, ...], Mixing | None]:
     """A bath that is given several times stays one object, and acts as independent copies."""
     entries = _entries(baths)
-    given = _with_shapes(entries, space, units, options)
+    given, scales = _with_shapes(entries, space, units, options)
     distinct = {id(each.bath): each.bath for each in given}
     converted = {key: in_units(as_bath(bath), bath, units) for key, bath in distinct.items()}
     coupled = [each._replace(bath=converted[id(each.bath)]) for each in given]
     for each in coupled:
         if each.rotating_wave:
             check_rotating_wave(each.bath)
+    kept = dict(enumerate(coupled))
     # Merging compares every two couplings, and a thermal bath never needs it.
-    if all(isinstance(bath, ThermalBath) for bath in converted.values()):
-        return tuple(coupled)
-    sums = _sums(coupled)
-    return tuple(
-        each._replace(bath=sums.get(index, each.bath))
-        for index, each in enumerate(coupled)
-        if each.rotating_wave or index in sums
-    )
+    if not all(isinstance(bath, ThermalBath) for bath in converted.values()):
+        sums = _sums(coupled)
+        kept = {
+            index: each._replace(bath=sums.get(index, each.bath))
+            for index, each in kept.items()
+            if each.rotating_wave or index in sums
+        }
+    if not any(isinstance(entry, Share) for entry in entries):
+        return tuple(kept.values()), None
+    couplings = [each.couplings for each in coupled]
+    return tuple(kept.values()), mixing_of(entries, couplings, scales, kept)
 
 
 def _with_shapes(
     entries: list[Any], space: Space, units: Units, options: Options | None
-) -> list[CoupledBath]:
-    """An f that is given several times stays one object."""
-    coupled, shapes = [], {id(None): cast(Shape | float, 1.0)}
+) -> tuple[list[CoupledBath], list[float]]:
+    """Also return each constant f, or 1. An f that is given several times stays one object."""
+    coupled, scales, shapes = [], [], {id(None): cast(Shape | float, 1.0)}
     for number, entry in enumerate(entries):
         name, factor = "the coupling" + f" of bath {number}" * (len(entries) > 1), None
         if isinstance(entry, _SEQUENCE) and len(entry) == 2:
@@ -153,7 +164,8 @@ def _with_shapes(
         elif shape != 1:
             each = each._replace(couplings=read_only(shape * each.couplings))
         coupled.append(each)
-    return coupled
+        scales.append(shape if isinstance(shape, float) else 1.0)
+    return coupled, scales
 
 
 def _sums(coupled: list[CoupledBath]) -> dict[int, Bath]:
@@ -221,7 +233,7 @@ def _coupled(entry: Any, space: Space, name: str) -> CoupledBath:
         if _own_couplings(bath):
             raise InputError(f"a {type(bath).__name__} has its own Hermitian coupling Q")
         c = space.operator(given.c, name)
-        return CoupledBath(bath, read_only(np.array([c + c.conj().T, 1j * (c.conj().T - c)])), True)
+        return CoupledBath(bath, read_only(_quadratures(c)), True)
     coupling = _coupling(space, given, name)
     for operator in _own_couplings(bath):
         if (
@@ -233,6 +245,10 @@ def _coupled(entry: Any, space: Space, name: str) -> CoupledBath:
                 "pass the HEOM bath alone, or an environment with the coupling"
             )
     return CoupledBath(bath, read_only(np.array([coupling])))
+
+
+def _quadratures(c: Matrix) -> Matrix:
+    return np.array([c + c.conj().T, 1j * (c.conj().T - c)])
 
 
 def _coupling(space: Space, value: Any, name: str) -> Matrix:

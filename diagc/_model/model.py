@@ -13,9 +13,10 @@ from diagc._model.hamiltonian import read_hamiltonian
 from diagc._model.jumps import VaryingJump, read_jumps
 from diagc._model.machines.periods import check_period, common_period, over_two_periods
 from diagc._model.matrices import Space, read_only
+from diagc._model.mixing import Mixing
 from diagc._model.options import Options
 from diagc._model.units import Units
-from diagc._support.arrays import Matrix
+from diagc._support.arrays import Indices, Matrix
 from diagc.baths import Bath
 from diagc.errors import InputError
 
@@ -33,6 +34,7 @@ class Model:
     units: Units | None = None
     varying_jumps: tuple[VaryingJump, ...] = ()
     period: float | None = None  # as given, with which the drives, jumps and couplings all repeat
+    mixing: Mixing | None = None  # only if some baths are correlated
 
     @property
     def levels(self) -> int:
@@ -65,6 +67,22 @@ class Model:
         shapes = self.shapes(drives)
         return (self.period or common_period(shapes)) if shapes else None
 
+    @cached_property
+    def given_couplings(self) -> Mixing:
+        """The couplings as the user gave them. Each has a heat current."""
+        unmixed = Mixing(self.couplings, np.eye(len(self.couplings)), self._first_couplings)
+        return self.mixing or unmixed
+
+    def reading_sizes(self) -> list[float]:
+        """Return for each bath the size of the operators with which heat currents read it."""
+        operators, weights, _ = self.given_couplings
+        sizes = np.linalg.norm(np.linalg.norm(operators, 2, axis=(1, 2)) * weights.T, axis=1)
+        return [float(sizes[first]) for first in self._first_couplings]
+
+    @property
+    def _first_couplings(self) -> Indices:
+        return np.cumsum([0, *(len(each.couplings) for each in self.coupled_baths[:-1])])
+
     def with_baths(self, baths: Iterable[Bath]) -> "Model":
         """Return the model with other baths on the same couplings."""
         pairs = zip(self.coupled_baths, baths, strict=True)
@@ -94,7 +112,7 @@ def read_model(
     static, drives = read_hamiltonian(hamiltonian, space, units or Units(), options_of_h)
     if len(static) < 2:
         raise InputError("the Hamiltonian must have at least 2 levels")
-    coupled_baths = read_baths(baths, space, units or Units(), options)
+    coupled_baths, mixing = read_baths(baths, space, units or Units(), options)
     constant, varying = read_jumps(jumps, space, units or Units(), options)
     model = Model(
         hamiltonian=static,
@@ -104,6 +122,7 @@ def read_model(
         units=None if units == Units() else units,
         varying_jumps=varying,
         period=options.period if options else None,
+        mixing=mixing,
     )
     if model.period:
         check_period(model.shapes(), model.period)

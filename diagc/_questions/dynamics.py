@@ -14,7 +14,8 @@ from diagc._record.record import Record
 
 class Dynamics(Question):
     def header(self, model: Model, request: Request) -> list[str]:
-        currents = [f"heat_current_{x}" for x in range(len(model.baths)) if request.currents]
+        count = len(model.given_couplings.starts) if request.currents else 0
+        currents = [f"heat_current_{index}" for index in range(count)]
         return header(["t"], [*column_names(request), *zip(currents, currents, strict=True)])
 
     def table(self, record: Record) -> Table:

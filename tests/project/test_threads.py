@@ -51,11 +51,12 @@ def test_a_muted_thread_does_not_mute_another():
         other.result()
 
 
-def test_only_the_command_changes_the_warning_filters():
+def test_only_the_command_and_sweeps_change_the_warning_filters():
+    """A sweep does so once for all its threads, under a lock."""
     changes = {"catch_warnings", "simplefilter", "filterwarnings"}
     for path in (ROOT / "diagc").rglob("*.py"):
         names = {getattr(node, "attr", "") for node in ast.walk(ast.parse(path.read_bytes()))}
-        assert path.parent.name == "_cli" or not names & changes, path
+        assert path.parent.name in ("_cli", "_sweeps") or not names & changes, path
 
 
 def blas_threads():

@@ -126,7 +126,10 @@ def _equations(search: Search, saved: Arrays, names: tuple[str, ...]) -> Equatio
 
 
 def _asked(search: Search) -> NDArray[np.float64]:
-    return np.array([search.question.tolerance, search.question.request.currents])
+    question = search.question
+    asked = np.array([question.tolerance, question.request.currents])
+    mixing = question.schedule.system.given_couplings
+    return np.append(asked, mixing.numbers()) if question.request.currents else asked
 
 
 def _read(saved: Arrays, names: tuple[str, ...]) -> list[Any]:

@@ -80,7 +80,7 @@ class SteadySearch:
         if has_currents == self.request.currents:
             return steady
         assert steady.changes is not None
-        zeros = np.zeros(len(model.baths))
+        zeros = np.zeros(len(model.given_couplings.starts))
         changes = steady.changes._replace(
             currents=np.zeros((len(steady.changes.states), len(zeros)))
         )
@@ -130,6 +130,10 @@ def _carries_no_heat(model: Model) -> bool:
     """Whether the steady currents vanish exactly, so that no tolerance relative to them exists."""
     betas = {getattr(bath, "beta", None) for bath in model.baths}
     is_equilibrium = len(betas) == 1 and None not in betas
+    if model.mixing is not None:
+        # Energy can circle between correlated couplings, unless time reversal forbids it.
+        is_real = not (model.hamiltonian.imag.any() or model.mixing.operators.imag.any())
+        return not len(model.jumps) and is_equilibrium and is_real
     return not len(model.jumps) and (len(model.baths) == 1 or is_equilibrium)
 
 

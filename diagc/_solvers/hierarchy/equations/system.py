@@ -8,6 +8,7 @@ import numpy as np
 
 from diagc._kernels.hierarchy.superoperators import is_diagonal
 from diagc._model.drive import Shape
+from diagc._model.mixing import Mixing
 from diagc._model.model import Model
 from diagc._numerics.piecewise import values_at_nodes
 from diagc._solvers.physics.frame import conserved_energies
@@ -27,11 +28,15 @@ class Reservoir:
     carrier: float | None  # of a rotating wave: the frequency that the frame takes out of it
     shape: Shape | None = None  # the couplings are f(t) / height times these
     height: float = 1.0
+    reading: float = 0.0  # the size of the operators with which heat currents read this bath
 
     @property
     def spread(self) -> float:
-        """The difference between the largest and smallest eigenvalue of the coupling."""
-        return self._extremes[1] - self._extremes[0]
+        """The difference between the largest and smallest eigenvalue of the coupling.
+
+        It is at least `reading`: a multiple of the identity leaves rho alone, but has a current.
+        """
+        return max(self._extremes[1] - self._extremes[0], self.reading)
 
     @property
     def centre(self) -> float:
@@ -56,6 +61,7 @@ class System:
     frame: Reals  # diagonal in both bases
     reservoirs: tuple[Reservoir, ...]
     jumps: Matrix
+    given_couplings: Mixing  # with which the heat currents are read, in the user's basis
 
     @property
     def levels(self) -> int:
@@ -89,7 +95,12 @@ def build_system(
         for bath, couplings, is_wave, shape in model.coupled_baths
     ]
     reservoirs = [_at_its_height(each, reach) for each in reservoirs]
-    if not keeps_baths_apart:
+    heights = [each.height for each in reservoirs for _ in each.couplings]
+    given = model.given_couplings._replace(weights=model.given_couplings.weights * heights)
+    if keeps_baths_apart:
+        sizes = zip(reservoirs, model.reading_sizes(), strict=True)
+        reservoirs = [replace(each, reading=each.height * size) for each, size in sizes]
+    else:
         reservoirs = _combined(reservoirs)
     plain = [reservoir.couplings[0] for reservoir in reservoirs if reservoir.carrier is None]
     basis = _common_eigenbasis(plain, frame)
@@ -98,11 +109,15 @@ def build_system(
         turned = [[_turned(basis, each) for each in group] for group in operators]
         if model.levels > 4 and _entries_of_generator(*turned) > _entries_of_generator(*operators):
             basis = None
-    system = System(basis, frame, (), model.jumps)
+    system = System(basis, frame, (), model.jumps, given)
     reservoirs = [replace(each, couplings=system.inward(each.couplings)) for each in reservoirs]
     empty = np.zeros((0, model.levels, model.levels), np.complex128)
     return System(
-        basis, frame, tuple(reservoirs), system.inward(model.jumps) if len(model.jumps) else empty
+        basis,
+        frame,
+        tuple(reservoirs),
+        system.inward(model.jumps) if len(model.jumps) else empty,
+        given,
     )
 
 

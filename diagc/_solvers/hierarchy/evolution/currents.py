@@ -71,10 +71,11 @@ def with_currents(hierarchy: Hierarchy, probe: Matrix, gross: float) -> Matrix:
     """Return an observable that also reads the first arcs, as the currents do."""
     schedule = hierarchy.equations.schedule
     rows, mixing = _first_arcs(hierarchy)
-    couplings = np.concatenate([reservoir.couplings for reservoir in schedule.system.reservoirs])
+    operators, shares, _ = schedule.system.given_couplings
+    couplings = schedule.system.inward(operators)
     # Irrational weights, since the steady currents themselves add up to zero.
     weights = np.cos(1 + 2.4 * np.arange(len(couplings))) * np.sqrt(2) / gross
-    readings = weights[:, None] * mixing[1 + len(couplings) :].real
+    readings = weights[:, None] * (shares @ mixing[1 + shares.shape[1] :].real)
     state = np.zeros((len(hierarchy.lattice.slots.decays), *probe.shape), np.complex128)
     state[rows] = np.tensordot(readings.T, schedule.block_before_end(couplings), 1)
     state[: hierarchy.lattice.slots.readings] += probe
@@ -101,16 +102,17 @@ def _currents(equations: Equations, sums: Matrix) -> tuple[Reals, float]:
 
     fields = [term.closed + term.instant(rho) for term in terms]
     slope = moved(rho) + sum(_a(term.coupling, x) for term, x in zip(terms, fields, strict=True))
-    flows = []
-    for term in terms:
+    operators, shares, starts = schedule.system.given_couplings
+    couplings, flows = schedule.system.inward(operators), np.zeros((len(operators), len(rho)))
+    for term, share in zip(terms, shares.T, strict=True):
         at_once = term.instant(rho)
         change = term.opened(rho) - term.decaying + term.instant(slope) - moved(at_once)
         for other in terms:
             # Two arcs that both close at once have no order, so each order counts half.
             both = (other.instant(at_once) + term.instant(other.instant(rho))) / 2
             change -= _a(other.coupling, term.instant(other.closed) + both)
-        flows.append(np.einsum("ij,tji->t", term.coupling, change).real)
-    starts = np.cumsum([0, *(len(each.couplings) for each in schedule.system.reservoirs[:-1])])
+        own = np.flatnonzero(share)
+        flows[own] += share[own, None] * np.einsum("pij,tji->pt", couplings[own], change).real
     values = np.add.reduceat(flows, starts)
     values[:, stage.delays == 0] = 0  # the baths are not yet correlated with the system
     sizes = [
