@@ -44,7 +44,7 @@ class Members(NamedTuple):
         is excited to be seen, and a resonant one to live for the whole `duration` of the run.
         """
         doubtful = round(tuning.DOUBTFUL_SHARE * (fewest - len(self.lattice)))
-        members = self.grown(wanted, fewest - doubtful, most - doubtful)
+        members = self._unblocked().grown(wanted, fewest - doubtful, most - doubtful)
         size = max(len(members.lattice) + doubtful, fewest)
         forward, backward = members.sizes
         seen = forward.copy()
@@ -91,22 +91,22 @@ class Members(NamedTuple):
             first += len(new.rates)
         return np.concatenate(modes), np.concatenate(differences)
 
-    def _unblocked(self, sizes: Sizes) -> Sizes:
+    def _unblocked(self) -> "Members":
         """Have the first arcs of Fock states guessed, if they stayed empty.
 
         S opens them only once the next Fock state is there, and A does nothing to a mixed state.
         """
-        first_arcs = 1 + np.flatnonzero(self.equations.table.is_fock)
+        sizes, first_arcs = self.sizes, 1 + np.flatnonzero(self.equations.table.is_fock)
         empty = first_arcs[sizes.forward[first_arcs, 0] <= ROUNDING**2 * sizes.forward[0, 0]]
         is_known = ~np.isin(np.arange(len(self.lattice)), empty)[:, None]
-        return Sizes(*(each * is_known for each in sizes)) if empty.size else sizes
+        return self._replace(sizes=Sizes(*(each * is_known for each in sizes)))
 
     def _grown(
         self, sizes: Sizes, lifetimes: Lifetimes, wanted: float, fewest: int, most: int
     ) -> "Members":
         # Symmetry makes members equally important. Rounding must not be what ranks them.
         marks = self.lattice.summed_over_arcs(np.sqrt(2 + self.equations.table.conjugates))
-        forward, backward = self._unblocked(sizes)
+        forward, backward = sizes
         untied = forward * (1 + np.sin(100 * marks)[:, None] / 300)
         growth = self.lattice.grown(untied, backward, lifetimes, wanted, fewest, most)
         lattice = Lattice(self.equations.table, growth.parents, growth.last_modes)
