@@ -36,7 +36,8 @@ class Truth(NamedTuple):
 
     def scale(self, question: str) -> float:
         """What a tolerance is a share of."""
-        return float(np.abs(self.values).max()) if question.endswith("currents") else 1.0
+        is_relative = question.endswith(("currents", "energy"))
+        return float(np.abs(self.values).max()) if is_relative else 1.0
 
     def error(self, question: str) -> float:
         return float(self.errors.max()) / self.scale(question)

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibration.cases import Kind, kind_of
+from calibration.cases import Kind
 from calibration.runs import Outcome
+from calibration.seeds import kind_of
 
 LEAST_SOLVED, LEAST_WITHIN, MOST_TOLERANCES = 0.97, 0.95, 2
 TIGHT = 1e-3  # below this tolerance, no share of the problems has to be solved

@@ -7,12 +7,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from calibration.asking import Withheld, ask
 from calibration.cases import Truth
+from calibration.machines import Case
 from calibration.problem import Problem
 from diagc.errors import AccuracyWarning, DiagcError
 
@@ -53,12 +55,15 @@ def _capped(seconds: float) -> Iterator[None]:
         signal.signal(signal.SIGPROF, before)
 
 
-def run(problem: Problem, truth: Truth, tolerance: float, cap: float, **options: Any) -> Outcome:
+def run(
+    problem: Problem | Case, truth: Truth, tolerance: float, cap: float, **options: Any
+) -> Outcome:
     start = time.process_time()
     try:
         with warnings.catch_warnings(record=True) as caught, _capped(cap):
             warnings.simplefilter("always", AccuracyWarning)
-            values, errors, stats = ask(problem, tolerance=tolerance, threads=1, **options)
+            asked = problem.ask if isinstance(problem, Case) else partial(ask, problem)
+            values, errors, stats = asked(tolerance=tolerance, threads=1, **options)
     except _Cut:
         return Outcome("cut", time.process_time() - start)
     except (Withheld, DiagcError) as reason:

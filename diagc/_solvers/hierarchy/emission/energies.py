@@ -87,10 +87,16 @@ def bath_energies(
 def _channels(hierarchy: Hierarchy) -> list[_Channel]:
     schedule = hierarchy.equations.schedule
     shapes = {each.reservoir: each.shape for each in schedule.stages[0].motion.switches}
-    return [
-        _Channel(each, shapes.get(number), each.couplings, each.couplings)
-        for number, each in enumerate(schedule.system.reservoirs)
-    ]
+    system, channels = schedule.system, []
+    operators, shares, starts = system.given_couplings
+    couplings = np.concatenate([each.couplings for each in system.reservoirs])
+    owners = [number for number, each in enumerate(system.reservoirs) for _ in each.couplings]
+    for own in np.split(np.arange(len(operators)), starts[1:]):
+        number = owners[np.abs(shares[own]).max(axis=0).argmax()]
+        sources = np.tensordot(shares[own], couplings, 1)
+        readings = system.inward(operators[own])
+        channels.append(_Channel(system.reservoirs[number], shapes.get(number), readings, sources))
+    return channels
 
 
 def _panels(hierarchy: Hierarchy, steps: Reals, jumps: Reals) -> list[float]:
@@ -136,7 +142,7 @@ class _Copies:
         self._frequencies = frequencies - (reservoir.carrier or 0.0)
         self._phases: dict[str, Matrix] = {}
 
-        parts = np.ones(1) if reservoir.carrier is None else _LOWERING
+        parts = np.ones(1) if len(channel.sources) == 1 else _LOWERING
         of_s, of_a = emission_weights(reservoir.bath, frequencies)
         self._openings = np.kron(np.column_stack([of_s, 1j * of_a]), parts)
         self._sources = self._stage.sector.block_of(channel.sources)
@@ -148,7 +154,8 @@ class _Copies:
         self._gained = np.zeros(len(frequencies))
         self.energies = np.zeros((len(self._stage.delays), len(frequencies)))
         turn = min(1 / equations.fits.frequency, self._stage.delays[-1])
-        self.gross = float(np.abs(of_a).max() * (reservoir.norm * turn) ** 2)
+        sizes = [np.linalg.norm(each[0], 2) for each in (channel.readings, channel.sources)]
+        self.gross = float(np.abs(of_a).max() * np.prod(sizes) * turn**2)
 
     def go_through(self, times: Reals, states: Matrix) -> bool:
         """Go through a panel, on whose nodes x has these states. Return whether that was stable."""

@@ -15,7 +15,6 @@ from diagc._solvers.hierarchy.equations.offsets import without_offsets
 from diagc._solvers.hierarchy.equations.system import System, build_system
 from diagc._solvers.hierarchy.tuning import NEGLIGIBLE
 from diagc._support.arrays import Matrix, Reals
-from diagc.errors import InputError
 
 
 class Stage(NamedTuple):
@@ -103,8 +102,6 @@ class Schedule(NamedTuple):
 
 
 def build_schedule(model: Model, request: Request, tolerance: float) -> Schedule:
-    if request.currents and (request.start is None or any(x.shape for x in model.coupled_baths)):
-        raise InputError("heat currents need an initial state, and couplings that are constant")
     steps = list(request.steps)
     if request.start is None and request.kind != "map":
         steps.insert(0, Wait(math.inf))

@@ -19,7 +19,6 @@ from diagc.drives._base import PANEL_TOLERANCE
 
 _AT_ENDS = legendre.legvander(np.array([-1.0, 1.0]), TERMS - 1).T
 _ABRUPT = 1e-3  # a smaller step or bend of f, whose height is 1, needs no steps of its own
-_JUST_BEFORE = 1 - 1e-12  # a sudden switch and an output time may differ by their rounding
 
 
 class Switch(NamedTuple):
@@ -35,10 +34,9 @@ class Switch(NamedTuple):
         values = values_at_nodes(self.shape.coefficients).ravel()
         return float(np.pi / 2 * np.abs(np.diff(values)).sum() / self.shape.edges[-1])
 
-    def before(self, times: Reals) -> tuple[Reals, Reals]:
-        """Return f and its slope just before these times."""
-        shape, times = self.shape, _JUST_BEFORE * times
-        return shape(times)[0], replace(shape, coefficients=_slopes(shape)[None])(times)[0]
+    @property
+    def slope(self) -> Piecewise:
+        return replace(self.shape, coefficients=_slopes(self.shape)[None])
 
 
 def switch_of(number: int, series: Piecewise, height: float, error: float) -> Switch:

@@ -3,6 +3,7 @@
 Closing an arc of coupling a without its vertex gives Phi_a = tr_baths(B_a rho). The current is
 -d<H_bath>/dt = sum over a of <W_a dB_a/dt>, and the derivative of B alone is the commutator of
 that closing with the generator. So it needs no second arc, even if the couplings do not commute.
+A coupling f(t) W puts its f at each vertex, and at the coupling that is read.
 """
 
 import math
@@ -12,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._kernels.hierarchy.modes import Modes
-from diagc._numerics.piecewise import union
+from diagc._numerics.piecewise import Piecewise, union
 from diagc._solvers.hierarchy.equations.assembly import Equations
-from diagc._solvers.hierarchy.equations.motion import Motion
+from diagc._solvers.hierarchy.equations.schedule import Schedule
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
 from diagc._support.arrays import Matrix, Reals
+
+_JUST_BEFORE = 1 - 1e-12  # a sudden switch and an output time may differ by their rounding
 
 
 class Flows(NamedTuple):
@@ -34,14 +37,20 @@ class Flows(NamedTuple):
 
 
 def heat_currents(hierarchy: Hierarchy, step_tolerance: float) -> Flows:
-    """Evolve a schedule of one wait for its currents."""
+    """Evolve a schedule for the currents in its last wait, which may follow an infinite one."""
     equations = hierarchy.equations
-    schedule, (stage,) = equations.schedule, equations.schedule.stages
+    schedule, (*earlier, stage) = equations.schedule, equations.schedule.stages
     rows, mixing = _first_arcs(hierarchy)
-    state = stage.left @ schedule.starts[:1] @ stage.right
+    state, index, residual = schedule.starts[:1], len(earlier), 0.0
+    for first in earlier:
+        settled = hierarchy.relaxed(
+            0, first.left @ state @ first.right, step_tolerance, False, False
+        )
+        state, residual = settled.state, settled.residual
+    state = stage.left @ state @ stage.right
     expected = _expected_flow(equations)
     if stage.is_infinite:
-        relaxed = hierarchy.relaxed(0, state, step_tolerance, adjoint=False, measures=False)
+        relaxed = hierarchy.relaxed(index, state, step_tolerance, adjoint=False, measures=False)
         sums, error = [np.tensordot(mixing, relaxed.state[rows], 1)], relaxed.residual
     else:
         # A current reads the first arcs, also those that decay too fast to matter to rho.
@@ -50,10 +59,11 @@ def heat_currents(hierarchy: Hierarchy, step_tolerance: float) -> Flows:
         weights = hierarchy.weights[0].copy()
         weights[rows, 0] += (readings / expected) ** 2
         watchful = replace(hierarchy, weights=(weights, weights))
-        evolution, sums = watchful.evolution(0, state, 0.0, step_tolerance), []
+        evolution, sums = watchful.evolution(index, state, 0.0, step_tolerance), []
         for delay, blocks in zip(stage.delays, evolution.states(stage.delays, rows), strict=True):
-            sums.append(np.tensordot(mixing, hierarchy.turned(0, blocks, delay, rows=rows), 1))
+            sums.append(np.tensordot(mixing, hierarchy.turned(index, blocks, delay, rows=rows), 1))
         error = evolution.error
+    error += residual
     values, gross = _currents(equations, stage.sector.embedded(np.array(sums)))
     # A small hierarchy may have no flow at all, which would leave its currents without a scale.
     gross = max(gross, expected / 100) if math.isfinite(error) else expected
@@ -84,24 +94,24 @@ def with_currents(hierarchy: Hierarchy, probe: Matrix, gross: float) -> Matrix:
 
 def _currents(equations: Equations, sums: Matrix) -> tuple[Reals, float]:
     """Return the currents and the gross flow, from the sums that `_first_arcs` describes."""
-    schedule, (stage,) = equations.schedule, equations.schedule.stages
+    schedule, stage = equations.schedule, equations.schedule.stages[-1]
     rho, (closed, decaying) = sums[:, 0], np.split(sums[:, 1:].swapaxes(0, 1), 2)
 
     terms, start = [], 0
-    for reservoir, modes in zip(schedule.system.reservoirs, equations.modes, strict=True):
+    for number, (reservoir, modes) in enumerate(
+        zip(schedule.system.reservoirs, equations.modes, strict=True)
+    ):
+        switch = _switch(schedule, number)
         for a, coupling in enumerate(reservoir.couplings):
-            terms.append(
-                _Term(
-                    coupling, reservoir.couplings, modes, a, closed[start + a], decaying[start + a]
-                )
-            )
+            arcs = closed[start + a], decaying[start + a]
+            terms.append(_Term(coupling, reservoir.couplings, modes, a, *arcs, *switch))
         start += len(reservoir.couplings)
 
     def moved(x: Matrix) -> Matrix:
-        return _moved(stage.motion, schedule.system.frame, stage.delays, x)
+        return _moved(schedule, x)
 
     fields = [term.closed + term.instant(rho) for term in terms]
-    slope = moved(rho) + sum(_a(term.coupling, x) for term, x in zip(terms, fields, strict=True))
+    slope = moved(rho) + sum(term.closing(x) for term, x in zip(terms, fields, strict=True))
     operators, shares, starts = schedule.system.given_couplings
     couplings, flows = schedule.system.inward(operators), np.zeros((len(operators), len(rho)))
     for term, share in zip(terms, shares.T, strict=True):
@@ -110,11 +120,13 @@ def _currents(equations: Equations, sums: Matrix) -> tuple[Reals, float]:
         for other in terms:
             # Two arcs that both close at once have no order, so each order counts half.
             both = (other.instant(at_once) + term.instant(other.instant(rho))) / 2
-            change -= _a(other.coupling, term.instant(other.closed) + both)
+            change -= other.closing(term.instant(other.closed) + both)
+        change = term.level * (change + term._replace(level=term.rise).instant(rho))
         own = np.flatnonzero(share)
         flows[own] += share[own, None] * np.einsum("pij,tji->pt", couplings[own], change).real
     values = np.add.reduceat(flows, starts)
-    values[:, stage.delays == 0] = 0  # the baths are not yet correlated with the system
+    if len(schedule.stages) == 1:  # at first the baths are not correlated with the system
+        values[:, stage.delays == 0] = 0
     sizes = [
         (equations.fits.frequency + abs(reservoir.carrier or 0)) * reservoir.spread / 2
         for reservoir in schedule.system.reservoirs
@@ -125,7 +137,11 @@ def _currents(equations: Equations, sums: Matrix) -> tuple[Reals, float]:
 
 
 class _Term(NamedTuple):
-    """One coupling of a bath, with sum_k u_k rho_k and sum_k (u Gamma)_k rho_k at each time."""
+    """One coupling of a bath, with sum_k u_k rho_k and sum_k (u Gamma)_k rho_k at each time.
+
+    Attributes:
+        level, rise: the f of the coupling at each time, and its slope.
+    """
 
     coupling: Matrix
     group: Matrix
@@ -133,6 +149,12 @@ class _Term(NamedTuple):
     place: int
     closed: Matrix
     decaying: Matrix
+    level: Reals
+    rise: Reals
+
+    def closing(self, x: Matrix) -> Matrix:
+        """Return A x."""
+        return np.asarray(self.level * _a(self.coupling, x))
 
     def instant(self, x: Matrix) -> Matrix:
         """Return (D A + E S) x."""
@@ -146,19 +168,43 @@ class _Term(NamedTuple):
 
     def _vertices(self, weights: Reals, x: Matrix) -> Matrix:
         of_a, of_s = np.tensordot(weights.T, self.group, 1)
-        return np.asarray(_a(of_a, x) + of_s @ x + x @ of_s)
+        return np.asarray(self.level * (_a(of_a, x) + of_s @ x + x @ of_s))
 
 
 def _a(operator: Matrix, x: Matrix) -> Matrix:
     return np.asarray(-1j * (operator @ x - x @ operator))
 
 
-def _moved(motion: Motion, frame: Reals, times: Reals, x: Matrix) -> Matrix:
+def _moved(schedule: Schedule, x: Matrix) -> Matrix:
     """Return L(t) x, with the frame's energies in H."""
-    total = motion.constant(x) + _a(np.diag(frame + 0j), x)
-    for term in motion.varying:
-        total += term.shape(times)[0].real[:, None, None] * term.action(x)
+    first, motion = schedule.stages[0].motion, schedule.stages[-1].motion
+    total = motion.constant(x) + _a(np.diag(schedule.system.frame + 0j), x)
+    for earlier, term in zip(first.varying, motion.varying, strict=True):
+        total += _at_delays(schedule, earlier.shape, term.shape) * term.action(x)
     return np.asarray(total)
+
+
+def _switch(schedule: Schedule, reservoir: int) -> tuple[Reals, Reals]:
+    """Return the f of a reservoir's coupling at each delay, and its slope."""
+    first, last = (schedule.stages[index].motion.switches for index in (0, -1))
+    for earlier, own in zip(first, last, strict=True):
+        if own.reservoir == reservoir:
+            level = _at_delays(schedule, earlier.shape, own.shape)
+            return level, _at_delays(schedule, earlier.slope, own.slope)
+    return np.ones(1), np.zeros(1)
+
+
+def _at_delays(schedule: Schedule, earlier: Piecewise, shape: Piecewise) -> Reals:
+    """Return a shape of the last wait, given the same in the first.
+
+    The members have not yet felt a sudden change at that very time, so it counts as still to come.
+    """
+    stage, cycle = schedule.stages[-1], schedule.stages[0].motion.periods
+    times = stage.delays * (_JUST_BEFORE if cycle or stage.motion.switches else 1)
+    values = shape(times)[0].real
+    if cycle:
+        values[times == 0] = earlier(_JUST_BEFORE * earlier.edges[-1:])[0].real
+    return np.asarray(values[:, None, None])
 
 
 def _first_arcs(hierarchy: Hierarchy) -> tuple[np.ndarray, Matrix]:
