@@ -49,15 +49,13 @@ def error_of(function: Callable[[Record], NDArray[Any]], record: Record, value: 
 
 def _shifted(findings: Findings) -> Iterator[list[Findings]]:
     """Yield for each cause of error some findings that it may have led to."""
-    bounds = [each.columns for each in findings.errors.values() if isinstance(each, Bounds)]
     for error in findings.errors.values():
         if not isinstance(error, Bounds):
             yield [findings._replace(states=findings.states + error)]
-    if bounds:
-        changes = _up_to(findings.changes, np.hypot.reduce(bounds).max())
-        moved = [_moved(findings, each) for each in changes]
+    if any(isinstance(error, Bounds) for error in findings.errors.values()):
+        factor = _shortfall(findings)
+        moved = [_moved(findings, each) for each in _runs(findings.changes, factor)]
         if (energy := findings.bath_energy) is not None:
-            factor = max(energy.errors.max() / (np.abs(energy.changes).max() or np.inf), 1)
             moved = [
                 each._replace(bath_energy=energy._replace(values=energy.values + factor * change))
                 for each, change in zip(moved, energy.changes, strict=True)
@@ -65,22 +63,29 @@ def _shifted(findings: Findings) -> Iterator[list[Findings]]:
         yield moved
     if (steady := findings.steady) is None:
         return
-    if steady.changes is None or steady.column_errors is None:
+    if steady.changes is None:
         states = [steady._replace(state=steady.state + x) for x in _signed(steady.error)]
     else:
-        changes = _up_to(steady.changes, steady.column_errors.max())
-        states = [_moved_limit(steady, each) for each in changes]
+        states = [_moved_limit(steady, each) for each in _runs(steady.changes, 1.0)]
     yield [findings._replace(steady=each) for each in states]
 
 
-def _up_to(changes: Changes | None, error: float) -> list[Changes]:
-    """Return each change, enlarged if the stated error is larger than what was measured."""
+def _shortfall(findings: Findings) -> float:
+    """Return the stated error over the measured one, which is less if a run was not confirmed."""
+    if findings.confirmed_changes or findings.changes is None:
+        return 1.0
+    bounds = [each for each in findings.errors.values() if isinstance(each, Bounds)]
+    stated = max(np.hypot.reduce(part).max(initial=0) for part in zip(*bounds, strict=True))
+    measured = max(np.abs(part).max(initial=0) for part in findings.changes[:2])
+    return float(max(stated / (measured or np.inf), 1))
+
+
+def _runs(changes: Changes | None, factor: float) -> list[Changes]:
     if changes is None or not len(changes.states):
         raise InputError(
             "this result holds no measured changes, from which the error of a derived quantity "
             "follows, because it was stopped early or saved by an earlier diagc; use its rerun()"
         )
-    factor = max(error / (np.abs(changes.values).max() or np.inf), 1)
     return [Changes(*(factor * part for part in each)) for each in zip(*changes, strict=True)]
 
 

@@ -85,3 +85,8 @@ def test_refusals():
         result.derived(lambda r: r.expect)
     with pytest.raises(InputError, match="rerun"):
         diagc.load(ROOT / "tests" / "stored" / "result_version_3.h5").derived(lambda r: r.states)
+
+
+def test_observables_that_are_conserved_do_not_inflate_another_error():
+    result = diagc.solve(SX + SZ, BATH, [1, 0], 3, 1, observables=[np.eye(2)])
+    assert 0 < result.derived(lambda r: r.states[-1, 0, 0].real)[1] < 1e-2

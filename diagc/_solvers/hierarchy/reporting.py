@@ -83,7 +83,10 @@ def _warning(search: Search, answer: Answer, stopped_by: str) -> AccuracyWarning
         f"{answer.members:,} members, where the tolerance is {tolerance:.2g}"
     )
     if answer.error_over_tolerance <= 1 and stopped_by in ("max_seconds", "max_members", "memory"):
-        start = f"the hierarchy's answer, from {answer.members:,} members, could not be confirmed"
+        start = (
+            f"the hierarchy's answer, from {answer.members:,} members, could not be confirmed, and "
+            "may be further off than its error says"
+        )
     if stopped_by == "memory_error":
         cause = "C(t) cannot be fitted more closely"
         if search.question.schedule.has_limit:
@@ -92,7 +95,7 @@ def _warning(search: Search, answer: Answer, stopped_by: str) -> AccuracyWarning
     if search.latest and search.latest.solution is None:
         return ToleranceWarning(
             f"{start}: one of {len(search.latest.sizes.forward):,} was unstable; "
-            "shorten the times, put a strong, warm mode into H, or allow a far larger one"
+            "shorten the times, put a strong, warm mode into H, or allow far more members"
         )
     if stopped_by in ("step_error", "truncation_error"):
         return ToleranceWarning(f"{start}: rounding prevents a smaller error; raise the tolerance")

@@ -31,6 +31,10 @@ LEAST_GROWTH: Final = 1.4
 MOST_GROWTH: Final = 3.0
 # The truncation error falls like this power of the importance that is left outside.
 FOLLOWING: Final = 0.8
+# It is taken to be at least the first share of that importance, or the second beside a resonance
+# that rings on. Two small hierarchies can both miss its revival or the
+# gap that it bridges, and so agree.
+LEAST_EFFECT: Final = 0.01, 0.15
 # A smaller error of one step would be lost in rounding.
 FINEST_STEP: Final = 1e-15
 # The effect of a misfit over the bound on it, which ignores signs and phases.
@@ -48,7 +52,7 @@ SLOW: Final = 2.0
 # (2 n + 1)^2 for n thermal ones. A cautious search divides by 2 n + 1 only.
 FOCK_QUANTA: Final = 0.1
 # Fewer quanta do, in proportion, if it rings for more periods than this.
-FOCK_PERIODS: Final = 30.0
+LONG_RINGING: Final = 30.0
 # A search turns cautious if this many members are still unstable, and gives up at the square.
 UNSTABLE_MEMBERS: Final = 300
 # A cautious edge absorbs a resonance this many times as fast as it would leak.

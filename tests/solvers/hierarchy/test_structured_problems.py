@@ -300,3 +300,33 @@ def test_a_slow_relaxation_is_not_blamed_on_a_fit_that_is_exact():
     result = diagc.solve(h, mode.bath, [1, 0], 1, 1, observables=[SZ], tolerance=1e-5)
     exact = mode.reading(SZ) @ fixed_point(mode.generator(h), mode.reading(np.eye(2)))
     assert result.steady_expect[0] == pytest.approx(exact.real, abs=1e-5)
+
+
+def test_revivals_and_echoes_in_a_warm_mode_are_not_absorbed_by_the_edge():
+    weights, rates, period = np.array([1.5, 1.5]), np.array([1e-3 + 1j, 1e-3 - 1j]), 2 * np.pi
+    problem = 0 * SZ, (Exponentials(weights, rates), SZ / 2), np.ones(2) / 2**0.5
+
+    def exponent(t):
+        return (weights @ ((np.expm1(-rates * t) + rates * t) / rates**2)).real
+
+    once_a_period = diagc.solve(*problem, period * np.arange(3), observables=[SX]).expect[0]
+    assert once_a_period[-1] == pytest.approx(np.exp(-exponent(2 * period)), abs=1e-2)
+    echo = diagc.sequence(
+        *problem, [Wait(period), diagc.Apply(SX, SX), Wait(period)], observables=[SX]
+    )
+    exact = np.exp(exponent(2 * period) - 4 * exponent(period))
+    assert echo.expect[0] == pytest.approx(exact, abs=1e-2)
+
+
+def test_a_gap_of_five_quanta():
+    mode, h = Mode((SX + SZ) / 2**0.5, 1, 0.25, 0, 30), 4.91832 / 2 * SZ
+    result = diagc.solve(h, mode.bath, [1, 0], 600, 600, observables=[SZ])
+    ket = expm(-600j * (mode.on(h) + mode.energy).toarray())[:, 0]
+    assert result.expect[0][-1] == pytest.approx(np.vdot(ket, mode.on(SZ) @ ket).real, abs=1e-2)
+
+
+def test_the_vacuum_of_a_phonon_laser_is_not_its_steady_state():
+    """It is a fixed point, but an unstable one. The true state has 54 phonons."""
+    bath, h = (Exponentials([0.01], [5e-4 + 1j]), unit(2, 0)), 0.15 * SX - unit(2, 0)
+    result = diagc.solve(h, bath, [0, 1], 1, 1, jumps=[0.2**0.5 * LOWER], max_members=80)
+    assert result.steady_state is None

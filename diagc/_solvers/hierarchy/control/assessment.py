@@ -3,6 +3,7 @@
 import logging
 from typing import NamedTuple
 
+from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.control import decisions, predictions
 from diagc._solvers.hierarchy.control.answer import Answer, answer_of
 from diagc._solvers.hierarchy.control.members import Members
@@ -54,6 +55,11 @@ class Assessment(NamedTuple):
         errors = Errors(0.0, size, 0.0), self.predicted
         return answer_of(self.members, self.solution, changes, *errors, self.current_tolerance)
 
+    @property
+    def least_truncation(self) -> float:
+        """What the missing members are taken to do, however little the results have changed."""
+        return _least_truncation(self.members, self.importance) / self.allowed
+
     def as_baseline(self, truncation: float) -> Baseline:
         # An importance that has risen shows a growing motion, and is no measure of the error.
         importance = min(self.importance, (self.before or self).importance)
@@ -75,6 +81,7 @@ def assessed(
         truncation = decisions.predicted_truncation(
             change, before.truncation, size / before.members, importance / (before.importance or 1)
         )
+    truncation = max(truncation, _least_truncation(members, importance) / allowed)
     within, beyond = predictions.fit_errors(found, members.equations) / allowed
     predicted = Errors(predictions.step_error(found) / allowed, truncation, within + beyond)
     _log.info(
@@ -86,3 +93,7 @@ def assessed(
         found, members, solution, importance, allowed, current_tolerance, predicted,
         (within, beyond), before,
     )  # fmt: skip
+
+
+def _least_truncation(members: Members, importance: float) -> float:
+    return tuning.LEAST_EFFECT[members.equations.rings_on] * importance

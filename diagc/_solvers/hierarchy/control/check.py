@@ -59,7 +59,9 @@ class Check:
             changes.append(rough.before.solution.minus(better).times(min(change / far / 2, 1)))
         after = predictions.fit_errors(rough.found, refitted.equations).sum() / rough.allowed
         of_fit = decisions.unmeasured_fit_error(rough.predicted.fit, after)
-        unmeasured = Errors(0.0, self.doubtful_decay, of_fit)
+        # A round that could not grow as far as it should is not made good by one that agrees.
+        of_members = rough.least_truncation * (rough.least_truncation > 1)
+        unmeasured = Errors(0.0, max(self.doubtful_decay, of_members), of_fit)
         errors = shared_out(change, rough.predicted), unmeasured
         answer = answer_of(self.members, better, changes, *errors, rough.current_tolerance)
         _log.info(

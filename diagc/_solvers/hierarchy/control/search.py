@@ -61,7 +61,7 @@ class Search:
         self.latest: Round | None = None
         self.history: list[tuple[int, float]] = []
         self.resumed_members = 0
-        self._is_unfit = False
+        self._is_unfit, self._complete_size = False, 0
 
     @property
     def members(self) -> int:
@@ -94,7 +94,7 @@ class Search:
             return self.runner.first_setup(settings)
         can_mend = Causes(
             decisions.can_shorten(setup.step_tolerance, setup.shortenings),
-            self.runner.members_to_try(members) is not None,
+            self.members != self._complete_size and self.runner.members_to_try(members) is not None,
             closer_settings(members.equations, *rough.fit_errors) is not None,
         )
         self._bound_work(rough.predicted.fit > tuning.WITHIN_REACH and not can_mend.fit)
@@ -103,7 +103,9 @@ class Search:
 
         measured = self._checked(setup, rough)
         if not can_mend[worst := int(np.argmax(measured))]:
-            raise _End(("step_error", self.runner.limit(members.equations), "memory_error")[worst])
+            is_complete = self.members == self._complete_size
+            of_members = "truncation_error" if is_complete else self.runner.limit(members.equations)
+            raise _End(("step_error", of_members, "memory_error")[worst])
         mend = decisions.to_blame(measured, can_mend)
         return self._improved(setup, rough, measured, mend, is_doubted=True)
 
@@ -141,8 +143,10 @@ class Search:
         # Far from convergence, an error can be larger than the last change.
         doubt = Errors(*np.maximum(answer.unmeasured, answer.measured))
         self._note(answer._replace(unmeasured=doubt), check.members, is_checked=True)
-        if answer.unmeasured.fit >= max(answer.measured.total, check.doubtful_decay):
+        if answer.unmeasured.fit >= max(answer.measured.total, answer.unmeasured.truncation):
             raise _End("memory_error")
+        if rough.least_truncation > 1:
+            return Errors(0.0, rough.least_truncation, 0.0)
         return check.causes(answer.measured.total)
 
     def _improved(
@@ -164,9 +168,7 @@ class Search:
             if (growth := len(more.lattice) / len(members.lattice)) > 1:
                 members, left = more, errors.truncation / growth**4
             else:  # no member outside has any source, so the set is complete
-                self.baseline = rough.as_baseline(0.0)
-                if is_doubted:
-                    raise _End("truncation_error")
+                self._complete_size = len(members.lattice)
         tolerance = predictions.step_tolerance_after(
             rough.found, setup.step_tolerance, rough.predicted.step, left
         )
@@ -178,5 +180,10 @@ class Search:
     def _note(self, answer: Answer, members: Members, is_checked: bool) -> None:
         error = answer.error_over_tolerance
         self.history.append((answer.members, error))
+        if best := self.best:  # a later round can discredit it
+            change = best.solution.minus(answer.solution)
+            distance = self.question.in_tolerances(change, best.current_tolerance)
+            doubt = max(best.unmeasured.truncation, distance)
+            self.best = best._replace(unmeasured=best.unmeasured._replace(truncation=doubt))
         if is_checked or error <= (self.best.error_over_tolerance if self.best else math.inf):
             self.best, self.best_equations = answer, members.equations

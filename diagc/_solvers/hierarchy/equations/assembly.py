@@ -64,6 +64,13 @@ class Equations(NamedTuple):
     has_resonances: bool
 
     @property
+    def rings_on(self) -> bool:
+        """Whether a mode that matters turns many times while it decays, or the edge absorbs one."""
+        decays, turns = np.abs(self.table.rates.T)
+        is_sharp = (turns + np.abs(self.carriers) > tuning.LONG_RINGING * decays) & (turns > 0)
+        return bool((is_sharp & (self.strengths > decays**2)).any() or self.table.leaking.any())
+
+    @property
     def first_step(self) -> float:
         """A step that follows how the fastest mode settles after a start or a kick."""
         fastest = np.hypot(*self.table.rates.T).max(initial=0)

@@ -35,7 +35,7 @@ def with_oscillators(modes: Modes, spread: float, span: float, is_cautious: bool
     quanta = 2 * spread**2 * closing * of_s / (np.abs(rates) ** 2 + span**-2)
     # Over very many periods, even the slow growth of a weaker one matters.
     periods = np.abs(rates.imag) / (np.abs(rates.real) + 1 / span) / (2 * np.pi)
-    quanta *= np.maximum(periods / tuning.FOCK_PERIODS, 1)
+    quanta *= np.maximum(periods / tuning.LONG_RINGING, 1)
     power = 1 if is_cautious else 2
     is_fock = is_lone & is_physical & (quanta * of_s**power > tuning.FOCK_QUANTA * of_a**power)
     scales = np.ones(len(rates))

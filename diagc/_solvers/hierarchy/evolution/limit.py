@@ -66,6 +66,8 @@ def find_limit(
     for _ in range(RESTARTS):
         try:
             space = Krylov(change, change(state), floor * math.sqrt(steps), most_vectors)
+            if space.has_growth:  # the evolution leaves such a fixed point, as a laser's vacuum
+                raise Unstable
         except Unstable:
             if (halvings := halvings + 1) > HALVINGS:
                 error = math.inf
@@ -140,6 +142,15 @@ class Krylov:
             self.residual = norm / float(np.linalg.norm(null))
         self.vectors, self.matrix = vectors[: self.size], matrix[: self.size + 1, : self.size]
         self.first = norm * np.eye(self.size + 1)[0]
+
+    @property
+    def has_growth(self) -> bool:
+        """Whether P has a motion that grows, by more than this basis leaves uncertain."""
+        if not self.size:
+            return False
+        rates, shapes = np.linalg.eig(self.matrix[:-1])
+        doubts = self.matrix[-1, -1] * np.abs(shapes[-1])
+        return bool((np.abs(1 - rates) - 1 > 10 * doubts + _UNDAMPED).any())
 
     def solve(self, coordinates: Reals) -> Reals:
         """Return the x for which B x is nearest to the vector with these coordinates."""
