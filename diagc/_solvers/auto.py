@@ -17,7 +17,7 @@ from diagc._record.findings import Findings
 from diagc._record.readings import largest_error
 from diagc._record.run_state import Identity
 from diagc._solvers.attempt import attempt, consistent
-from diagc._solvers.context import Context
+from diagc._solvers.context import Context, OutOfReach
 from diagc._solvers.solver import Solver
 from diagc.errors import ConvergenceError, InputError, SignProblemError, ToleranceWarning
 
@@ -82,6 +82,8 @@ class Auto(Solver):
                 context.offer(best)
             try:
                 findings, verdict = _try(solver, model, request, options, trial)
+            except OutOfReach:
+                raise
             except (InputError, ConvergenceError, SignProblemError) as failure:
                 failures.append(failure)
                 outcomes.append(f"{solver.name} failed ({failure})")

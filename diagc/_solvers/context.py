@@ -14,12 +14,17 @@ from diagc._parallel.interrupts import Interrupts
 from diagc._record.findings import Findings
 from diagc._record.run_state import RunState
 from diagc._support.cpus import usable_memory
+from diagc.errors import ConvergenceError
 
 _REPORT_SECONDS = 0.1
 
 
 class OutOfTime(Exception):  # noqa: N818 (no error)
     """`max_seconds` has passed. The solver returns what it had before."""
+
+
+class OutOfReach(ConvergenceError):  # noqa: N818
+    """A run would take days. No other solver is tried, since all would take longer still."""
 
 
 class Store(Protocol):

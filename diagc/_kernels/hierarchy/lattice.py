@@ -63,6 +63,7 @@ class Growth(NamedTuple):
     backward: Reals
     before: float
     after: float
+    scatter: float
 
 
 class Lifetimes(NamedTuple):

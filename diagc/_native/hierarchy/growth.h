@@ -29,6 +29,7 @@ struct Growth {
     double band;
 
     double before, after;  // the importance of all candidates, added up
+    double scatter;  // the root of the sum of their squares, before
 
     // Adds members until `after` is at most `wanted`, but between `fewest` and `most` in all.
     void grow(Lattice& lattice, double wanted, int fewest, int most) {
@@ -52,7 +53,7 @@ struct Growth {
         for (int member = 1; member < known; member++)
             for (int mode = lattice.arcs(member).last[-1].mode; mode < modes; mode++)
                 consider(lattice, member, mode);
-        before = outside;
+        before = outside, scatter = std::sqrt(squares);
 
         while (!queue.empty() && lattice.size() < most && queue.top().importance > 0) {
             if (lattice.size() >= fewest && outside <= wanted) break;
@@ -89,7 +90,7 @@ struct Growth {
     std::vector<int> templates;  // the nearest ancestor that was solved for
     std::vector<double> surprises[2];  // of each of those: its size over what would be guessed
     std::vector<Arcs> arcs;
-    double outside = 0, deepest = 0;
+    double outside = 0, squares = 0, deepest = 0;
 
     void admit(Lattice& lattice, const Candidate& candidate) {
         const int member = lattice.add(candidate.parent, candidate.mode);
@@ -114,7 +115,7 @@ struct Growth {
             child.sizes[way] = std::min(child.sizes[way] * surprises[way][templates[member]], child.largest[way]);
         child.importance = std::max(child.importance, importance_of_rows(lattice, member, added));
         if (lattice.depth(member) < deepest) queue.push(child);
-        outside += child.importance;
+        outside += child.importance, squares += child.importance * child.importance;
     }
 
     // With m arcs in a resonance and n < m in its conjugate, members can only join in the order of

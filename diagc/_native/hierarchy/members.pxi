@@ -44,7 +44,7 @@ cdef extern from "growth.h" nogil:
         int width
         const double* first_gap
         const double* last_gap
-        double broadening, band, before, after
+        double broadening, band, before, after, scatter
         void grow(Lattice& lattice, double wanted, int fewest, int most)
         void write_rows(const Lattice& lattice, int way, double* rows)
 
@@ -158,5 +158,5 @@ cdef class Members:
         growth.write_rows(lattice, 1, &rows[1, 0, 0])
         return (
             integers(lattice.parents), integers(lattice.last_modes),
-            *rows.base, growth.before, growth.after,
+            *rows.base, growth.before, growth.after, growth.scatter,
         )

@@ -2,11 +2,11 @@
 
 import math
 
-from diagc._solvers.context import Context
+from diagc._solvers.context import Context, OutOfReach
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.control.search import Search
 from diagc._support.accuracy import warn_of_accuracy
-from diagc.errors import ConvergenceError, ToleranceWarning
+from diagc.errors import ToleranceWarning
 
 # A run that would take longer is refused, unless max_seconds says that it is meant.
 _DAY = 86400.0
@@ -46,7 +46,7 @@ class Forecast:
         if not self._may_refuse:
             return
         if math.isinf(self._context.max_seconds):
-            raise ConvergenceError(f"{cause}; {remedy}, or set max_seconds to run anyway")
+            raise OutOfReach(f"{cause}; {remedy}, or set max_seconds to run anyway")
         self._may_refuse = False
         warn_of_accuracy(ToleranceWarning(f"{cause}; {remedy}"), stacklevel=1)
 

@@ -35,6 +35,8 @@ FOLLOWING: Final = 0.8
 # that rings on. Two small hierarchies can both miss its revival or the
 # gap that it bridges, and so agree.
 LEAST_EFFECT: Final = 0.01, 0.15
+# Very many small effects add up to at most this many times what random signs would leave.
+MOST_SCATTERS: Final = 5.0
 # A smaller error of one step would be lost in rounding.
 FINEST_STEP: Final = 1e-15
 # The effect of a misfit over the bound on it, which ignores signs and phases.

@@ -53,7 +53,7 @@ def test_every_answer_comes_from_a_check_that_changes_everything(monkeypatch, to
 def test_a_prediction_that_sees_nothing_does_not_end_the_search(monkeypatch, cause):
     bath, times = Ohmic(0.3, 3, temperature=0), np.linspace(0, 8, 17)
     if cause == "truncation":
-        monkeypatch.setattr(Members, "importance_outside", 0.0)
+        monkeypatch.setattr(Members, "outside", lambda members: (0.0, 0.0))
         monkeypatch.setattr(decisions, "predicted_truncation", lambda *_: 0.0)
     elif cause == "step":
         monkeypatch.setattr(predictions, "step_error", lambda found: 0.0)

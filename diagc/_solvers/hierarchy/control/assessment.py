@@ -3,7 +3,6 @@
 import logging
 from typing import NamedTuple
 
-from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.control import decisions, predictions
 from diagc._solvers.hierarchy.control.answer import Answer, answer_of
 from diagc._solvers.hierarchy.control.members import Members
@@ -36,6 +35,7 @@ class Assessment(NamedTuple):
         allowed: the norm of an error of rho that takes up the whole tolerance.
         fit_errors: the parts of `predicted.fit` from within the fit's span and from beyond it.
         before: the round before it, if there was one.
+        least_truncation: the floor of `predicted.truncation`, however little the results changed.
     """
 
     found: Round
@@ -47,6 +47,7 @@ class Assessment(NamedTuple):
     predicted: Errors
     fit_errors: tuple[float, float]
     before: Baseline | None
+    least_truncation: float
 
     def as_answer(self, question: Question) -> Answer:
         """Return it unconfirmed, with both its last change and the prediction as its error."""
@@ -54,11 +55,6 @@ class Assessment(NamedTuple):
         size = max([0.0, *(question.in_tolerances(x, self.current_tolerance) for x in changes)])
         errors = Errors(0.0, size, 0.0), self.predicted
         return answer_of(self.members, self.solution, changes, *errors, self.current_tolerance)
-
-    @property
-    def least_truncation(self) -> float:
-        """What the missing members are taken to do, however little the results have changed."""
-        return _least_truncation(self.members, self.importance) / self.allowed
 
     def as_baseline(self, truncation: float) -> Baseline:
         # An importance that has risen shows a growing motion, and is no measure of the error.
@@ -69,7 +65,7 @@ class Assessment(NamedTuple):
 def assessed(
     question: Question, found: Round, members: Members, before: Baseline | None
 ) -> Assessment:
-    solution, size, importance = found.solution, len(members.lattice), members.importance_outside
+    solution, size, (importance, least) = found.solution, len(members.lattice), members.outside()
     assert solution is not None
     current_tolerance = question.current_tolerance(solution.currents, found.gross_flow)
     allowed = question.allowed
@@ -81,7 +77,7 @@ def assessed(
         truncation = decisions.predicted_truncation(
             change, before.truncation, size / before.members, importance / (before.importance or 1)
         )
-    truncation = max(truncation, _least_truncation(members, importance) / allowed)
+    truncation = max(truncation, least / allowed)
     within, beyond = predictions.fit_errors(found, members.equations) / allowed
     predicted = Errors(predictions.step_error(found) / allowed, truncation, within + beyond)
     _log.info(
@@ -91,9 +87,5 @@ def assessed(
     )  # fmt: skip
     return Assessment(
         found, members, solution, importance, allowed, current_tolerance, predicted,
-        (within, beyond), before,
+        (within, beyond), before, least / allowed,
     )  # fmt: skip
-
-
-def _least_truncation(members: Members, importance: float) -> float:
-    return tuning.LEAST_EFFECT[members.equations.rings_on] * importance

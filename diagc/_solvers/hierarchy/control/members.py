@@ -26,12 +26,17 @@ class Members(NamedTuple):
         ones = np.ones((len(lattice), 1))
         return cls(equations, lattice, Sizes(ones, ones))
 
-    @property
-    def importance_outside(self) -> float:
-        """The most that the missing members are expected to change rho, if all had one sign."""
+    def outside(self) -> tuple[float, float]:
+        """Return the importance of the missing members, and the least that they are taken to do.
+
+        The importance is how much they would change rho, if all their effects had one sign.
+        """
         growth = self.lattice.grown(*self.sizes, _likely(self.equations), 0, 0, 0)
         forward, backward = (each[:, 0] for each in self.sizes)
-        return growth.before + float(self.lattice.leaks @ np.sqrt(forward * backward))
+        leaked = float(self.lattice.leaks @ np.sqrt(forward * backward))
+        importance, scatter = growth.before + leaked, growth.scatter + leaked
+        least = tuning.LEAST_EFFECT[self.equations.rings_on] * importance
+        return importance, min(least, tuning.MOST_SCATTERS * scatter)
 
     def grown(self, wanted: float, fewest: int, most: int) -> "Members":
         """Add the most important members, until the importance outside is down to `wanted`."""

@@ -66,7 +66,9 @@ def cautious_settings(
     `importance` is that outside a stable hierarchy. A huge one shows that it is about to fail.
     """
     if importance is None:
-        is_failing = members >= tuning.UNSTABLE_MEMBERS
+        # A limit has all the time to show a growth that more members would only slow down.
+        most = tuning.FEW_MEMBERS if equations.schedule.has_limit else tuning.UNSTABLE_MEMBERS
+        is_failing = members >= most
     else:  # in a limit, slow decays make any importance possible
         is_failing = importance > 1 / tuning.NEGLIGIBLE and not equations.schedule.has_limit
     is_hot = any(fit.heat > tuning.HOT for fit in equations.fits.fits)

@@ -111,7 +111,9 @@ def build_equations(schedule: Schedule, fit_settings: FitSettings, pause: Pause)
             )
         own = chosen[id(fit), peak]
         if (key := (id(own), reservoir.spread)) not in in_fock_states:
-            in_fock_states[key] = with_oscillators(own, key[1], fit.span, fit_settings.is_cautious)
+            in_fock_states[key] = with_oscillators(
+                own, key[1], fit.span, schedule.has_limit, fit_settings.is_cautious
+            )
         modes.append(in_fock_states[key])
     return equations_of(schedule, fit_settings, fits, modes)
 

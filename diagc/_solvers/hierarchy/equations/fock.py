@@ -18,7 +18,9 @@ from diagc._kernels.hierarchy.modes import Modes
 from diagc._solvers.hierarchy import tuning
 
 
-def with_oscillators(modes: Modes, spread: float, span: float, is_cautious: bool) -> Modes:
+def with_oscillators(
+    modes: Modes, spread: float, span: float, for_ever: bool, is_cautious: bool
+) -> Modes:
     """Return the same C(t), with the resonances that need it marked and scaled for Fock states."""
     rates = modes.rates.diagonal()
     is_pair = modes.conjugates != np.arange(len(rates))
@@ -34,7 +36,8 @@ def with_oscillators(modes: Modes, spread: float, span: float, is_cautious: bool
     # of their own, while they make the plain form more stable. of_s / of_a is 1 / (2 n + 1).
     quanta = 2 * spread**2 * closing * of_s / (np.abs(rates) ** 2 + span**-2)
     # Over very many periods, even the slow growth of a weaker one matters.
-    periods = np.abs(rates.imag) / (np.abs(rates.real) + 1 / span) / (2 * np.pi)
+    widths = np.abs(rates.real) + (tuning.NEGLIGIBLE if for_ever else 1) / span
+    periods = np.abs(rates.imag) / widths / (2 * np.pi)
     quanta *= np.maximum(periods / tuning.LONG_RINGING, 1)
     power = 1 if is_cautious else 2
     is_fock = is_lone & is_physical & (quanta * of_s**power > tuning.FOCK_QUANTA * of_a**power)
