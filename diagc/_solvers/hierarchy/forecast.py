@@ -12,6 +12,7 @@ from diagc.errors import ToleranceWarning
 _DAY = 86400.0
 # The pace of the steps is clear after the first time, and the fall of the error after the second.
 _SECONDS_BEFORE_JUDGING = 2.0, 30.0
+_QUICKEST_STEP = 1e-6  # seconds
 
 
 class Forecast:
@@ -19,6 +20,11 @@ class Forecast:
 
     def __init__(self, search: Search, context: Context, may_refuse: bool) -> None:
         self._search, self._context, self._may_refuse = search, context, may_refuse
+
+    def judge_times(self) -> None:
+        """Refuse before any work if even the least steps, of one radian, would be too many."""
+        schedule = self._search.question.schedule
+        self._judge_steps(_QUICKEST_STEP * schedule.frequency * schedule.span)
 
     def pause(self) -> None:
         search, context, meter = self._search, self._context, self._search.runner.meter
@@ -31,16 +37,24 @@ class Forecast:
         error = search.question.tolerance * best.error_over_tolerance if best else math.inf
         context.report(fraction, error, search.members, max(of_steps, of_members))
 
-        patience = _DAY if math.isinf(context.max_seconds) else max(_DAY, context.max_seconds)
-        if seconds > _SECONDS_BEFORE_JUDGING[0] and of_steps > patience:
-            cause = f"the times are out of reach: their steps would take {of_steps / _DAY:.2g} days"
-            self._refuse(cause, "shorten them, or ask for the limit with Wait(inf)")
-        if seconds > _SECONDS_BEFORE_JUDGING[1] and best and of_members > patience:
+        if seconds > _SECONDS_BEFORE_JUDGING[0]:
+            self._judge_steps(of_steps)
+        if seconds > _SECONDS_BEFORE_JUDGING[1] and best and of_members > self._patience:
             cause = (
                 f"the tolerance is out of reach: the error is {error:.2g} with {best.members:,} "
                 f"members, and falls so slowly that it would take {of_members / _DAY:.2g} days"
             )
             self._refuse(cause, "shorten the times or raise the tolerance")
+
+    @property
+    def _patience(self) -> float:
+        limit = self._context.max_seconds
+        return _DAY if math.isinf(limit) else max(_DAY, limit)
+
+    def _judge_steps(self, seconds: float) -> None:
+        if seconds > self._patience:
+            cause = f"the times are out of reach: their steps would take {seconds / _DAY:.2g} days"
+            self._refuse(cause, "shorten them, or ask for the limit with Wait(inf)")
 
     def _refuse(self, cause: str, remedy: str) -> None:
         if not self._may_refuse:

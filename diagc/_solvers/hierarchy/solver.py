@@ -84,7 +84,9 @@ def _lead(
         runner.find_grid = partial(sharing.shared_grid, comm)
     if context.saved:
         resume(search, context.saved)
-    meter.on_pause = Forecast(search, context, may_refuse=True).pause
+    forecast = Forecast(search, context, may_refuse=True)
+    forecast.judge_times()
+    meter.on_pause = forecast.pause
     findings = _findings(search, context)
     if findings.stats["converged"]:
         nearby = partial(_confirmed, runner)

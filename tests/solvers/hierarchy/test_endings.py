@@ -99,8 +99,12 @@ def test_times_that_would_take_days_are_refused_or_warned_of(monkeypatch):
     monkeypatch.setattr(forecast, "_SECONDS_BEFORE_JUDGING", (0.05, 30))
     with pytest.raises(ConvergenceError, match="times are out of reach.*days"):
         diagc.solve(SX, BATH, [1, 0], 1e12, 1e11)
+    monkeypatch.setattr(forecast, "_QUICKEST_STEP", 0)  # so that their pace must tell
+    with pytest.raises(ConvergenceError, match="times are out of reach.*days"):
+        diagc.solve(SX, (diagc.baths.Exponentials([1], [1]), SZ), [1, 0], 1e12, 1e11)
+    monkeypatch.undo()
     with pytest.warns(ToleranceWarning, match="out of reach"), pytest.raises(ConvergenceError):
-        diagc.hierarchy(SX, BATH, [1, 0], 1e12, 1e11, max_seconds=2)
+        diagc.hierarchy(SX, BATH, [1, 0], 1e12, 1e11, max_seconds=0.2)
 
 
 def test_an_error_that_falls_too_slowly_is_refused(monkeypatch):

@@ -84,7 +84,7 @@ def plain_heom(h, coupling, weight, rate, depth, jumps=()):
 def assert_right(values, errors, exact, tolerance):
     deviations = np.abs(values - exact)
     assert deviations.max() <= tolerance and np.max(errors) <= tolerance
-    assert np.mean(deviations <= errors + 1e-9) >= 0.9
+    assert (deviations <= 2 * errors + 1e-9).all()
 
 
 RAMAN, SPLIT = np.array([[0, 0, 5], [0, 0, 5], [5, 5, 200.0]]), np.diag([0.5, -0.5, 0])

@@ -66,8 +66,6 @@ def find_limit(
     for _ in range(RESTARTS):
         try:
             space = Krylov(change, change(state), floor * math.sqrt(steps), most_vectors)
-            if space.has_growth:  # the evolution leaves such a fixed point, as a laser's vacuum
-                raise Unstable
         except Unstable:
             if (halvings := halvings + 1) > HALVINGS:
                 error = math.inf
@@ -142,9 +140,11 @@ class Krylov:
             self.residual = norm / float(np.linalg.norm(null))
         self.vectors, self.matrix = vectors[: self.size], matrix[: self.size + 1, : self.size]
         self.first = norm * np.eye(self.size + 1)[0]
+        if self._has_growth:  # the evolution leaves such a fixed point, as a laser's vacuum
+            raise Unstable
 
     @property
-    def has_growth(self) -> bool:
+    def _has_growth(self) -> bool:
         """Whether P has a motion that grows, by more than this basis leaves uncertain."""
         if not self.size:
             return False
