@@ -11,6 +11,7 @@ if _typing.TYPE_CHECKING:
     from diagc._api.dynamical_map import MapResult, dynamical_map
     from diagc._api.hierarchy_derivative import hierarchy_derivative
     from diagc._api.loading import load
+    from diagc._api.parametric import Parametric
     from diagc._api.result import Result
     from diagc._api.sequence import SequenceResult, sequence
     from diagc._api.solvers import dyson, folded, hierarchy, inchworm, solve
@@ -33,6 +34,7 @@ __all__ = [
     "CompiledSum",
     "CorrelationResult",
     "MapResult",
+    "Parametric",
     "Progress",
     "Result",
     "RotatingWave",
@@ -77,6 +79,7 @@ _HOMES = {
     "CompiledSum": "_compiler.rules.compiled_sum",
     "CorrelationResult": "_api.correlation",
     "MapResult": "_api.dynamical_map",
+    "Parametric": "_api.parametric",
     "Progress": "_estimates.progress",
     "Result": "_api.result",
     "RotatingWave": "_model.couplings",

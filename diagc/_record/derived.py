@@ -24,9 +24,7 @@ def error_of(function: Callable[[Record], NDArray[Any]], record: Record, value: 
     findings = record.findings._replace(tally=None, find_steady=None)
 
     def change(other: Findings) -> Reals:
-        shifted = copy.copy(record)
-        object.__setattr__(shifted, "findings", other)
-        return np.asarray(function(shifted) - value)
+        return np.asarray(function(with_findings(record, other)) - value)
 
     causes = [
         np.max([np.abs(change(each)) for each in guesses], axis=0)
@@ -47,6 +45,12 @@ def error_of(function: Callable[[Record], NDArray[Any]], record: Record, value: 
     return np.asarray(np.hypot.reduce([np.zeros_like(value), *causes]))
 
 
+def with_findings(record: Record, findings: Findings) -> Record:
+    shifted = copy.copy(record)
+    object.__setattr__(shifted, "findings", findings)
+    return shifted
+
+
 def _shifted(findings: Findings) -> Iterator[list[Findings]]:
     """Yield for each cause of error some findings that it may have led to."""
     for error in findings.errors.values():
@@ -54,7 +58,7 @@ def _shifted(findings: Findings) -> Iterator[list[Findings]]:
             yield [findings._replace(states=findings.states + error)]
     if any(isinstance(error, Bounds) for error in findings.errors.values()):
         factor = _shortfall(findings)
-        moved = [_moved(findings, each) for each in _runs(findings.changes, factor)]
+        moved = [with_change(findings, each) for each in _runs(findings.changes, factor)]
         if (energy := findings.bath_energy) is not None:
             moved = [
                 each._replace(bath_energy=energy._replace(values=energy.values + factor * change))
@@ -89,7 +93,7 @@ def _runs(changes: Changes | None, factor: float) -> list[Changes]:
     return [Changes(*(factor * part for part in each)) for each in zip(*changes, strict=True)]
 
 
-def _moved(findings: Findings, change: Changes) -> Findings:
+def with_change(findings: Findings, change: Changes) -> Findings:
     values, currents = findings.values, findings.currents
     return findings._replace(
         states=findings.states + change.states,

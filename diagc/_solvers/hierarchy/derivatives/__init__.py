@@ -1,0 +1,1 @@
+"""Families of problems: hierarchies that nearby problems share, and derivatives in them."""
