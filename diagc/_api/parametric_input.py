@@ -38,7 +38,7 @@ RESULTS: dict[Any, Any] = {
 _NOT_TAKEN = ("progress", "checkpoint", "comm", "currents", "bath_frequencies", "period")
 # The sides of a difference are this far apart. That is far above rounding and the noise of a fit.
 _RADIANS = 5e-5
-_JUMP = 0.01  # radians that remain, however close they come
+_JUMP = 0.01  # radians
 _FIRST_SHARE, _LARGEST_SHARE = 1e-5, 1e-3  # of a parameter
 
 
@@ -106,20 +106,23 @@ class Reader:
         size = abs(point.x[index])
         usual = max(size, min(np.abs(point.x).max(), 1)) or 1
         step = max(self._steps.get(index, _FIRST_SHARE * usual), 1e-11 * size)
+        largest = 0.0
         for _ in range(4):
-            pair = self._pair(point, index, step, frequency)
-            self._steps[index] = step
+            pair, used = self._pair(point, index, step, frequency), step
+            largest = max(largest, pair.change.radians)
             wanted = step * _RADIANS / pair.change.radians if pair.change.radians else _FIRST_SHARE
             wanted = np.clip(wanted, 1e-11 * size, _LARGEST_SHARE * max(size, 1))
             if step / 10 < wanted < step * 30:
                 break
             step = float(wanted)
-        if pair.change.radians > _JUMP:
+        # A jump stays as the sides come closer, until rounding makes it vanish all at once.
+        if pair.change.radians > _JUMP or (largest > _RADIANS and not pair.change.radians):
             raise InputError(
                 f"problem(x) jumps at x[{index}] = {point.x[index]:g}, and has no derivative"
             )
+        self._steps[index] = used
         if not pair.is_centred:  # whose error is of first order
-            pair = self._pair(point, index, step / 30, frequency)
+            pair = self._pair(point, index, used / 30, frequency)
         return pair
 
     def _pair(self, point: Point, index: int, step: float, frequency: float) -> Pair:

@@ -264,6 +264,16 @@ def test_a_coupling_or_a_bath_may_grow_from_nothing():
         assert np.abs(family([0.03]).expect["z"] - tight(0.03)).max() < 1e-4
 
 
+def test_a_new_search_beside_the_last_keeps_the_members_of_its_answer():
+    def problem(x):
+        bath = Underdamped(0.1, 2, 0.3, temperature=0.5)
+        return spin([0], bath) | {"H": x[0] * (SZ + 2 * SX), "t_max": 6}
+
+    family = diagc.Parametric(problem, tolerance=1e-3)
+    members = [family([x]).stats["members"] for x in np.arange(0, 0.5, 0.04)]
+    assert members == sorted(members) and members[-1] > members[0]
+
+
 def test_values_are_smooth_to_rounding():
     family = diagc.Parametric(spin, tolerance=1e-2)
     values = [family([x]).expect["z"][-1] for x in np.linspace(0, 0.02, 21)]
@@ -311,6 +321,10 @@ def test_too_few_members_give_a_value_with_a_warning_but_no_gradient():
         (lambda x: {"H": SZ * (1 if x[0] == 1 else np.nan)}, "fails on both sides of x.0."),
         (lambda x: {"H": SZ * (x[0] > 1)}, "jumps at x.0. = 1"),
         (lambda x: {"baths": (BATH, [SZ, drives.Cosine(1, 1)])}, "coupling that depends on time"),
+        (
+            lambda x: {"baths": diagc.correlated(BATH, [SZ, SX], np.eye(2) + (x - 1) * SX)},
+            "jumps at",
+        ),
         (lambda x: {"rho0": None}, "periodic state"),
         (lambda x: {"bath_frequencies": [1, 2]}, "does not take bath_frequencies"),
         (lambda x: {"currents": True}, "does not take currents"),

@@ -63,13 +63,15 @@ class _NotingRunner(Runner):
 class Anchor:
     """An ordinary search for `problem`. Given `least`, it sets out from that hierarchy.
 
+    Its answer has at least `fewest` members.
+
     Attributes:
         findings: those of the search. If it has not converged, there is nothing more.
     """
 
     def __init__(
         self, problem: Problem, layout: Layout, tolerance: float, max_members: int | None,
-        context: Context, least: Setup | None,
+        context: Context, least: Setup | None, fewest: int,
     ) -> None:  # fmt: skip
         self.problem, self.layout = problem, layout
         self._question = question = Question(problem.request, layout.schedule(problem, tolerance))
@@ -94,6 +96,9 @@ class Anchor:
             assert self._search.latest is not None
             self._round = self._search.latest
             gains = self._round.backward.gains
+            if len((better := self.setups[-1]).members.lattice) < fewest:
+                most = min(fewest + 1, max_members or 2 * fewest)  # members join in pairs
+                self.setups[-1] = better._replace(members=better.members.grown(0, fewest, most))
             rough, *checks = (
                 chosen_steps(runner._hierarchy(x), x.step_tolerance, gains) for x in self.setups
             )

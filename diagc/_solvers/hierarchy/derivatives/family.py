@@ -49,7 +49,7 @@ class Family:
         A new layout also holds the `neighbours`. With a `judge` any layout must, and the hierarchy
         is refined a few times, for as long as that returns an error above 1.
         """
-        anchor, solved, least = self._anchor, None, None
+        anchor, solved, least, fewest = self._anchor, None, None, 0
         refinement = _Refinement()
         if anchor and self._last:
             anchor.allow(context.seconds_left)
@@ -59,7 +59,7 @@ class Family:
                 is_near
                 or change_of(self._last, problem, anchor.frequency).distance <= _NEAR_RADIANS
             ):
-                least = anchor.setups[0]
+                least, fewest = anchor.setups[0], len(anchor.setups[-1].members.lattice)
             patterns = patterns_of([problem, *(neighbours() if judge else ())])
             if is_near and anchor.layout.holds(patterns):
                 solved = self._solved(anchor, problem, change.has_baths)
@@ -72,7 +72,7 @@ class Family:
         layout = Layout(problem, patterns_of([problem, *neighbours()], known))
         tolerance = options.tolerance or DEFAULT_TOLERANCE
         for _ in range(_REFINEMENTS):
-            anchor = Anchor(problem, layout, tolerance, options.max_members, context, least)
+            anchor = Anchor(problem, layout, tolerance, options.max_members, context, least, fewest)
             if not anchor.is_confirmed:
                 break
             error = 1.0
