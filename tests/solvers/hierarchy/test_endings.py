@@ -10,6 +10,7 @@ import diagc
 from diagc._model import request
 from diagc._solvers.hierarchy import forecast, steady, tuning
 from diagc._solvers.hierarchy.control.runner import Runner
+from diagc._solvers.hierarchy.evolution import stepping
 from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc.baths import Drude, Ohmic
 from diagc.errors import ConvergenceError, ToleranceWarning
@@ -127,3 +128,10 @@ def test_many_waits_with_their_own_h_are_gone_through_a_few_times(monkeypatch):
     steps = [diagc.Wait(0.01, H=SX + np.sin(index) * SZ) for index in range(40)]
     diagc.sequence(SX, BATH, [1, 0], steps)
     assert 0 < len(calls) < 6
+
+
+def test_the_short_steps_of_a_pulse_are_not_taken_for_the_pace_of_the_run(monkeypatch):
+    monkeypatch.setattr(forecast, "_SECONDS_BEFORE_JUDGING", (0, 30))
+    monkeypatch.setattr(stepping, "_WORK_BETWEEN_CHECKS", 1)
+    pulse = diagc.drives.Gaussian(1e8, 1e-7, 1e-8)
+    assert diagc.hierarchy([SZ, [SX, pulse]], BATH, [1, 0], 2, 1).stats["converged"]

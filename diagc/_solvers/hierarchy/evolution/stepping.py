@@ -13,6 +13,7 @@ from diagc._kernels.hierarchy.stepper import Pace, stepper, work_of_pass
 from diagc._support.arrays import Matrix, Reals
 
 _WORK_BETWEEN_CHECKS = 3e8  # multiply-adds, which take some tens of milliseconds
+_TELLING_PASSES = 10_000  # fewer may all belong to the short steps of a start or a pulse
 _FAINTEST = 1e-9  # of its start; the steps need not follow a state that has decayed further
 
 
@@ -129,4 +130,5 @@ class Evolution:
             stepper.advance(end, *outputs, math.ceil(_WORK_BETWEEN_CHECKS / self._work))
             left = abs((end - stepper.time) / (stepper.time - first[1] or math.inf))
             done, ahead = stepper.passes - passes, (stepper.passes - first[0]) * left
+            ahead *= stepper.passes - first[0] > _TELLING_PASSES
             self._pace.check(done * self._work / 4, ahead * self._work / 4)
