@@ -160,7 +160,7 @@ def correlation(
         Any two operators of the system.
     rho0
         The system's state at t = 0, uncorrelated with the baths, even if the times start later.
-        Without it, the correlation is taken in the steady state of system and baths together.
+        Without it, the correlation is taken in the steady or periodic state of system and baths.
     method
         ``"auto"``, ``"hierarchy"`` or ``"folded"``.
 

@@ -165,7 +165,7 @@ def sequence(
     ----------
     rho0
         The system's state at the start, uncorrelated with the baths. None stands for the steady
-        state of system and baths together.
+        or periodic state of system and baths together.
     steps
         Any list of `diagc.Wait` and `diagc.Apply`. Each wait that has an array of delays gives the
         result an axis. The delays may come in any order.

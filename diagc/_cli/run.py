@@ -34,7 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--spectrum",
         metavar="PATH",
-        help="write the spectrum of a correlation or a sequence (.csv)",
+        help="write the spectrum of a correlation or a sequence, or the baths' energies (.csv)",
     )
     parser.add_argument(
         "--plot",

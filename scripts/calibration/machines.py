@@ -256,7 +256,7 @@ def kind_of(seed: int) -> Kind:
 
 
 def case(seed: int, folder: Path) -> tuple[Case, Truth]:
-    """A problem whose modes need too many states is drawn again."""
+    """A problem whose answer is zero, or whose modes need too many states, is drawn again."""
     family, question, _ = kind_of(seed)
     for attempt in range(1, 20):
         problem = FAMILIES[family][0](Dice(seed, attempt), question)
@@ -269,7 +269,7 @@ def case(seed: int, folder: Path) -> tuple[Case, Truth]:
             draft.replace(path)
         with np.load(path) as kept:
             truth = Truth(**kept)
-        if truth.error(question) <= REQUIRED:
+        if np.abs(truth.values).max() > 1e-9 and truth.error(question) <= REQUIRED:
             return problem, truth
     raise ArithmeticError(f"no problem of seed {seed} has a truth")
 

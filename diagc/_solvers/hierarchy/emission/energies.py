@@ -26,10 +26,10 @@ from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
 from diagc._solvers.hierarchy.evolution.stepping import Evolution
 from diagc._support.arrays import Matrix, Reals
 
-_NODES, _MOST_NODES = 5, 9  # in a panel; each shortening of the steps adds one
-_PANEL_RADIANS = 8.0  # times the fifth root of the tolerance
-_DROPPED = 0.01  # the size of a vector that is dropped, beside the largest and in tolerances
-_STEP_SHARE = 0.1  # the error of one step of a vector, likewise
+_NODES, _MOST_NODES = 6, 9  # in a panel; each shortening of the steps adds one
+_PANEL_RADIANS = 12.0  # times the tolerance to the power of 1 / _NODES
+_DROPPED = 0.05  # the size of a vector that is dropped, beside the largest and in tolerances
+_STEP_SHARE = 0.3  # the error of one step of a vector, likewise
 _LEAST_ENERGY = 1e-3  # of what moves both ways in one radian; a smaller energy is judged by this
 _LEAST_WEIGHT = 1e-6  # of a member, since the weights were measured for rho and not for a copy
 _LOWERING = np.array([0.5, 0.5j])  # c, from the two couplings of a rotating wave
@@ -138,7 +138,7 @@ class _Copies:
             4 * hierarchy.shortenings
         )
         self._stepper.largest_norm = self._stepper.relative_tolerance = math.inf
-        self._stepper.noise = 1.0
+        self._stepper.noise, self._stepper.fewest = 1.0, min(self._stepper.fewest, 2)
         self._frequencies = frequencies - (reservoir.carrier or 0.0)
         self._phases: dict[str, Matrix] = {}
 

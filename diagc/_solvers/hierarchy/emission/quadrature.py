@@ -12,6 +12,7 @@ from numpy.polynomial import legendre
 
 from diagc._support.arrays import Matrix, Reals
 
+_PANEL_STEPS = 8  # of the hierarchy itself
 _FAST = 12.0  # radians in half a panel, from which the recurrence of the moments is stable
 _FINE_NODES, _FINE_WEIGHTS = legendre.leggauss(24)
 
@@ -55,13 +56,13 @@ def phase_weights(count: int, frequencies: Reals, length: float) -> Matrix:
 
 
 def panel_edges(steps: Reals, breaks: Reals, outputs: Reals, longest: float) -> list[float]:
-    """Return panels of about two `steps`, which end on all `breaks`.
+    """Return panels of a few `steps`, which end on all `breaks`.
 
     They end on `outputs` where they can, so that many are alike and share their weights.
     """
     edges, numbers = [0.0], np.arange(len(steps))
     while (start := edges[-1]) < outputs[-1]:
-        ahead = np.interp(np.interp(start, steps, numbers) + 2.5, numbers, steps)
+        ahead = np.interp(np.interp(start, steps, numbers) + _PANEL_STEPS, numbers, steps)
         reach, end = min(ahead, start + longest), breaks[breaks.searchsorted(start, "right")]
         last = outputs.searchsorted(reach, "right")
         if end <= reach:
