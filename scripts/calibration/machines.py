@@ -7,7 +7,7 @@ import hashlib
 import math
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -208,7 +208,7 @@ def _resonant(dice: Dice, question: str) -> Case:
 def _otto(dice: Dice, question: str) -> Case:
     """Two baths that take turns, and a gap that changes with them."""
     period, form = dice.scale(3, 8), dice.pick(["square", "bump"])
-    hot = Mode(SX, 2.0, dice.scale(0.1, 0.25), 1.5, 0.03, Shape(form, period, duty=0.4))
+    hot = Mode(SX, 2.0, dice.scale(0.1, 0.25), 1.5, 0.003, Shape(form, period, duty=0.4))
     cold = Mode(SX, 1.0, dice.scale(0.1, 0.2), 1.5, 0.0, Shape(form, period, start=0.5, duty=0.4))
     gap = SZ / 2, Shape("cosine", period, 0.5, start=0.2)
     return Case(question, 0.75 * SZ, None, _times(dice, period), [hot, cold], [gap], period=period)
@@ -219,7 +219,9 @@ def _wave(dice: Dice, question: str) -> Case:
     period, gap = dice.scale(1, 5), dice.scale(2, 10)
     shape, is_pumped = _shape(dice, period), dice.chance(0.5)
     mode = Mode(LOWER, gap + dice.often_zero(0.1, 1), dice.scale(0.2, 1), dice.scale(0.5, 2))
-    jumps = [(dice.scale(0.2, 0.6) * LOWER.T, dice.pick([None, shape]))] * is_pumped
+    jumps = [
+        (dice.scale(0.2, 0.6) * LOWER.T, dice.pick([None, replace(shape, offset=0)]))
+    ] * is_pumped
     return Case(
         question, gap * SZ / 2, None if is_pumped else pure(1, 0.5), _times(dice, 2 * period),
         [mode._replace(shape=shape, is_rotating=True)], [], jumps, period,

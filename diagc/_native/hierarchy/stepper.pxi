@@ -159,6 +159,9 @@ cdef class Stepper:
             self.stop, self.stretch = stop, distance
         cdef double allowed = min(self.wanted, self.longest, self.stretch / self.fewest)
         cdef double count = max(ceil(distance / allowed - 1e-6), 1.0)
+        # An edge may miss an output time by rounding, and a part of that would not move the clock.
+        if distance < 1e-13 * fabs(stop) and self.time + self.direction * distance / count == self.time:
+            count = 1
         cdef double h = distance / count
         cdef double later = stop if count == 1 else self.time + self.direction * h
         cdef double error, bound, usual, excess, factor

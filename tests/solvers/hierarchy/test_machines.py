@@ -65,6 +65,13 @@ def test_a_sudden_switch_of_a_drude_bath_and_its_steep_table():
         assert_within_errors(found.expect[0], found.total_error[0], exact, 1e-2, slack=1e-5)
 
 
+def test_a_step_may_miss_an_output_time_by_rounding():
+    problem = SZ, (OHMIC, [SX, lambda t: 1 < t < 4]), [1, 0], 6, 0.5
+    found = diagc.solve(*problem, currents=True, max_seconds=20)
+    assert found.stats["converged"]
+    assert ((found.heat_current[0] != 0) == ((found.times > 1) & (found.times <= 4))).all()
+
+
 def test_sequences_and_maps_keep_the_clock_of_a_switch():
     machine = Machine(H, [MODE], fock=7)
     flip, steps = machine.whole(SX), [Wait(np.inf), Wait([0.7, 1.2]), Apply(SX, SX), Wait(TIMES)]
