@@ -103,7 +103,10 @@ def _complex_array(value: Any, name: str) -> tuple[Matrix, float]:
     elif hasattr(value, "to_array"):  # the data of a qutip.Qobj
         value = value.to_array()
     elif callable(value):
-        raise InputError(f"{name} is a function or depends on time, and only H and jumps may")
+        raise InputError(
+            f"{name} is a function or depends on time, and only H and jumps may, or a coupling "
+            "that is given as [W, f]"
+        )
     try:
         given = np.asarray(value)
         if given.dtype.kind not in "biufcO" or value is None:

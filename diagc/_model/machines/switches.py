@@ -7,8 +7,10 @@ import numpy as np
 
 from diagc._model.coefficients import Coefficient, FactorUnits, combined, is_function, read_factor
 from diagc._model.drive import Drive, Shape
+from diagc._model.hamiltonian import is_term
 from diagc._model.matrices import HERMITIAN_TOLERANCE
 from diagc._model.options import Options
+from diagc._model.qutip_objects import is_qutip
 from diagc._model.reduction import Reduction, reaching
 from diagc._model.samplers import Term, TermSampler
 from diagc._model.units import Units
@@ -22,6 +24,8 @@ _ONE = np.ones((1, 1), np.complex128)
 
 def split_switch(coupling: Any) -> tuple[Any, Any]:
     """Return W and f from ``[W, f]``. For any other coupling, f is None."""
+    if is_qutip(coupling, "QobjEvo") and len(terms := coupling.to_list()) == 1:
+        coupling = terms[0] if is_term(terms[0]) else coupling
     if isinstance(coupling, list | tuple) and len(coupling) == 2:
         operator, factor = coupling
         is_factor = isinstance(factor, Number | str) or is_function(factor)

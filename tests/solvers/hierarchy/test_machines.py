@@ -72,6 +72,13 @@ def test_a_step_may_miss_an_output_time_by_rounding():
     assert ((found.heat_current[0] != 0) == ((found.times > 1) & (found.times <= 4))).all()
 
 
+def test_a_coupling_may_be_a_qobjevo():
+    qutip = pytest.importorskip("qutip")
+    couplings = qutip.QobjEvo([qutip.sigmaz(), lambda t: np.cos(t)]), [SZ, Cosine(1, 1)]
+    first, second = (diagc.solve(SX, (DRUDE, each), [1, 0], 3, 1).states for each in couplings)
+    np.testing.assert_allclose(first, second, atol=2e-3)
+
+
 def test_sequences_and_maps_keep_the_clock_of_a_switch():
     machine = Machine(H, [MODE], fock=7)
     flip, steps = machine.whole(SX), [Wait(np.inf), Wait([0.7, 1.2]), Apply(SX, SX), Wait(TIMES)]
