@@ -102,3 +102,13 @@ def test_a_result_without_a_warning_has_three_digits(name, m):
         warned += len(caught)
         assert caught or abs(value - exact) <= 1e-3 * exact
     assert 0 < warned < 100
+
+
+@pytest.mark.parametrize("function", [diagc.hafnian, diagc.linked])
+@pytest.mark.parametrize("order", [4, 8, 12])
+@pytest.mark.parametrize("largest", [1e100, 1e150, 1e-150])
+def test_one_row_that_dwarfs_the_others_does_not_make_them_underflow(function, order, largest):
+    entries = np.random.default_rng(order).uniform(0.5, 1, (order, order))
+    scales = np.append(largest, np.full(order - 1, largest ** (-1 / (order - 1))))
+    plain = entries + entries.T
+    assert function(plain * np.outer(scales, scales)) == pytest.approx(function(plain), rel=1e-11)

@@ -53,7 +53,7 @@ def commutator(basis: Matrix, operator: Matrix) -> Reals:
 def dissipator(basis: Matrix, jumps: Matrix) -> Reals:
     loss = sum(jump.conj().T @ jump for jump in jumps) / 2
     return superoperator(
-        basis, lambda x: sum(c @ x @ c.conj().T for c in jumps) - loss @ x - x @ loss
+        basis, lambda x: sum(j @ x @ j.conj().T for j in jumps) - loss @ x - x @ loss
     )
 
 
