@@ -24,7 +24,7 @@ def equilibrate(matrices: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
 
 
 def _least_shifts(sizes: NDArray[Any]) -> NDArray[Any]:
-    """Return the s with the least sum for which s_j + s_k >= sizes_jk: the dual of an assignment."""
+    """Return the s with the least sum for which s_j + s_k >= sizes_jk, by an assignment."""
     from scipy.optimize import linear_sum_assignment  # slow to load, and rarely needed
 
     # A zero counts as far below any double, so that every matrix has an assignment.
