@@ -24,6 +24,7 @@ from diagc.errors import ConvergenceError, InputError, SignProblemError, Toleran
 # Once there is an answer, a run without max_seconds lets each further solver try for this long, or
 # for as long as the run has taken if that is more. A sampler could otherwise go on for a day.
 _LEAST_TRIAL_SECONDS = 30.0
+_BEYOND_SAMPLING = 1e-6  # no sampler improves on such an error
 
 _log = logging.getLogger("diagc")
 
@@ -94,7 +95,7 @@ class Auto(Solver):
                 best, chosen, lowest = findings, solver.name, verdict.error
             outcomes.append(_outcome(solver.name, verdict))
             _log.info("auto: %s", outcomes[-1])
-            if verdict.is_reached:
+            if verdict.is_reached or (verdict.is_trusted and lowest < _BEYOND_SAMPLING):
                 break
         if chosen is None:
             raise failures[0] if failures else InputError("no solver takes this problem")

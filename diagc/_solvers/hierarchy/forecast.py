@@ -3,7 +3,6 @@
 import math
 
 from diagc._solvers.context import Context, OutOfReach
-from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.control.search import Search
 from diagc._support.accuracy import warn_of_accuracy
 from diagc.errors import ToleranceWarning
@@ -73,7 +72,7 @@ def members_needed(search: Search) -> float:
     if earlier := [each for each in search.history if 3 * each[0] <= members and each[1] * error]:
         power = math.log(earlier[-1][1] / error) / math.log(members / earlier[-1][0])
     # A small hierarchy whose error stands still may only lack a layer or two.
-    slowest = 0.25 if members > 10_000 and error < tuning.WITHIN_REACH else 1
+    slowest = 0.25 if members > 10_000 else 1
     needed = members * max(error, 1) ** (1 / min(max(power, slowest), 4))
     # The check needs twice as many as any round.
     return float(f"{max(needed, 2 * search.members):.2g}")

@@ -118,8 +118,9 @@ def test_an_error_that_falls_too_slowly_is_refused(monkeypatch):
 def test_a_tolerance_that_no_fit_reaches_ends_with_the_best_answer(monkeypatch):
     monkeypatch.setattr(tuning, "BRIEF_WORK", 1e9)
     with pytest.warns(ToleranceWarning, match="cannot be fitted more closely"):
-        result = diagc.hierarchy(SX, BATH, [1, 0], 5, 1, tolerance=1e-14)
+        result = diagc.solve(SX, BATH, [1, 0], 1, 1, tolerance=1e-14)
     assert result.stats["stopped_by"] == "memory_error"
+    assert "folded" not in result.stats["chosen_because"]
 
 
 def test_many_waits_with_their_own_h_are_gone_through_a_few_times(monkeypatch):
