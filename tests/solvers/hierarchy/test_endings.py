@@ -102,7 +102,7 @@ def test_times_that_would_take_days_are_refused_or_warned_of(monkeypatch):
         diagc.solve(SX, BATH, [1, 0], 1e12, 1e11)
     monkeypatch.setattr(forecast, "_QUICKEST_STEP", 0)  # so that their pace must tell
     with pytest.raises(ConvergenceError, match="times are out of reach.*days"):
-        diagc.solve(SX, (diagc.baths.Exponentials([1], [1]), SZ), [1, 0], 1e12, 1e11)
+        diagc.solve(SX, (diagc.baths.Exponentials([1], [1]), SZ), [1, 0], 1e14, 1e13)
     monkeypatch.undo()
     with pytest.warns(ToleranceWarning, match="out of reach"), pytest.raises(ConvergenceError):
         diagc.hierarchy(SX, BATH, [1, 0], 1e12, 1e11, max_seconds=0.2)
@@ -118,7 +118,7 @@ def test_an_error_that_falls_too_slowly_is_refused(monkeypatch):
 def test_a_tolerance_that_no_fit_reaches_ends_with_the_best_answer(monkeypatch):
     monkeypatch.setattr(tuning, "BRIEF_WORK", 1e9)
     with pytest.warns(ToleranceWarning, match="cannot be fitted more closely"):
-        result = diagc.solve(SX, BATH, [1, 0], 1, 1, tolerance=1e-14)
+        result = diagc.solve(SX, (Drude(0.01, 2, temperature=1), SZ), [1, 0], 1, 1, tolerance=1e-14)
     assert result.stats["stopped_by"] == "memory_error"
     assert "folded" not in result.stats["chosen_because"]
 

@@ -33,6 +33,7 @@ class Evolution:
         self._lattice, self._liouville, self._pace = lattice, liouville, pace
         self._clock, self._adjoint = clock, adjoint
         self._work = 4 * (work_of_pass(lattice, liouville) + liouville.driving_cost)
+        self._last_time: float | None = None
         self.factors, self.steppers = [], []
         # No entry of a true state outgrows the trace norm of the start, nor does an observable's.
         norm = float(max(np.linalg.norm(state), np.linalg.norm(lattice.rho(state, adjoint))))
@@ -115,7 +116,10 @@ class Evolution:
         return share * self._lattice.by_member(squared_norms)
 
     def _times(self, delays: Reals) -> Reals:
-        return self._clock - delays if self._adjoint else self._clock + delays
+        """Return the clock after each delay, and note the last as the end of the work ahead."""
+        times = self._clock - delays if self._adjoint else self._clock + delays
+        self._last_time = float(times[-1])
+        return times
 
     def _joined(self, slots: list[Reals]) -> Matrix:
         parts = [Part(*pair) for pair in zip(self.factors, slots, strict=True)]
@@ -128,7 +132,8 @@ class Evolution:
         while stepper.time != end and not stepper.is_unstable:
             passes = stepper.passes
             stepper.advance(end, *outputs, math.ceil(_WORK_BETWEEN_CHECKS / self._work))
-            left = abs((end - stepper.time) / (stepper.time - first[1] or math.inf))
+            last = end if self._last_time is None else self._last_time
+            left = abs(last - stepper.time) / max(abs(stepper.time - first[1]), math.ulp(end))
             done, ahead = stepper.passes - passes, (stepper.passes - first[0]) * left
             ahead *= stepper.passes - first[0] > _TELLING_PASSES
             self._pace.check(done * self._work / 4, ahead * self._work / 4)
