@@ -5,8 +5,6 @@ import os
 import re
 from pathlib import Path
 
-from charset_normalizer import from_bytes
-
 from diagc.errors import InputError
 
 # A file of numbers has too few letters to tell more code pages apart. Latin-1 takes any bytes.
@@ -36,12 +34,20 @@ def read_text(path: str | os.PathLike[str]) -> str:
         raise InputError(f"cannot read {path}: {reason.lower()}") from None
     if len(data) > _MAX_BYTES:
         raise InputError(f"{path} is over the limit of {_MAX_BYTES // 10**6} MB for a text file")
+    text = _decoded(data).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
+    if _CONTROL_CHARACTER.search(text):
+        raise InputError(f"{path} is not a text file, or is damaged; save it as plain text")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decoded(data: bytes) -> str:
+    if data.isascii() and b"\0" not in data:  # UTF-16 and UTF-32 pad such letters with zeros
+        return data.decode()
+    from charset_normalizer import from_bytes  # slow to load
+
     readings = from_bytes(
         data, cp_isolation=_ENCODINGS, threshold=math.inf, preemptive_behaviour=False
     )
     # The library ranks as for prose, where it takes a name such as "σz" for a garbled one.
     best = max(readings, key=lambda each: each.encoding == "utf_8" and each.multi_byte_usage > 0)
-    text = str(best).lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
-    if _CONTROL_CHARACTER.search(text):
-        raise InputError(f"{path} is not a text file, or is damaged; save it as plain text")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return str(best)
