@@ -1,12 +1,14 @@
 """The `diagc` command: picks a subcommand and turns its failures into an exit status."""
 
 import argparse
+import gc
 import os
 import signal
 import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from types import ModuleType
 from typing import NoReturn
 
 from diagc._cli.messages import EXPECTED_FAILURES, exit_status, explain, say
@@ -36,7 +38,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if not sys.warnoptions:
             warnings.simplefilter("default", AccuracyWarning)
         try:
-            status = _dispatch(sys.argv[1:] if argv is None else list(argv))
+            status = _dispatch(sys.argv[1:] if argv is None else list(argv), argv is None)
             if sys.stdout is not None:
                 sys.stdout.flush()
         except (*EXPECTED_FAILURES, AccuracyWarning) as failure:  # the last under -W error
@@ -47,7 +49,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def _dispatch(words: list[str]) -> int:
+def _dispatch(words: list[str], owns_process: bool) -> int:
     # Without abbreviations, adding a flag cannot break anyone's script.
     parser = _Parser(
         prog="diagc",
@@ -67,7 +69,7 @@ def _dispatch(words: list[str]) -> int:
             allow_abbrev=False,
         )
         if name == chosen:  # the others would import the compiler, SymPy or the solvers
-            import_module(f"diagc._cli.{name}").add_arguments(subparser)
+            _load_command(name, owns_process).add_arguments(subparser)
     try:
         arguments = parser.parse_args(words)
         return int(import_module(f"diagc._cli.{arguments.command}").execute(arguments))
@@ -77,6 +79,18 @@ def _dispatch(words: list[str]) -> int:
         if isinstance(stop.code, int):
             return stop.code
         raise
+
+
+def _load_command(name: str, owns_process: bool) -> ModuleType:
+    if not owns_process:
+        return import_module(f"diagc._cli.{name}")
+    # Modules live to the end, so the collector is told to pass them over, now and at exit.
+    gc.disable()
+    try:
+        return import_module(f"diagc._cli.{name}")
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _drop_unwritable_output() -> None:

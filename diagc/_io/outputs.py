@@ -3,7 +3,6 @@
 from os import PathLike
 
 from diagc._io.csv_table import write_csv
-from diagc._io.results import write_hdf5
 from diagc._questions.registry import QUESTIONS
 from diagc._record.record import Record
 from diagc._support.atomic import check_output
@@ -22,6 +21,8 @@ def save(record: Record, path: str | PathLike[str]) -> None:
     if is_table:
         write_csv(QUESTIONS[record.request.kind].table(record), path)
     else:
+        from diagc._io.results import write_hdf5  # slow to load
+
         write_hdf5(record, path)
 
 

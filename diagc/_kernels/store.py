@@ -63,12 +63,12 @@ def digest(content: bytes) -> str:
 @cache
 def native_folders(root: Path) -> list[Path]:
     """Where the hand-written files lie. A source may include any of them."""
-    return [root, *sorted(path for path in root.iterdir() if path.is_dir())]
+    return [root, *sorted(root / entry.name for entry in os.scandir(root) if entry.is_dir())]
 
 
 @cache
-def _native_files(root: Path) -> list[Path]:
-    return [path for folder in native_folders(root) for path in sorted(folder.glob("*.*"))]
+def _native_names(root: Path) -> dict[Path, set[str]]:
+    return {folder: set(os.listdir(folder)) for folder in native_folders(root)}  # noqa: PTH208
 
 
 def _contents(source: Path) -> list[tuple[str, str]]:
@@ -83,7 +83,8 @@ def _contents(source: Path) -> list[tuple[str, str]]:
                 if (source.parent / name).exists():
                     found = [source.parent / name]
                 else:
-                    found = [path for path in _native_files(NATIVE) if path.name == name]
+                    folders = _native_names(NATIVE).items()
+                    found = [folder / name for folder, names in folders if name in names]
                 files += [path for path in found if path not in files]
     return contents
 

@@ -1,6 +1,7 @@
 """What each use of diagc loads into a fresh interpreter."""
 
 import sys
+from pathlib import Path
 
 import pytest
 from kernel_support import run_python
@@ -50,6 +51,30 @@ def test_the_folded_sum_loads_only_numpy_its_order_and_the_loop_around_it():
     packages, modules, kernels = loaded_by(f"C = [[0, 1], [0, 0]]; {code}")
     assert (packages, kernels) == ({"numpy"}, {"cpu", "folded_2", "march"})
     assert not [name for name in modules if name.startswith(("diagc._compiler", "diagc._solvers"))]
+
+
+def test_a_small_run_loads_nothing_slow_that_it_does_not_need(tmp_path):
+    example = Path(__file__).parents[2] / "examples" / "driven_spin.toml"
+    words = ["run", str(example), "--set", "solver.method=auto", "--out", str(tmp_path / "a.csv")]
+    code = f"from diagc._cli.main import main; assert main({[*words, '--quiet']}) == 0"
+    packages, modules, kernels = loaded_by(code)
+    assert packages == {"numpy", "threadpoolctl"}
+    assert not {"march", "replica"} & kernels
+    assert not modules & {
+        "diagc._api",
+        "diagc._compiler",
+        "diagc._io.results",
+        "diagc._solvers.contour",
+        "diagc._solvers.folded",
+        "diagc._sweeps",
+        "diagc.diagrams",
+        "importlib.metadata",
+        "multiprocessing",
+        "numpy.ma",
+        "numpy.random",
+        "subprocess",
+        "tempfile",
+    }
 
 
 def test_public_names_are_listed_and_others_are_missing():

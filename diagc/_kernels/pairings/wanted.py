@@ -2,7 +2,6 @@
 
 from typing import NamedTuple
 
-from diagc.diagrams._order import checked_split
 from diagc.errors import InputError
 
 # Shorter runs are single arcs, which the circuits leave out and need not subtract.
@@ -27,7 +26,11 @@ class Sum(NamedTuple):
 
         if not isinstance(signed, bool | np.bool_):
             raise InputError(f"signed must be True or False, not {signed!r}")
-        return cls(order, 0 if name == "hafnian" else checked_split(order, split), bool(signed))
+        if name == "hafnian":
+            return cls(order, 0, bool(signed))
+        from diagc.diagrams._order import checked_split  # a solver need not load the diagrams
+
+        return cls(order, checked_split(order, split), bool(signed))
 
     @property
     def after_split(self) -> int:
