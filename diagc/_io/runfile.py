@@ -451,9 +451,8 @@ class _ModelReader:
         keys = spec.run_file_keys(kind)
         parameters = inspect.signature(kinds[kind].__init__).parameters
         # In Python a function or arrays can stand in for the file, but not here.
-        required = [
-            k for k in keys if k == "file" or parameters[k].default is inspect.Parameter.empty
-        ]
+        required = [k for k in keys if parameters[k].default is inspect.Parameter.empty]
+        required += ["file"] * ("file" in keys and kind != "vibrations")
         _check_keys(section, (*common, *keys), required=(operator_key, *required))
         arguments = {key: section[key] for key in keys if key in section}
         for key in arguments.keys() & _COMPLEX_LISTS:

@@ -17,7 +17,9 @@ from diagc.baths import (
     Ohmic,
     SpectralDensity,
     Static,
+    Sum,
     Underdamped,
+    Vibrations,
 )
 from diagc.baths._base import BuiltinBath, ThermalBath
 from diagc.baths._source import Samples
@@ -29,6 +31,7 @@ _POWERS: dict[type, dict[str, float]] = {
     Drude: {"lam": 1, "gamma": 1},
     Underdamped: {"lam": 1.5, "gamma": 1, "omega_0": 1},
     Modes: {"frequencies": 1, "strengths": 1.5},
+    Vibrations: {"frequencies": 1, "widths": 1},
     SpectralDensity: {"omega": 1, "J": 1},
     Correlation: {"C": 2},
     Exponentials: {"coefficients": 2, "rates": 1},
@@ -38,6 +41,8 @@ _POWERS: dict[type, dict[str, float]] = {
 
 def in_units(bath: Bath, given: Any, units: Units) -> Bath:
     """Convert `bath`, which `as_bath` made of `given`."""
+    if type(bath) is Sum:
+        return Sum(*(in_units(*pair, units) for pair in zip(bath.parts, bath._given, strict=True)))
     bath, scale = with_table_in(units, bath), units.angular_frequency
     if scale == 1 and units.temperature is None:
         return bath
@@ -68,19 +73,28 @@ def in_units(bath: Bath, given: Any, units: Units) -> Bath:
 
 def with_table_in(units: Units, bath: Bath) -> Bath:
     """Convert a table from the units in its file's header to the user's own."""
+    if isinstance(bath, Vibrations) and (converted := bath._converted(units._scales)):
+        _refuse_subclass(bath, "the file of vibrations")
+        return Vibrations(converted[0], bath.huang_rhys, converted[1], **_as_given(bath))
     if not isinstance(bath, SpectralDensity | Correlation) or not isinstance(bath._source, Samples):
         return bath
     powers = (1, 1) if isinstance(bath, SpectralDensity) else (-1, 2)
     if (rows := bath._source.converted(powers, units._scales)) is bath._source:
         return bath
-    if type(bath) not in _POWERS:
-        raise InputError(f"{rows.file} is not in the run's units, which a subclass of a bath needs")
+    _refuse_subclass(bath, rows.file)
     with muted():  # its warnings were given when the bath was made
         if isinstance(bath, Correlation):
             return Correlation(rows)
-        if bath._given_as_beta:
-            return SpectralDensity(rows, beta=bath.beta)
-        return SpectralDensity(rows, temperature=bath.temperature)
+        return SpectralDensity(rows, **_as_given(bath))
+
+
+def _refuse_subclass(bath: Bath, file: str | None) -> None:
+    if type(bath) not in _POWERS:
+        raise InputError(f"{file} is not in the run's units, which a subclass of a bath needs")
+
+
+def _as_given(bath: ThermalBath) -> dict[str, Any]:
+    return {"beta": bath.beta} if bath._given_as_beta else {"temperature": bath.temperature}
 
 
 def _hidden_temperature(kind: str, units: Units) -> InputError:

@@ -19,8 +19,8 @@ from diagc._support.arrays import Matrix
 from diagc.baths import Bath
 from diagc.baths._adapt import as_bath
 from diagc.baths._base import ThermalBath
-from diagc.baths._merging import merged
 from diagc.baths._resolve import check_rotating_wave
+from diagc.baths._sums import merged, static_apart
 from diagc.errors import InputError
 
 # Both relative to the largest entry of a correlation matrix.
@@ -140,10 +140,29 @@ def read_baths(
             for index, each in kept.items()
             if each.rotating_wave or index in sums
         }
-    if not any(isinstance(entry, Share) for entry in entries):
-        return tuple(kept.values()), None
-    couplings = [each.couplings for each in coupled]
-    return tuple(kept.values()), mixing_of(entries, couplings, scales, kept)
+    separate, origins = _with_static_apart(list(kept.values()))
+    if not origins and not any(isinstance(entry, Share) for entry in entries):
+        return separate, None
+    mixing = mixing_of(entries, [each.couplings for each in coupled], scales, kept)
+    weights = np.append(mixing.weights, mixing.weights[:, origins], axis=1)
+    return separate, mixing._replace(weights=weights)
+
+
+def _with_static_apart(coupled: list[CoupledBath]) -> tuple[tuple[CoupledBath, ...], list[int]]:
+    """Make the static disorder in each sum a bath of its own, after all others.
+
+    Also return the index of the coupling that each new bath shares, and so whose heat current.
+    """
+    apart = {id(each.bath): static_apart(each.bath) for each in coupled}
+    rest, statics, origins, first = [], [], [], 0
+    for each in coupled:
+        bath, static = apart[id(each.bath)]
+        rest.append(each._replace(bath=bath))
+        if static:
+            statics.append(each._replace(bath=static))
+            origins.append(first)
+        first += len(each.couplings)
+    return (*rest, *statics), origins
 
 
 def _with_shapes(

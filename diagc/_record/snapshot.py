@@ -3,8 +3,8 @@
 import numpy as np
 
 from diagc._numerics.checks import finite_correlation
-from diagc.baths import Bath, SpectralDensity
-from diagc.baths._spec import Description, describe, restore
+from diagc.baths import Bath
+from diagc.baths._spec import Description, describe, may_be_code, restore
 
 # Fractions of t_max, dense near 0, where a short-lived C(t) has all its weight.
 _PROBES = np.geomspace(1e-4, 1, 17)
@@ -26,8 +26,7 @@ class BathSnapshot:
     @property
     def may_change(self) -> bool:
         """Whether C(t) comes from the user's code. A built-in bath cannot change."""
-        is_function = isinstance(self._bath, SpectralDensity) and callable(self._bath._source)
-        return is_function or bool(self.description["kind"] == "correlation")
+        return may_be_code(self._bath)
 
     def bath(self) -> Bath:
         """The bath itself if it has not changed, and otherwise the table taken from it."""

@@ -2,6 +2,8 @@
 
 import re
 
+from diagc._text.unit_names import unit_in
+
 _SPELLINGS = {
     "omega": r"omega|w|ω|freq|frequency",
     "J": r"j|spectraldensity",
@@ -14,12 +16,25 @@ _SPELLINGS = {
 }
 _IN_BRACKETS = re.compile(r"(?<!\s)\s*[(\[].{0,80}?[)\]]+")  # bounded, so that no line takes long
 _LOOSE_UNIT = re.compile(r'(?<=\w)(?: in | ?/ ?)[^\s,;|"]+')
-_INNER_SPACE = re.compile(r"\b(re|im|real|imag|imaginary|spectral) (?=(c|f|part|density)\b)")
+_INNER_SPACE = re.compile(
+    r"\b(re|im|real|imag|imaginary|spectral|huang|rhys|hr|mode|line|damping|reorgani[sz]ation) "
+    r"(?=(c|f|part|density|rhys|factors?|number|no|index|width|rate|energy)\b)"
+)
 # The spaces that lie within one cell of a header, as in "Re C (meV^2)", "t / ps" or "t in ps".
 _WITHIN_A_CELL = re.compile(
     rf"{_IN_BRACKETS.pattern}|(?<!\s) +/ *|/ +|(?<!\s) +in +|{_INNER_SPACE.pattern}", re.IGNORECASE
 )
 _OTHER_AXES = re.compile(r"e|energy|wavelength|wavenumber|lambda|delay|tau")
+# In a list of vibrations. The last are columns that often stand beside those that are needed.
+_OF_MODES = {
+    "omega": r"(mode|vib|vibrational)?(omega|w|ω|nu|ν|freq|frequenc(y|ies)|wavenumbers?|e|energy)",
+    "S": r"s|(hr|huangrhys)(f|factors?|parameters?)?s?",
+    "width": r"(line|half)?widths?|hwhm|gamma|γ|(damping|decay)(rate)?",
+    "fwhm": r"fwhm",
+    "other": r"(mode)?(n|nr|no|number|index|id)?|[ijk]|lambda|λ|reorg\w*|displacement|delta|δ|d|g|c"
+    r"|coupling|strength|sym|symmetry|irrep|label|name|(ir)?intensity|(reduced)?mass",
+}
+_SUBSCRIPT = r"[ijklmn]?"
 
 
 def one_word_each(header: str) -> str:
@@ -37,10 +52,27 @@ def positions_of(columns: tuple[str, ...], names: list[str]) -> tuple[int, ...] 
     return tuple(places[0] for places in found) if all(len(p) == 1 for p in found) else None
 
 
+def mode_column(cell: str) -> str | None:
+    """Return what a cell of a header means in a list of vibrations, or None if that is unknown."""
+    for gap in re.finditer(r"[ _]", cell):
+        if len(cell) > gap.end() + 1 and unit_in(cell[gap.end() :], 1):
+            cell = cell[: gap.start()]
+            break
+    word = re.sub(r"[\W_]", "", one_word_each(cell))
+    for ending in ("", _SUBSCRIPT) if word else ():
+        for meaning, spelling in _OF_MODES.items():
+            if re.fullmatch(f"(?:{spelling}){ending}", word):
+                return meaning
+    return None
+
+
 def is_name_of(column: str, name: str) -> bool:
+    if column == "width":
+        return mode_column(name) in ("width", "fwhm")
     word = re.sub(r"[ _.]", "", name.lower())
     is_axis = column in ("omega", "t") and _OTHER_AXES.fullmatch(word)
-    return bool(is_axis or re.fullmatch(_SPELLINGS[column], word))
+    is_frequency = column == "omega" and mode_column(name) == "omega"
+    return bool(is_axis or is_frequency or re.fullmatch(_SPELLINGS[column], word))
 
 
 def cells_of(header: str, width: int) -> list[str]:

@@ -84,7 +84,7 @@ class Heading:
         found = [
             _Label(number, text, unit)
             for number, line in self.lines
-            for text in _in_brackets(line)
+            for text in in_brackets(line)
             if (unit := unit_in(text, power)) and unit.power == power
         ]
         if run and len({label.unit for label in found}) == 1:
@@ -103,7 +103,7 @@ class Heading:
                 continue
             cell = cells[self.positions[column]]
             name = _IN_BRACKETS.sub("", cell)
-            for text in _in_brackets(cell):
+            for text in in_brackets(cell):
                 unit = unit_in(text, power)
                 if unit or (
                     is_name_of(self.columns[column], name) and not _NO_UNIT.fullmatch(text)
@@ -139,7 +139,7 @@ class Heading:
     def _refuse_other_units(self, power: float, run: Scales | None) -> None:
         """A unit that is only mentioned cannot be given to a column."""
         for number, line in self.lines if run else ():
-            for text in (*_in_brackets(line), *(x.rstrip(".") for x in _IN_PROSE.findall(line))):
+            for text in (*in_brackets(line), *(x.rstrip(".") for x in _IN_PROSE.findall(line))):
                 unit = unit_in(text, power) if len(text) > 1 else None
                 label = _Label(number, text, unit)
                 if run and unit and unit.power == power and self._factor(label, power, run) != 1:
@@ -155,7 +155,7 @@ class Heading:
         return InputError(f"{self.path}, line {label.line}: the unit {label.text!r} {cause}")
 
 
-def _in_brackets(text: str) -> list[str]:
+def in_brackets(text: str) -> list[str]:
     return [
         (square or plain).strip().removeprefix("in ")
         for square, plain in _IN_BRACKETS.findall(text)

@@ -56,7 +56,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class _Layout:
+class Layout:
     """How many fields a row has, what separates them, and which of them hold the columns."""
 
     columns: tuple[str, ...]
@@ -65,7 +65,7 @@ class _Layout:
     positions: tuple[int, ...]
 
     @classmethod
-    def plain(cls, columns: tuple[str, ...], separator: str) -> "_Layout":
+    def plain(cls, columns: tuple[str, ...], separator: str) -> "Layout":
         return cls(columns, separator, len(columns), tuple(range(len(columns))))
 
     def cells(self, line: str) -> list[str]:
@@ -105,7 +105,17 @@ def read_table(path: str | os.PathLike[str], columns: tuple[str, ...]) -> Table:
     """
     every_line = read_lines(path)
     lines = content_lines(every_line)
-    start, layout = _find_first_row(path, lines, columns)
+    return read_rows(path, every_line, lines, *_find_first_row(path, lines, columns))
+
+
+def read_rows(
+    path: str | os.PathLike[str],
+    every_line: list[str],
+    lines: list[tuple[int, str]],
+    start: int,
+    layout: Layout,
+) -> Table:
+    """Read the `content_lines` from the index `start` on, and check that no row lies above it."""
     for index, (number, line) in enumerate(lines[:start]):
         if _may_be_a_row(line, layout, next_to_data=index == start - 1):
             raise InputError(
@@ -113,7 +123,7 @@ def read_table(path: str | os.PathLike[str], columns: tuple[str, ...]) -> Table:
                 "if the line is not data, start it with #"
             )
     above = Heading.above(every_line, lines[start][0])
-    heading = Heading(os.fspath(path), above, columns, layout.positions, layout.width)
+    heading = Heading(os.fspath(path), above, layout.columns, layout.positions, layout.width)
     if (plain := _plain_rows([line for _, line in lines[start:]], layout)) is not None:
         return Table(plain, tuple(number for number, _ in lines[start:]), heading)
     rows = []
@@ -153,7 +163,7 @@ def content_lines(every_line: list[str]) -> list[tuple[int, str]]:
     return lines
 
 
-def _plain_rows(lines: list[str], layout: _Layout) -> np.ndarray | None:
+def _plain_rows(lines: list[str], layout: Layout) -> np.ndarray | None:
     """Read rows of ordinary numbers in one go. Return None if any line needs a closer look."""
     if not all(map(_PLAIN_LINE.fullmatch, lines)):
         return None
@@ -192,10 +202,10 @@ def number_in(field: str) -> float | None:
 
 def _find_first_row(
     path: str | os.PathLike[str], lines: list[tuple[int, str]], columns: tuple[str, ...]
-) -> tuple[int, _Layout]:
+) -> tuple[int, Layout]:
     """Return the index of the first complete row, whose layout then holds for the file."""
-    plain = [_Layout.plain(columns, separator) for separator in SEPARATORS]
-    named: list[_Layout] = []
+    plain = [Layout.plain(columns, separator) for separator in SEPARATORS]
+    named: list[Layout] = []
     lengths = np.cumsum([len(line) for _, line in lines[:_MAX_PREAMBLE_LINES]])
     searched = lines[: min(int(np.searchsorted(lengths, _MAX_PREAMBLE)) + 1, len(lengths))]
     for index, (_, line) in enumerate(searched):
@@ -215,21 +225,21 @@ def _find_first_row(
     )
 
 
-def _layouts_named_by(header: str, columns: tuple[str, ...]) -> list[_Layout]:
+def _layouts_named_by(header: str, columns: tuple[str, ...]) -> list[Layout]:
     layouts = []
     for separator in SEPARATORS:
         names = split(one_word_each(header), separator)
         positions = positions_of(columns, names)
         if positions is not None:
-            layouts.append(_Layout(columns, separator, len(names), positions))
+            layouts.append(Layout(columns, separator, len(names), positions))
     return layouts
 
 
-def _count_numbers(line: str, layout: _Layout) -> int:
+def _count_numbers(line: str, layout: Layout) -> int:
     return sum(number_in(field) is not None for field in split(line, layout.separator))
 
 
-def _may_be_a_row(line: str, layout: _Layout, next_to_data: bool) -> bool:
+def _may_be_a_row(line: str, layout: Layout, next_to_data: bool) -> bool:
     """Whether a line above the first complete row could be a damaged row rather than a title."""
     fields = split(line, layout.separator)
     is_number = [number_in(ungrouped(field)) is not None for field in fields]
@@ -246,7 +256,7 @@ def _may_be_a_row(line: str, layout: _Layout, next_to_data: bool) -> bool:
 def is_title(line: str, separator: str, width: int) -> bool:
     """Whether a line above a matrix is text, and no damaged row."""
     could_be_text = _WORD.search(line) or not re.search(r"[\d#]", line)
-    layout = _Layout.plain(("",) * width, separator)
+    layout = Layout.plain(("",) * width, separator)
     return bool(could_be_text) and not _may_be_a_row(line, layout, next_to_data=True)
 
 

@@ -5,6 +5,7 @@ r"""Harmonic baths. The solvers see a bath only through its correlation function
     \left[ \coth\frac{\beta\omega}{2} \cos\omega t - i \sin\omega t \right] d\omega
 
 with hbar = k_B = 1. A bath that is given by its J takes either ``beta`` or ``temperature``.
+Baths add with ``+``.
 """
 
 from diagc.baths import _base, _expansion
@@ -12,11 +13,13 @@ from diagc.baths._base import Bath
 from diagc.baths._correlation import Correlation
 from diagc.baths._exponentials import Exponentials, Static
 from diagc.baths._lorentzian import Drude, Underdamped
-from diagc.baths._modes import Modes
+from diagc.baths._modes import Modes, Vibrations
 from diagc.baths._ohmic import Ohmic
 from diagc.baths._spectral_density import SpectralDensity
+from diagc.baths._sums import Sum
 
 _base.BuiltinBath._expansion = _expansion.expansion
+_base.BuiltinBath._sum_of = Sum
 
 __all__ = [
     "Bath",
@@ -27,5 +30,7 @@ __all__ = [
     "Ohmic",
     "SpectralDensity",
     "Static",
+    "Sum",
     "Underdamped",
+    "Vibrations",
 ]

@@ -35,8 +35,9 @@ class Sketch(NamedTuple):
 class BuiltinBath(ABC):
     """An immutable bath that computes C for t >= 0 and names the arguments that rebuild it."""
 
-    # The package sets this, since the fit needs the kinds of baths that derive from this class.
+    # The package sets these, since they need the kinds of baths that derive from this class.
     _expansion: ClassVar[Callable[..., Any]]
+    _sum_of: ClassVar[Callable[..., "BuiltinBath"]]
 
     def correlation_function(self, t: ArrayLike) -> Any:
         """Return C(t) for a time or an array of times. C(-t) is the conjugate of C(t)."""
@@ -59,6 +60,27 @@ class BuiltinBath(ABC):
         (True, True)
         """
         return BuiltinBath._expansion(self, t_max, tolerance)
+
+    def __add__(self, other: Any) -> "BuiltinBath":
+        """Return the `Sum` of two baths. Adding 0 changes nothing, so that ``sum`` works."""
+        return self if type(other) is int and not other else BuiltinBath._sum_of(self, other)
+
+    def __radd__(self, other: Any) -> "BuiltinBath":
+        return self if type(other) is int and not other else BuiltinBath._sum_of(other, self)
+
+    @property
+    def _parts(self) -> tuple[Bath, ...]:
+        return (self,)
+
+    @property
+    def _rings_for_ever(self) -> bool:
+        """Whether C(t) has an undamped oscillation."""
+        return False
+
+    @property
+    def _has_density(self) -> bool:
+        """Whether all of C(t) comes from a J that `spectral_density` returns."""
+        return False
 
     @abstractmethod
     def _correlation(self, t: np.ndarray) -> np.ndarray:
@@ -126,6 +148,10 @@ class ContinuousBath(ThermalBath):
             density[positive] = self._density(frequencies[positive])
         return density[()]
 
+    @property
+    def _has_density(self) -> bool:
+        return True
+
     @abstractmethod
     def _density(self, omega: np.ndarray) -> np.ndarray:
         """Return J for a vector of frequencies omega > 0."""
@@ -134,3 +160,27 @@ class ContinuousBath(ThermalBath):
         """Return the factors of cos(omega t) and of -i sin(omega t) in the integral for C."""
         density = self._density(omega) / np.pi
         return np.stack([density * self._coth(omega), density])
+
+
+def parts_of(bath: Bath) -> tuple[Bath, ...]:
+    """Return the terms of a sum of baths, or else the bath alone."""
+    return bath._parts if isinstance(bath, BuiltinBath) else (bath,)
+
+
+def rings_for_ever(bath: Bath) -> bool:
+    """Whether the bath is known to have undamped modes."""
+    return isinstance(bath, BuiltinBath) and bath._rings_for_ever
+
+
+def has_density(bath: Bath) -> bool:
+    """Whether each part of the bath has a continuous J and a temperature."""
+    return isinstance(bath, BuiltinBath) and bath._has_density
+
+
+def is_ours(bath: Bath) -> bool:
+    """A subclass may compute something else from the same parameters."""
+    return type(bath).__module__.startswith("diagc.baths.")
+
+
+def sketch_of(bath: Bath, t_max: float) -> Sketch | None:
+    return bath._sketch(t_max) if isinstance(bath, BuiltinBath) and is_ours(bath) else None

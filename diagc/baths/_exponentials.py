@@ -51,6 +51,10 @@ class Exponentials(BuiltinBath):
     def _correlation(self, t: np.ndarray) -> np.ndarray:
         return sum_of_exponentials(self.coefficients, self.rates, t)
 
+    @property
+    def _rings_for_ever(self) -> bool:
+        return bool(self.rates.imag[self.rates.real <= 0].any())
+
     def _halves(self) -> tuple["Exponentials", "Exponentials"]:
         """Return C_minus and conj(C_plus), for terms that are each a damped mode.
 

@@ -8,14 +8,12 @@ import numpy as np
 
 from diagc._numerics.checks import check_initial_value
 from diagc._numerics.piecewise import Function, Piecewise, fit, probe
-from diagc.baths._base import Bath, BuiltinBath
+from diagc.baths._base import Bath, BuiltinBath, is_ours, parts_of, sketch_of
 from diagc.baths._correlation import Correlation
 from diagc.baths._resolve import (
     USELESS,
     _edges,
-    _is_ours,
     _of_fraction,
-    _sketch_of,
     _thinning_probes,
     rotating_correlations,
     too_rough,
@@ -23,6 +21,7 @@ from diagc.baths._resolve import (
 )
 from diagc.baths._source import Samples
 from diagc.baths._spectral_density import SpectralDensity
+from diagc.baths._sums import Sum, added
 from diagc.errors import InputError
 
 # Is told about how many multiply-adds were done, and may raise to end the work.
@@ -40,8 +39,9 @@ def tabulated(bath: Bath, span: float, end: float, accuracy: float, pause: Pause
 
     `accuracy` is the integral of their error that may remain.
     """
-    if isinstance(bath, Correlation) and isinstance(bath._source, Samples):
-        end = min(end, max(span, bath._source.x[-1]))
+    for part in parts_of(bath):
+        if isinstance(part, Correlation) and isinstance(part._source, Samples):
+            end = min(end, max(span, part._source.x[-1]))
     try:
         series = _tabulate(bath, end, accuracy, pause)
     except InputError:
@@ -64,11 +64,8 @@ def tabulated_wave(
 
 
 def _tabulate(bath: Bath, end: float, accuracy: float, pause: Pause) -> Piecewise:
-    sketch = _sketch_of(bath, end)
-    correlation = sketch.correlation if sketch else bath.correlation_function
-    if type(bath) is SpectralDensity:
-        correlation = bath._integral.coarsened(accuracy / end)
-    function = _pausing(_of_fraction(correlation, end), pause)
+    sketch = sketch_of(bath, end)
+    function = _pausing(_of_fraction(_quickest(bath, end, accuracy), end), pause)
     if sketch:
         return _in_time(_fitted(function, _edges(sketch, end), end, accuracy), end)
     # The end goes first, so that a table that stops too early is reported against it.
@@ -78,6 +75,17 @@ def _tabulate(bath: Bath, end: float, accuracy: float, pause: Pause) -> Piecewis
         check_initial_value(initial)
     warn_if_conjugated(series)
     return _in_time(series, end)
+
+
+def _quickest(bath: Bath, end: float, accuracy: float) -> Function:
+    """Return the fastest way to C(t) up to `end`."""
+    if sketch := sketch_of(bath, end):
+        return sketch.correlation
+    if type(bath) is SpectralDensity:
+        return bath._integral.coarsened(accuracy / end)
+    if type(bath) is Sum:
+        return added([_quickest(part, end, accuracy / len(bath.parts)) for part in bath.parts])
+    return bath.correlation_function
 
 
 def _fitted(function: Function, edges: np.ndarray | None, end: float, accuracy: float) -> Piecewise:
@@ -113,14 +121,17 @@ def _pausing(function: Function, pause: Pause) -> Function:
 
 def usual_rate(bath: Bath) -> float:
     """Return one over the width of the first peak of C(t), or 0 if that is not known."""
-    sketch = _sketch_of(bath, 1.0)
-    return 1 / sketch.shortest if sketch else 0.0
+    sketches = (sketch_of(part, 1.0) for part in parts_of(bath))
+    return max(1 / sketch.shortest if sketch else 0.0 for sketch in sketches)
 
 
 def fingerprint(bath: Bath) -> str | None:
     """Return a text that only baths with the same C(t) share, or None for one that is code."""
-    if not (isinstance(bath, BuiltinBath) and _is_ours(bath)):
+    if not (isinstance(bath, BuiltinBath) and is_ours(bath)):
         return None
+    if isinstance(bath, Sum):
+        marks = [mark for part in bath.parts if (mark := fingerprint(part))]
+        return "+".join(sorted(marks)) if len(marks) == len(bath.parts) else None
     digest = hashlib.sha256(type(bath).__name__.encode())
     for name, value in bath._arguments().items():
         if callable(value):

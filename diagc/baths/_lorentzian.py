@@ -19,7 +19,7 @@ from diagc.baths._fourier import FourierIntegral, octaves_between
 from diagc.errors import InputError
 
 _SHARPEST_PEAK = 1e-12
-_RAY_SCALES = 1e12  # t_max times any rate stays within this factor of 1, or powers overflow
+RAY_SCALES = 1e12  # t_max times any rate stays within this factor of 1, or powers overflow
 _E_FOLDS = 25  # every error along the ray is about exp(-25)
 _TAYLOR_PHASE, _TAYLOR_TERMS = 0.3, 9
 _TIMES_PER_BLOCK = 512
@@ -88,10 +88,10 @@ class Drude(ContinuousBath):
             return None
 
         def weights(w: np.ndarray) -> np.ndarray:  # in units of gamma
-            return (2 / np.pi / (w + 1 / w) * _complex_coth(self.beta * self.gamma, w))[None]
+            return (2 / np.pi / (w + 1 / w) * complex_coth(self.beta * self.gamma, w))[None]
 
         def correlation(t: np.ndarray) -> np.ndarray:
-            (cosine,) = _along_ray(weights, self.gamma * t, (0, np.pi / 2), 1.0)
+            (cosine,) = along_ray(weights, self.gamma * t, (0, np.pi / 2), 1.0)
             return self.lam * self.gamma * (cosine.real - 1j * np.exp(-self.gamma * t))
 
         return Sketch(correlation, 1 / self.gamma, onset=1e-7)
@@ -169,13 +169,13 @@ class Underdamped(ContinuousBath):
 
         def weights(w: np.ndarray) -> np.ndarray:
             density = gamma / np.pi * w / ((1 - w**2) ** 2 + (gamma * w) ** 2)
-            return np.stack([density * _complex_coth(beta, w), density])
+            return np.stack([density * complex_coth(beta, w), density])
 
         def correlation(t: np.ndarray) -> np.ndarray:
-            cosine, sine = _along_ray(weights, self.omega_0 * t, sector, min(1, 1 / gamma))
+            cosine, sine = along_ray(weights, self.omega_0 * t, sector, min(1, 1 / gamma))
             if passes_pole:
                 residue = np.exp(1j * pole * self.omega_0 * t) / (2 * pole.real)
-                cosine, sine = cosine + residue * _complex_coth(beta, pole), sine + residue
+                cosine, sine = cosine + residue * complex_coth(beta, pole), sine + residue
             return self.lam**2 / self.omega_0 * (cosine.real - 1j * sine.imag)
 
         shortest, ringing = 1 / max(self.omega_0, self.gamma), 36 / self.gamma
@@ -190,15 +190,15 @@ class Underdamped(ContinuousBath):
 
 
 def _suits_the_ray(t_max: float, *rates: float) -> bool:
-    return all(1 / _RAY_SCALES < rate * t_max < _RAY_SCALES for rate in rates)
+    return all(1 / RAY_SCALES < rate * t_max < RAY_SCALES for rate in rates)
 
 
-def _complex_coth(beta: float, w: np.ndarray | complex) -> np.ndarray | float:
+def complex_coth(beta: float, w: np.ndarray | complex) -> np.ndarray | float:
     """Return coth(beta w / 2) for Re w > 0."""
     return 1.0 if beta > 1e100 else 1 / np.tanh(beta / 2 * np.asarray(w))
 
 
-def _along_ray(
+def along_ray(
     weights: Callable[[np.ndarray], np.ndarray],
     t: np.ndarray,
     sector: tuple[float, float],

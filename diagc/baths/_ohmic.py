@@ -121,6 +121,10 @@ class Ohmic(ContinuousBath):
             return Sketch(self._evaluate, math.inf, 1.0, highest, math.inf)
         return Sketch(self._evaluate, 1 / min((1 + self.s) * self.omega_c, highest))
 
+    @property
+    def _rings_for_ever(self) -> bool:
+        return self.modes is not None
+
     def _density(self, omega: np.ndarray) -> np.ndarray:
         x = omega / self.omega_c
         density = np.pi / 2 * self.xi * self.omega_c * np.exp(self.s * np.log(x) - x)

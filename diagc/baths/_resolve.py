@@ -9,7 +9,7 @@ import numpy as np
 from diagc._numerics.checks import check_initial_value, finite_correlation
 from diagc._numerics.piecewise import Function, Piecewise, fit, probe, union
 from diagc._support.accuracy import warn_of_accuracy
-from diagc.baths._base import Bath, BuiltinBath, Sketch, ThermalBath
+from diagc.baths._base import Bath, Sketch, ThermalBath, is_ours, parts_of, sketch_of
 from diagc.baths._exponentials import Exponentials
 from diagc.errors import InputError
 
@@ -38,7 +38,7 @@ def resolve(bath: Bath, t_max: float) -> Piecewise:
 
 def resolve_quickly(bath: Bath, t_max: float) -> Piecewise:
     """Like `resolve`, but to about 1e-7 in the relative L1 norm, and with its own warnings."""
-    sketch = _sketch_of(bath, t_max)
+    sketch = sketch_of(bath, t_max)
     correlation = _of_fraction(sketch.correlation if sketch else bath.correlation_function, t_max)
     if sketch:
         series = fit(correlation, _edges(sketch, t_max), _QUICK_PANEL_TOLERANCE)
@@ -58,7 +58,7 @@ def resolve_quickly(bath: Bath, t_max: float) -> Piecewise:
 
 def correlation_quickly(bath: Bath, t: np.ndarray) -> np.ndarray:
     """Return C at times t > 0 without preparing a quadrature, to about 1e-9 of its first peak."""
-    sketch = _sketch_of(bath, t.max())
+    sketch = sketch_of(bath, t.max())
     return finite_correlation(sketch.correlation if sketch else bath.correlation_function, t)
 
 
@@ -69,34 +69,28 @@ def rotating_correlations(bath: Bath, t: np.ndarray, carrier: float = 0.0) -> np
     x = n, where n(w) is the number of thermal quanta. C is C_minus + C_plus.
     """
     check_rotating_wave(bath)
+    return np.asarray(sum(_halves(part, t) for part in parts_of(bath)) * np.exp(1j * carrier * t))
+
+
+def _halves(bath: Bath, t: np.ndarray) -> np.ndarray:
     if isinstance(bath, Exponentials):
-        halves = [half._correlation(t) for half in bath._halves()]
-    else:
-        assert isinstance(bath, ThermalBath)
-        absorption = np.zeros(len(t)) if math.isinf(bath.beta) else bath._absorption(t)
-        halves = [bath._correlation(t) - absorption.conj(), absorption]
-    return np.asarray(np.array(halves) * np.exp(1j * carrier * t))
+        return np.array([half._correlation(t) for half in bath._halves()])
+    assert isinstance(bath, ThermalBath)
+    absorption = np.zeros(len(t)) if math.isinf(bath.beta) else bath._absorption(t)
+    return np.array([bath._correlation(t) - absorption.conj(), absorption])
 
 
 def check_rotating_wave(bath: Bath) -> None:
     """Refuse a bath whose C(t) cannot be split into emission and absorption."""
-    if not (isinstance(bath, ThermalBath | Exponentials) and _is_ours(bath)):
-        raise InputError(
-            f"a rotating wave needs emission and absorption apart, and a {type(bath).__name__} "
-            "has only their sum C(t); give a bath with a J and a temperature, or damped modes as "
-            "diagc.baths.Exponentials"
-        )
-    if isinstance(bath, Exponentials):
-        bath._halves()
-
-
-def _sketch_of(bath: Bath, t_max: float) -> Sketch | None:
-    return bath._sketch(t_max) if isinstance(bath, BuiltinBath) and _is_ours(bath) else None
-
-
-def _is_ours(bath: Bath) -> bool:
-    """A subclass may compute something else from the same parameters."""
-    return type(bath).__module__.startswith("diagc.baths.")
+    for part in parts_of(bath):
+        if not (isinstance(part, ThermalBath | Exponentials) and is_ours(part)):
+            raise InputError(
+                f"a rotating wave needs emission and absorption apart, and a {type(part).__name__} "
+                "has only their sum C(t); give a bath with a J and a temperature, or damped modes "
+                "as diagc.baths.Exponentials"
+            )
+        if isinstance(part, Exponentials):
+            part._halves()
 
 
 def _edges(sketch: Sketch, t_max: float) -> np.ndarray:

@@ -1,7 +1,8 @@
 """Baths as plain data: the kinds of a run file, and the descriptions stored with a result.
 
 A description is ``kind`` plus the keyword arguments of that kind's class. Result files hold
-them, so their keys must stay readable by later versions.
+them, so their keys must stay readable by later versions. That of a sum has the kind ``sum``, and
+the keys of its parts behind their numbers, as in ``0.kind``.
 """
 
 import inspect
@@ -14,14 +15,15 @@ from diagc._numerics.piecewise import Function, union
 from diagc._numerics.spline import Cubic, non_negative_spline, spline
 from diagc._support.accuracy import warn_of_accuracy
 from diagc.baths._adapt import as_bath
-from diagc.baths._base import Bath, BuiltinBath
+from diagc.baths._base import Bath, BuiltinBath, parts_of
 from diagc.baths._correlation import Correlation
 from diagc.baths._exponentials import Exponentials, Static
 from diagc.baths._lorentzian import Drude, Underdamped
-from diagc.baths._modes import Modes
+from diagc.baths._modes import Modes, Vibrations
 from diagc.baths._ohmic import Ohmic
 from diagc.baths._resolve import resolve
 from diagc.baths._spectral_density import SpectralDensity
+from diagc.baths._sums import Sum
 from diagc.errors import InputError
 
 KINDS: dict[str, type] = {
@@ -29,6 +31,7 @@ KINDS: dict[str, type] = {
     "drude": Drude,
     "underdamped": Underdamped,
     "modes": Modes,
+    "vibrations": Vibrations,
     "spectral_density": SpectralDensity,
     "correlation": Correlation,
     "exponentials": Exponentials,
@@ -54,6 +57,9 @@ def describe(bath: Bath, t_max: float, keeps_density: bool = False) -> Descripti
     With `keeps_density` a function J becomes a table of J instead, as a rotating wave needs.
     """
     bath = as_bath(bath)
+    if type(bath) is Sum:
+        parts = enumerate(describe(part, t_max, keeps_density) for part in bath.parts)
+        return {"kind": "sum"} | {f"{n}.{key}": x for n, own in parts for key, x in own.items()}
     for kind, cls in KINDS.items():
         # A subclass may compute something else from the same parameters.
         if type(bath) is cls and isinstance(bath, BuiltinBath):
@@ -67,10 +73,26 @@ def describe(bath: Bath, t_max: float, keeps_density: bool = False) -> Descripti
     return {"kind": "correlation", "t": t * t_max, "C": values}
 
 
+def may_be_code(bath: Bath) -> bool:
+    """Whether C(t) may come from the user's code. A built-in bath cannot change."""
+    return any(
+        type(part) is Correlation
+        or type(part) not in KINDS.values()
+        or (isinstance(part, SpectralDensity) and callable(part._source))
+        for part in parts_of(as_bath(bath))
+    )
+
+
 def restore(description: Mapping[str, Any]) -> Bath:
     """Build the bath that `describe` described."""
     arguments = dict(description)
     kind = arguments.pop("kind", None)
+    if isinstance(kind, str) and kind == "sum":
+        parts: dict[str, dict[str, Any]] = {}
+        for name, value in arguments.items():
+            number, _, key = name.partition(".")
+            parts.setdefault(number, {})[key] = value
+        return Sum(*(restore(parts.get(str(number), {})) for number in range(len(parts))))
     if not isinstance(kind, str) or kind not in KINDS:
         raise InputError(f"the stored bath is of the unknown kind {kind!r}")
     try:

@@ -11,8 +11,8 @@ from diagc._model.request import Request
 from diagc._numerics.checks import finite_array
 from diagc._support.arrays import Reals
 from diagc._support.cpus import check_room
-from diagc.baths import Bath, Exponentials
-from diagc.baths._base import ContinuousBath
+from diagc.baths import Bath, Exponentials, Sum
+from diagc.baths._base import ContinuousBath, has_density, parts_of
 from diagc.errors import InputError
 
 _ENERGY_BYTES = 256  # of one value, with its error and those of the rougher runs
@@ -41,13 +41,15 @@ def with_bath_frequencies(model: Model, request: Request, given: Any) -> Request
             "gains energy in infinitely sharp lines; subtract the energies at two late times"
         )
     for number, (bath, _, is_wave, _) in enumerate(model.coupled_baths):
-        is_damped = isinstance(bath, Exponentials) and (bath.rates.real > 0).all() and not is_wave
-        if not (isinstance(bath, ContinuousBath) or is_damped):
-            raise InputError(
-                f"bath_frequencies need a continuous J(omega), which bath {number} "
-                f"({type(bath).__name__}) does not give; use a kind that has a spectral density, "
-                "or currents=True for the sum over all frequencies"
-            )
+        for part in parts_of(bath):
+            is_damped = isinstance(part, Exponentials) and (part.rates.real > 0).all()
+            if not (has_density(part) or (is_damped and not is_wave)):
+                raise InputError(
+                    f"bath_frequencies need a continuous J(omega), which bath {number} "
+                    f"({type(part).__name__}) does not give; use a kind that has a spectral "
+                    "density and no undamped modes, or currents=True for the sum over all "
+                    "frequencies"
+                )
     return replace(request, bath_frequencies=read_only(frequencies.astype(float)))
 
 
@@ -62,6 +64,8 @@ def check_energies_fit(model: Model, request: Request) -> None:
 
 def emission_weights(bath: Bath, frequencies: Reals) -> Reals:
     """Return w J / pi and w J coth(beta w / 2) / pi, which both vanish at w = 0."""
+    if isinstance(bath, Sum):
+        return np.sum([emission_weights(part, frequencies) for part in bath.parts], axis=0)
     weights, omega = np.zeros((2, len(frequencies))), frequencies[frequencies > 0]
     if isinstance(bath, Exponentials):
         absorbed, emitted = (

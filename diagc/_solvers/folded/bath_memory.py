@@ -14,7 +14,8 @@ from diagc._solvers.folded import constants as c
 from diagc._solvers.folded.collocation import Quadrature, collocation, values
 from diagc._solvers.folded.liouville import Liouville
 from diagc._support.arrays import Matrix, Reals
-from diagc.baths import Drude, Modes, Ohmic, Static, Underdamped
+from diagc.baths import Bath, Drude, Ohmic, Static, Underdamped
+from diagc.baths._base import parts_of, rings_for_ever
 from diagc.baths._resolve import correlation_quickly, resolve_quickly
 from diagc.errors import InputError
 
@@ -44,9 +45,9 @@ def _double_integral(masses: Matrix, times: Reals, ends: Reals) -> Matrix:
     return np.asarray(ends * once - moment)
 
 
-def _why_undying(bath: object) -> str:
+def _why_undying(bath: Bath) -> str:
     """Say why a bath's C(t) never decays, if it is of such a kind."""
-    if isinstance(bath, Modes) or getattr(bath, "modes", None):
+    if rings_for_ever(bath):
         return "discrete modes never forget"
     return "static disorder never forgets" if isinstance(bath, Static) else ""
 
@@ -150,7 +151,7 @@ class BathMemory:
         total = 0.0
         for strength, kind in zip(self._strengths.tolist(), self._kinds, strict=True):
             for bath, factor in kind:
-                if type(bath) not in (Drude, Ohmic, Underdamped):
+                if any(type(part) not in (Drude, Ohmic, Underdamped) for part in parts_of(bath)):
                     with suppress(InputError):  # a table ends
                         total += strength * factor * np.abs(correlation_quickly(bath, times)).sum()
         return float(total)

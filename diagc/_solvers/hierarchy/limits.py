@@ -9,17 +9,13 @@ from diagc._solvers.hierarchy.control.search import Search
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.schedule import Stage
 from diagc._support.arrays import Matrix
-from diagc.baths import Exponentials, Modes, Ohmic
+from diagc.baths._base import rings_for_ever
 
 
 def why_no_limit(model: Model) -> str | None:
     """Return what keeps a model from ever settling, if that is plain without solving it."""
-    for bath in model.baths:
-        is_discrete = isinstance(bath, Modes) or (isinstance(bath, Ohmic) and bath.modes)
-        if is_discrete or (
-            isinstance(bath, Exponentials) and (bath.rates.imag[bath.rates.real <= 0] != 0).any()
-        ):
-            return "a bath of undamped modes never forgets"
+    if any(map(rings_for_ever, model.baths)):
+        return "a bath of undamped modes never forgets"
     return None
 
 

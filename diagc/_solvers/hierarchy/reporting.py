@@ -17,7 +17,7 @@ from diagc._solvers.hierarchy.equations.misfits import (
 )
 from diagc._solvers.hierarchy.forecast import members_needed
 from diagc._support.arrays import Matrix, Reals
-from diagc.baths._base import ContinuousBath
+from diagc.baths._base import has_density
 from diagc.errors import AccuracyWarning, ToleranceWarning
 
 _PLOTTED_FREQUENCIES = 200
@@ -115,7 +115,7 @@ def _spectra(equations: Equations) -> dict[str, Any]:
     frequencies = 3 * fits.frequency * np.linspace(-1, 1, _PLOTTED_FREQUENCIES)
     rows = []
     for reservoir, fit in pairs.values():
-        if isinstance(reservoir.bath, ContinuousBath) and reservoir.carrier is None:
+        if has_density(reservoir.bath) and reservoir.carrier is None:
             rows.append(
                 (exact_spectrum(reservoir.bath, frequencies), fitted_spectrum(fit, frequencies))
             )

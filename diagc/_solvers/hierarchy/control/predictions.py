@@ -14,6 +14,7 @@ from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.misfits import misfit_for_ever
 from diagc._support.arrays import Reals
 from diagc.baths import Exponentials
+from diagc.baths._base import parts_of
 
 
 class Errors(NamedTuple):
@@ -70,7 +71,7 @@ def fit_errors(found: Round, equations: Equations) -> Reals:
     rho = found.hierarchy.lattice.squared_rho(sizes.forward[:, 0])
     errors, misfits = [np.zeros(2)], {}
     for reservoir, fit in zip(schedule.system.reservoirs, fits.fits, strict=True):
-        if isinstance(reservoir.bath, Exponentials) and fit.is_exact:
+        if all(isinstance(x, Exponentials) for x in parts_of(reservoir.bath)) and fit.is_exact:
             misfits[id(fit)] = np.zeros(2)  # rounding differs between fits, so a check measures it
         if id(fit) not in misfits:
             within, beyond = fit.misfit if schedule.span else 0.0, 0.0

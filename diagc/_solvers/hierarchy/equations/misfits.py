@@ -6,7 +6,7 @@ from diagc._numerics.piecewise import values_at_nodes
 from diagc._solvers.hierarchy.equations.fits import Fit
 from diagc._solvers.hierarchy.equations.system import Reservoir
 from diagc._support.arrays import Reals
-from diagc.baths._base import ContinuousBath
+from diagc.baths._base import Bath, ContinuousBath, has_density, parts_of
 
 
 def misfit_for_ever(
@@ -34,11 +34,7 @@ def misfit_for_ever(
         beyond += np.linalg.norm(realisation.residues(), axis=1) @ (
             np.exp(-rates * fit.span) / rates
         )
-    if (
-        slowest > fit.span
-        and reservoir.carrier is None
-        and isinstance(reservoir.bath, ContinuousBath)
-    ):
+    if slowest > fit.span and reservoir.carrier is None and has_density(reservoir.bath):
         # A detail of J that is finer than 1 / span shows in C(t) only later.
         gaps = gaps[np.abs(gaps) > 10 / fit.span]
         mismatch = np.abs(fitted_spectrum(fit, gaps) - exact_spectrum(reservoir.bath, gaps)) / 2
@@ -66,10 +62,13 @@ def tabulated_spectrum(fit: Fit, frequencies: Reals, damping: float) -> Reals:
     return _spectrum(fit, values @ np.exp(-times[:, None] * s) * (1 - s / fit.smooth.omega))
 
 
-def exact_spectrum(bath: ContinuousBath, frequencies: Reals) -> Reals:
+def exact_spectrum(bath: Bath, frequencies: Reals) -> Reals:
     """Return 2 J(w) (n(w) + 1), the integral of C(t) exp(i w t) over all t, for w other than 0."""
-    size = np.abs(frequencies)
-    return np.asarray(bath.spectral_density(size) * (bath._coth(size) + np.sign(frequencies)))
+    size, total = np.abs(frequencies), np.zeros(len(frequencies))
+    for part in parts_of(bath):
+        assert isinstance(part, ContinuousBath)
+        total += part.spectral_density(size) * (part._coth(size) + np.sign(frequencies))
+    return total
 
 
 def _spectrum(fit: Fit, transforms: np.ndarray) -> Reals:
