@@ -5,14 +5,17 @@ give the balanced basis, in which the modes come in order of strength and no lar
 The same matrix of -F', projected on them, is the matrix of rates.
 """
 
+import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from diagc._numerics.piecewise import values_at_nodes
 from diagc._numerics.smoothing import Smoothed
+
+Pause = Callable[[float], None]
 
 _MOST_NODES = 1200  # the SVD then takes about two seconds
 _NOISE = 1e-14  # singular values below this share of the largest give modes that grow
@@ -71,65 +74,84 @@ class Realisation(NamedTuple):
         return part._replace(misfit=self.misfit, start=self.start)
 
 
-def realise(
-    smooth: Smoothed,
-    span: float,
-    misfit: float,
-    pause: Callable[[float], None],
-    may_grow: bool = True,
-) -> Realisation:
-    """Return the fewest modes that fit F on [0, span] within `misfit`, or else the best found.
+def realise(smooth: Smoothed, span: float, misfit: float, pause: Pause) -> Realisation:
+    """Return the fewest modes that fit F on [0, span] within `misfit`, or else the best found."""
+    return Realiser(smooth, span, misfit).within(misfit, pause)
 
-    `pause` is told about how many multiply-adds each try took, and may raise to end the search.
-    Without `may_grow`, the caller will turn growth into decay, so there must be little of it.
+
+class Realiser:
+    """Fits F on [0, span], within any misfit down to `finest`.
+
+    All its fits share their singular vectors, so a closer one only adds modes to a rougher one.
     """
-    times, weights = smooth.series.quadrature()
-    values = values_at_nodes(smooth.series.coefficients[: len(smooth.series.coefficients) // 2])
-    inside = times <= span
-    times, weights, values = times[inside], weights[inside], values.reshape(len(values), -1)
-    values = values[:, inside]
-    # F is only known up to this solution of F - F'/omega = 0, which C does not contain.
-    free = np.exp(smooth.omega * (times - times[-1]))
-    start = smooth(np.zeros(1))[0, :, 0]
 
-    def judged(fit: Realisation, fastest: float) -> Realisation:
-        fit = fit.part(fit.poles.real > -fastest / span)
-        residual = values - fit(times)
+    def __init__(self, smooth: Smoothed, span: float, finest: float) -> None:
+        self.smooth, self.span = smooth, span
+        times, weights = smooth.series.quadrature()
+        values = values_at_nodes(smooth.series.coefficients[: len(smooth.series.coefficients) // 2])
+        inside = times <= span
+        self._times, self._weights = times, weights = times[inside], weights[inside]
+        self._values = values = values.reshape(len(values), -1)[:, inside]
+        # F is only known up to this solution of F - F'/omega = 0, which C does not contain.
+        self._free = np.exp(smooth.omega * (times - times[-1]))
+        self._start = smooth.start
+
+        sizes = np.linalg.norm(values, axis=0)
+        tails = np.cumsum((weights * sizes)[::-1])[::-1]
+        empty = np.zeros((0, 0), values.dtype)
+        nothing = _realisation(empty, empty.sum(0), np.zeros((0, len(values))), np.zeros(0))
+        self._nothing = nothing._replace(misfit=float(tails[0]), start=self._start)
+        memory = span if tails[-1] > finest / 10 else times[np.argmax(tails <= finest / 10)]
+        self._reach = min(memory, smooth.end / 2)
+        self._first = min(finest / (sizes.max() or 1), 0.01 * min(self._reach, 1 / smooth.omega))
+        self._hankels: dict[int, _Hankel] = {}
+
+    def within(self, misfit: float, pause: Pause, may_grow: bool = True) -> Realisation:
+        """Return the fewest modes that fit F within `misfit`, or else the best found.
+
+        `pause` is told about how many multiply-adds each try took, and may raise to end the search.
+        Without `may_grow`, the caller will turn growth into decay, so there must be little of it.
+        """
+        best, trimmed, series = self._nothing, [], self.smooth.series
+        if best.misfit <= misfit:
+            return best
+        for hankel in self._ever_finer(pause):
+            for rank in hankel.ranks(misfit):
+                fit = self._judged(whole := hankel.truncated(rank), _FASTEST_GROWTH)
+                trimmed += [whole] if len(fit.poles) < rank else []
+                pause(500 * rank * (len(self._times) + rank**2))
+                best = fit if fit.misfit < best.misfit else best
+                if best.misfit <= misfit:
+                    return best
+                if not fit.misfit < 1000 * hankel.strengths[rank]:
+                    break  # the nodes miss something that more modes cannot mend
+            if best.misfit < 10 * max(series.error, 1e-13) * series.norm:
+                break
+        fits = (self._judged(whole, _FASTEST_IN_NEED) for whole in trimmed if may_grow)
+        return next((fit for fit in fits if fit.misfit <= misfit), best)
+
+    def _ever_finer(self, pause: Pause) -> Iterator["_Hankel"]:
+        growth, widest = 0.55, self._reach / 5
+        for number in itertools.count():
+            if number not in self._hankels:
+                nodes, weights = _nodes(self._first, self._reach, growth, widest)
+                if len(nodes) > _MOST_NODES:
+                    return
+                root_weights = np.sqrt(weights) * np.exp(-nodes / self.span)
+                self._hankels[number] = _Hankel(self.smooth, nodes, root_weights)
+                pause(20 * len(nodes) ** 3)
+            yield self._hankels[number]
+            growth, widest = max(0.75 * growth, 0.2), widest / 3
+
+    def _judged(self, fit: Realisation, fastest: float) -> Realisation:
+        weights, free = self._weights, self._free
+        fit = fit.part(fit.poles.real > -fastest / self.span)
+        residual = self._values - fit(self._times)
         share = residual @ (weights * free) / (weights @ free**2)
-        share = share.real if np.isrealobj(values) else share
-        sizes = np.linalg.norm(residual - np.outer(share, free), axis=0)
-        true_start = start - share * np.exp(-smooth.omega * times[-1])
+        share = share.real if np.isrealobj(self._values) else share
+        sizes = np.linalg.norm(residual - share[:, None] * free, axis=0)
+        true_start = self._start - share * np.exp(-self.smooth.omega * self._times[-1])
         return fit._replace(misfit=float(weights @ sizes), start=true_start)
-
-    tails = np.cumsum((weights * np.linalg.norm(values, axis=0))[::-1])[::-1]
-    empty = np.zeros((0, 0), values.dtype)
-    best = _realisation(empty, empty.sum(0), np.zeros((0, len(values))), np.zeros(0))
-    best = best._replace(misfit=float(tails[0]), start=start)
-    if best.misfit <= misfit:
-        return best
-    memory = span if tails[-1] > misfit / 10 else times[np.argmax(tails <= misfit / 10)]
-    reach = min(memory, smooth.end / 2)
-    first = min(misfit / np.linalg.norm(values, axis=0).max(), 0.01 * min(reach, 1 / smooth.omega))
-
-    growth, widest, trimmed = 0.55, reach / 5, []
-    while len(nodes := _nodes(first, reach, growth, widest)[0]) <= _MOST_NODES:
-        root_weights = np.sqrt(_nodes(first, reach, growth, widest)[1]) * np.exp(-nodes / span)
-        hankel = _Hankel(smooth, nodes, root_weights)
-        pause(20 * len(nodes) ** 3)
-        for rank in hankel.ranks(misfit):
-            fit = judged(whole := hankel.truncated(rank), _FASTEST_GROWTH)
-            trimmed += [whole] if len(fit.poles) < rank else []
-            pause(500 * rank * (len(times) + rank**2))
-            best = fit if fit.misfit < best.misfit else best
-            if best.misfit <= misfit:
-                return best
-            if not fit.misfit < 1000 * hankel.strengths[rank]:
-                break  # the nodes miss something that more modes cannot mend
-        if best.misfit < 10 * max(smooth.series.error, 1e-13) * smooth.series.norm:
-            break
-        growth, widest = max(0.75 * growth, 0.2), widest / 3
-    fits = (judged(whole, _FASTEST_IN_NEED) for whole in trimmed if may_grow)
-    return next((fit for fit in fits if fit.misfit <= misfit), best)
 
 
 def _nodes(first: float, last: float, growth: float, widest: float) -> tuple[np.ndarray, ...]:

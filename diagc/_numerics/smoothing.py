@@ -26,6 +26,12 @@ class Smoothed(NamedTuple):
     def end(self) -> float:
         return float(self.series.edges[-1])
 
+    @property
+    def start(self) -> np.ndarray:
+        """F(0), by component."""
+        coefficients = self.series.coefficients
+        return np.asarray(coefficients[: len(coefficients) // 2, 0] @ _AT_LEFT)
+
     def __call__(self, t: np.ndarray) -> np.ndarray:
         """Return F and its derivative, with the shape (2, components, times)."""
         return self.series(t).reshape(2, len(self.series.coefficients) // 2, len(t))

@@ -25,8 +25,8 @@ Arrays = Mapping[str, NDArray[Any]]
 
 _log = logging.getLogger(__name__)
 
-_FIT = "recipe_span", "recipe_misfits", "recipe_is_cautious", "recipe_fits"
-_ANSWER_FIT = "answer_span", "answer_misfits", "answer_is_cautious", "answer_fits"
+_FIT = "recipe_span", "recipe_misfits", "recipe_is_cautious", "recipe_fits", "recipe_finest"
+_ANSWER_FIT = "answer_span", "answer_misfits", "answer_is_cautious", "answer_fits", "answer_finest"
 _MEMBERS = "plan_parents", "plan_last_modes", "plan_forward", "plan_backward"
 _STEP_TOLERANCE, _SHORTENINGS = "plan_local", "plan_shortenings"
 _BASELINE = (
@@ -51,14 +51,14 @@ def arrays_of(search: Search) -> Arrays:
         _STEP_TOLERANCE: step_tolerance,
         _SHORTENINGS: shortenings,
     }
-    named.update(zip(_FIT, equations.fit_settings, strict=True))
+    named.update(_fit_arrays(_FIT, equations.fit_settings))
     norms = (each[:, 0] for each in sizes)
     named.update(zip(_MEMBERS, (lattice.parents, lattice.last_modes, *norms), strict=True))
     if baseline := search.baseline:
         named.update(zip(_BASELINE, (*baseline.solution[:2], *baseline[1:]), strict=True))
         named.update(_energies("baseline", baseline.solution))
     if (best := search.best) and search.best_equations:
-        named.update(zip(_ANSWER_FIT, search.best_equations.fit_settings, strict=True))
+        named.update(_fit_arrays(_ANSWER_FIT, search.best_equations.fit_settings))
         named.update(zip(_ANSWER, (*best.solution[:2], *best.changes[:2], *best[2:]), strict=True))
         named.update(_energies("answer", best.solution) | _energies("answer_changed", best.changes))
     if (frequencies := search.question.schedule.bath_frequencies) is not None:
@@ -93,6 +93,10 @@ def resume(search: Search, saved: Arrays) -> None:
         search.best_equations = _equations(search, saved, _ANSWER_FIT)
 
 
+def _fit_arrays(names: tuple[str, ...], settings: FitSettings) -> dict[str, Any]:
+    return {name: x for name, x in zip(names, settings, strict=True) if x is not None}
+
+
 def _energies(owner: str, solution: Solution) -> dict[str, Any]:
     arrays = {
         f"{owner}_energies": solution.energies,
@@ -121,7 +125,7 @@ def _setup(search: Search, saved: Arrays) -> Setup:
 
 
 def _equations(search: Search, saved: Arrays, names: tuple[str, ...]) -> Equations:
-    settings = FitSettings(*_read(saved, names))
+    settings = FitSettings(*_read(saved, names if names[-1] in saved else names[:-1]))
     return build_equations(search.question.schedule, settings, lambda work: None)
 
 

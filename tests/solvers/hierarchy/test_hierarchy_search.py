@@ -10,6 +10,7 @@ from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.control import decisions, predictions
 from diagc._solvers.hierarchy.control.members import Members
 from diagc._solvers.hierarchy.control.runner import Runner
+from diagc._solvers.hierarchy.equations import fits
 from diagc.baths import Modes, Ohmic
 
 LOWER = np.array([[0, 0], [1, 0]])
@@ -47,6 +48,15 @@ def test_every_answer_comes_from_a_check_that_changes_everything(monkeypatch, to
     assert check.shortenings == rough.shortenings + 1
     misfits = [each.members.equations.fits.fits[0].misfit for each in (rough, check)]
     assert misfits[1] <= misfits[0] / 2
+
+
+def test_the_closer_fit_of_a_check_takes_no_second_table(monkeypatch):
+    fits.forget_fits()
+    tables, fitted = counted(monkeypatch, fits, "_table"), counted(monkeypatch, fits, "_fit")
+    assert spin(tolerance=1e-3).stats["converged"]
+    rough, closer = (each.realisation for each in fitted)
+    assert len(tables) == 1 and closer.misfit <= rough.misfit / 3
+    assert (closer.strengths[: len(rough.strengths)] == rough.strengths).all()
 
 
 @pytest.mark.parametrize("cause", ["truncation", "step", "fit"])

@@ -15,6 +15,7 @@ _log = logging.getLogger(__name__)
 
 MOST_REFITS = 8
 _FIRST_SPAN, _LONGEST_SPAN = 300.0, 1e7  # in radians of the system's frequency, for a limit
+_RESERVE = tuning.CLOSER / 8  # a first fit often beats its misfit, and its check must beat that
 _MOST_PANELS = 400  # a table of C(t) that has more is not made longer
 
 
@@ -28,7 +29,8 @@ def first_settings(question: Question) -> FitSettings:
         span = max(span, (_FIRST_SPAN if schedule.has_limit else 1) / frequency)
     sensitivities = np.array([each.spread**2 for each in reservoirs]) * span
     each = tuning.AIM * question.allowed / tuning.MISFIT_EFFECT / math.sqrt(len(reservoirs) or 1)
-    return FitSettings(span, each / np.maximum(sensitivities, 1e-100))
+    misfits = each / np.maximum(sensitivities, 1e-100)
+    return FitSettings(span, misfits, finest=_RESERVE * misfits)
 
 
 def closer_settings(equations: Equations, within: float, beyond: float) -> FitSettings | None:
@@ -55,7 +57,10 @@ def _changed(equations: Equations, closer: float, longer: float) -> FitSettings 
         misfits = decisions.closer_misfits(misfits, reached, closer)
     if span == settings.span and (misfits == settings.misfits).all():
         return None
-    return settings._replace(span=span, misfits=misfits, refit_count=settings.refit_count + 1)
+    finest = settings.finest
+    if finest is None or span != settings.span or (misfits < finest).any():
+        finest = tuning.CLOSER * misfits
+    return FitSettings(span, misfits, settings.is_cautious, settings.refit_count + 1, finest)
 
 
 def cautious_settings(

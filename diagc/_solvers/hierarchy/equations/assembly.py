@@ -32,12 +32,14 @@ class FitSettings(NamedTuple):
             states, and the edge of the hierarchy absorbs more, and weak resonances too. That takes
             more members, and is for when it was unstable.
         refit_count: how many fits came before this one.
+        finest: the misfits down to which later fits share this one's table and singular vectors.
     """
 
     span: float
     misfits: Reals
     is_cautious: bool = False
     refit_count: int = 0
+    finest: Reals | None = None
 
 
 class Equations(NamedTuple):
@@ -97,6 +99,7 @@ def build_equations(schedule: Schedule, fit_settings: FitSettings, pause: Pause)
         fit_settings.misfits,
         schedule.has_limit,
         pause,
+        fit_settings.finest,
     )
     chosen: dict[tuple[int, float | None], Modes] = {}
     in_fock_states: dict[tuple[int, float], Modes] = {}

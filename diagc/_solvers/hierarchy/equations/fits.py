@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from diagc._numerics.piecewise import Piecewise, values_at_nodes
-from diagc._numerics.realisation import Realisation, realise
+from diagc._numerics.realisation import Realisation, Realiser
 from diagc._numerics.smoothing import Smoothed, smoothed
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.system import Reservoir
@@ -17,7 +17,7 @@ from diagc.baths._fitting import Pause, fingerprint, tabulated, tabulated_wave
 
 T = TypeVar("T")
 
-_KEPT = 32  # tables and fits
+_KEPT = 48  # tables, singular vectors and fits
 _OFF_ROUND = 0.0729
 _cache: dict[Hashable, Any] = {}
 _cache_lock = threading.Lock()
@@ -61,6 +61,33 @@ class Fits(NamedTuple):
     dephasing: list[float]
 
 
+class _Table(NamedTuple):
+    """A bath's C(t), with what all its fits share. `heat` and `memory` are as in `Fit`.
+
+    Attributes:
+        times, phases: the nodes, and the size of C integrated twice up to each.
+    """
+
+    series: Piecewise
+    heat: float
+    memory: float
+    times: np.ndarray
+    phases: np.ndarray
+
+    def dephasing_rate(self, spread: float) -> float:
+        """Return 1/t for the first t at which spread^2 times C, integrated twice, reaches 1."""
+        is_dephased = spread**2 * self.phases >= 1
+        return float(1 / self.times[is_dephased.argmax()]) if is_dephased.any() else 0.0
+
+    def dephased_band(self, dephasing: float) -> float:
+        """Return up to which frequency a system feels a bath that dephases it at this rate.
+
+        A bath that is faster than that rate acts through its low frequencies. One that is slower
+        acts like a frozen field, whose size is C(0), and so through all of them.
+        """
+        return tuning.BROADENING * dephasing * min(max(dephasing * self.memory, 1), 4)
+
+
 def fit_baths(
     reservoirs: tuple[Reservoir, ...],
     frequency: float,
@@ -68,10 +95,12 @@ def fit_baths(
     wanted: np.ndarray,
     for_ever: bool,
     pause: Pause,
+    finest: np.ndarray | None = None,
 ) -> Fits:
     """Fit each bath within the wanted misfit, up to the second span or at least the first.
 
-    A fit that is used `for_ever` has no mode that grows.
+    A fit that is used `for_ever` has no mode that grows. Fits with the same `finest` misfits, which
+    are at most those wanted, share their table of C(t) and their singular vectors.
 
     The scales are rounded to octaves or half octaves, so that a sweep of H finds its fits again,
     and gets the same numbers as without them.
@@ -79,11 +108,16 @@ def fit_baths(
     least, span = spans
     frequency = _rounded(max(frequency, 4 / span), 2)
     end = 2 * span + 6 / _rounded(frequency, 1)
-    misfits = [_rounded(misfit, 2) / math.sqrt(2) for misfit in wanted]
+    misfits, floors = (
+        [_rounded(misfit, 2) / math.sqrt(2) for misfit in each]
+        for each in (wanted, wanted if finest is None else np.minimum(finest, wanted))
+    )
     own: dict[Hashable, Any] = {}
+    baths = {id(each.bath): each.bath for each in reservoirs}
+    marks = {number: fingerprint(bath) for number, bath in baths.items()}
 
     def remembered(reservoir: Reservoir, scales: tuple[float, ...], make: Callable[[], T]) -> T:
-        mark = fingerprint(reservoir.bath)
+        mark = marks[id(reservoir.bath)]
         key = (mark or id(reservoir.bath), reservoir.carrier, spans, end, for_ever, scales)
         store = _cache if mark else own
         with _cache_lock:
@@ -96,22 +130,20 @@ def fit_baths(
         return found
 
     tables = [
-        remembered(reservoir, (misfit,), partial(_table, reservoir, least, end, misfit, pause))
-        for reservoir, misfit in zip(reservoirs, misfits, strict=True)
+        remembered(reservoir, (floor,), partial(_table, reservoir, least, end, floor, pause))
+        for reservoir, floor in zip(reservoirs, floors, strict=True)
     ]
-    dephasing = [
-        _dephasing_rate(t, each.spread) for t, each in zip(tables, reservoirs, strict=True)
-    ]
-    dephased = max(map(_dephased_band, tables, dephasing), default=0)
+    dephasing = [t.dephasing_rate(each.spread) for t, each in zip(tables, reservoirs, strict=True)]
+    dephased = max(map(_Table.dephased_band, tables, dephasing), default=0)
     omega = _rounded(max(frequency, dephased), 2)
-    frequency = max([frequency, *dephasing])
-    fits = [
-        remembered(
-            reservoir, (misfit, omega), partial(_fit, table, span, misfit, omega, for_ever, pause)
+    fits = []
+    for reservoir, table, floor, misfit in zip(reservoirs, tables, floors, misfits, strict=True):
+        realiser = remembered(
+            reservoir, (floor, omega), partial(_realiser, table.series, span, floor, omega)
         )
-        for reservoir, misfit, table in zip(reservoirs, misfits, tables, strict=True)
-    ]
-    return Fits(fits, frequency, dephasing)
+        make = partial(_fit, table, realiser, misfit, for_ever, pause)
+        fits.append(remembered(reservoir, (floor, omega, misfit), make))
+    return Fits(fits, max([frequency, *dephasing]), dephasing)
 
 
 def forget_fits() -> None:
@@ -120,51 +152,29 @@ def forget_fits() -> None:
         _cache.clear()
 
 
-def _table(reservoir: Reservoir, span: float, end: float, misfit: float, pause: Pause) -> Piecewise:
+def _table(reservoir: Reservoir, span: float, end: float, misfit: float, pause: Pause) -> _Table:
     if reservoir.carrier is None:
-        return tabulated(reservoir.bath, span, end, misfit / 10, pause)
-    return tabulated_wave(reservoir.bath, reservoir.carrier, end, misfit / 10, pause)
-
-
-def _fit(
-    table: Piecewise, span: float, misfit: float, omega: float, for_ever: bool, pause: Pause
-) -> Fit:
-    smooth, span = smoothed(table, omega), min(span, table.edges[-1])
-    realisation = realise(smooth, span, misfit, pause, may_grow=not for_ever)
-    realisation = realisation.without_growth() if for_ever else realisation
-    real, imaginary = _areas(table).sum(axis=1)
-    heat = 0.0 if np.iscomplexobj(table.coefficients) else real / (imaginary or 1e-100)
-    return Fit(smooth, realisation, span, heat, _memory(table))
-
-
-def _areas(table: Piecewise) -> np.ndarray:
-    """Return the size of each component at each node, times the node's weight."""
-    return np.asarray(
-        np.abs(values_at_nodes(table.coefficients)).reshape(2, -1) * table.quadrature()[1]
-    )
-
-
-def _memory(table: Piecewise) -> float:
-    areas = np.cumsum(np.hypot(*_areas(table)))
-    return float(table.quadrature()[0][np.searchsorted(areas, areas[-1] / 2)])
-
-
-def _dephasing_rate(table: Piecewise, spread: float) -> float:
-    """Return 1/t for the first t at which spread^2 times C, integrated twice, reaches 1."""
-    times, weights = table.quadrature()
-    pieces = values_at_nodes(table.coefficients).reshape(2, -1) * weights
+        series = tabulated(reservoir.bath, span, end, misfit / 10, pause)
+    else:
+        series = tabulated_wave(reservoir.bath, reservoir.carrier, end, misfit / 10, pause)
+    times, weights = series.quadrature()
+    pieces = values_at_nodes(series.coefficients).reshape(2, -1) * weights
+    real, imaginary = (areas := np.abs(pieces)).sum(axis=1)
+    heat = 0.0 if np.iscomplexobj(pieces) else real / (imaginary or 1e-100)
+    so_far = np.cumsum(np.hypot(*areas))
+    memory = float(times[np.searchsorted(so_far, so_far[-1] / 2)])
     twice = times * np.cumsum(pieces, axis=1) - np.cumsum(times * pieces, axis=1)
-    is_dephased = spread**2 * np.linalg.norm(twice, axis=0) >= 1
-    return float(1 / times[is_dephased.argmax()]) if is_dephased.any() else 0.0
+    return _Table(series, heat, memory, times, np.linalg.norm(twice, axis=0))
 
 
-def _dephased_band(table: Piecewise, dephasing: float) -> float:
-    """Return up to which frequency a system feels a bath that dephases it at this rate.
+def _realiser(series: Piecewise, span: float, finest: float, omega: float) -> Realiser:
+    return Realiser(smoothed(series, omega), min(span, series.edges[-1]), finest)
 
-    A bath that is faster than that rate acts through its low frequencies. One that is slower acts
-    like a frozen field, whose size is C(0), and so through all of them.
-    """
-    return tuning.BROADENING * dephasing * min(max(dephasing * _memory(table), 1), 4)
+
+def _fit(table: _Table, realiser: Realiser, misfit: float, for_ever: bool, pause: Pause) -> Fit:
+    realisation = realiser.within(misfit, pause, may_grow=not for_ever)
+    realisation = realisation.without_growth() if for_ever else realisation
+    return Fit(realiser.smooth, realisation, realiser.span, table.heat, table.memory)
 
 
 def _rounded(value: float, per_octave: int) -> float:
