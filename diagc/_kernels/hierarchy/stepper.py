@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from diagc._kernels.hierarchy import modules
+from diagc._kernels.hierarchy.eigenbasis import Eigenbasis
 from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.hierarchy.liouville import Liouville
 from diagc._support.arrays import Reals
@@ -25,6 +26,7 @@ class Pace(NamedTuple):
         fewest: the least number of steps between two times on which they must end.
         most_growth: the most by which a step is longer than the one before.
         relative_tolerance: on the error of one step, beside the size of the state at that time.
+        eigenbasis: of the system's own motion, if the steps are to take that exactly.
     """
 
     tolerance: float
@@ -36,6 +38,7 @@ class Pace(NamedTuple):
     fewest: int = 1
     most_growth: float = 2.0
     relative_tolerance: float = math.inf
+    eigenbasis: Eigenbasis | None = None
 
 
 def stepper(
@@ -64,6 +67,9 @@ def stepper(
     made.fewest, made.most_growth = pace.fewest, pace.most_growth
     made.direction, made.largest_norm = -1 if adjoint else 1, math.inf
     made.readings = 1 if adjoint else slots.readings
+    if basis := pace.eigenbasis:
+        tables = basis.backward if adjoint else basis.forward
+        made.use_eigenbasis(modules.stages_module().EIGEN_PASS, tables)
     return made
 
 

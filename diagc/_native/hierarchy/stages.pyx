@@ -5,5 +5,9 @@ cdef extern from "stages.h" nogil:
     TilePass narrow "(TilePass)tile_pass<4>"
     TilePass wide "(TilePass)tile_pass<8>"
 
+cdef extern from "eigenbasis.h" nogil:
+    TilePass in_eigenbasis "(TilePass)eigen_pass"
+
 # By the width of a kernel's lines.
 PASSES = {4: <size_t>narrow, 8: <size_t>wide}
+EIGEN_PASS = <size_t>in_eigenbasis

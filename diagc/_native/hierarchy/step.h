@@ -13,9 +13,32 @@ enum Pass {
     THIRD,   // k3 = N(v);  u = E(h) y + A41 k1 + A43 k3;  next = E(h) y + B1 k1 + B2 (k2 + k3)
     FOURTH,  // k4 = N(u), kept in v;  next += B4 k4
     CHECK,   // k5 = N(next), kept in v as the next k1;  B4 (k5 - k4) estimates the error
+    DEFECT,  // only in eigenbasis.h, before CHECK: tests the equation within the step
+    READ,    // likewise, after a step: finds rho within it
 };
 enum Coefficient { E_HALF, A21, A32, E_WHOLE, A41, A43, B1, B2, B4, COEFFICIENTS };
 enum Sum { ERROR, NORM, RELATIVE_ERROR, RELATIVE_NORM, SUMS };
+
+constexpr int PANEL = 8, EIGEN_ARRAYS = 20;
+
+// A product of sparse matrices, as dense panels of PANEL rows that each add to some of the cells.
+struct Panels {
+    int count;
+    const int *starts, *columns, *rows;
+    const double* values;  // PANEL for each column
+};
+
+// What eigenbasis.h needs besides.
+struct Eigenbasis {
+    int size, cells;  // the complex coordinates, and the real numbers that the panels work on
+    Panels inward, outward;
+    const double *rates, *decays;  // complex by coordinate, and as in exponential.h by slot
+    double* arrays;  // EIGEN_ARRAYS for each coordinate of each slot
+    double length;  // of the step
+    bool has_moved, has_new_length;  // since the last FIRST pass
+    int readings;
+    double share, *reading;  // how far into the step READ finds rho, and where it writes it
+};
 
 struct Step {
     Generator generator;
@@ -28,6 +51,7 @@ struct Step {
     double* squared_norms;  // gains duration * y^2 in the THIRD pass, if the duration is not zero
     double duration;
     double* sums;  // by tile, after CHECK: the squared error and size, with each of the weights
+    Eigenbasis eigenbasis;
 };
 
 typedef void (*TilePass)(const Step*, int pass, int tile, double* work);

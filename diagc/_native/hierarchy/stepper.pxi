@@ -2,8 +2,25 @@
 
 cdef extern from "step.h" nogil:
     enum:
-        SLOPE, FIRST, SECOND, THIRD, FOURTH, CHECK, COEFFICIENTS
-        ERROR, NORM, RELATIVE_ERROR, RELATIVE_NORM, SUMS
+        SLOPE, FIRST, SECOND, THIRD, FOURTH, CHECK, DEFECT, READ, COEFFICIENTS
+        ERROR, NORM, RELATIVE_ERROR, RELATIVE_NORM, SUMS, PANEL, EIGEN_ARRAYS
+
+    cdef struct Panels:
+        int count
+        const int* starts
+        const int* columns
+        const int* rows
+        const double* values
+
+    cdef struct Eigenbasis:
+        int size, cells, readings
+        Panels inward, outward
+        const double* rates
+        const double* decays
+        double* arrays
+        double* reading
+        double length, share
+        bint has_moved, has_new_length
 
     cdef struct Step:
         Generator generator
@@ -19,6 +36,7 @@ cdef extern from "step.h" nogil:
         double* squared_norms
         double duration
         double* sums
+        Eigenbasis eigenbasis
 
     ctypedef void (*TilePass)(const Step*, int, int, double*) noexcept
 
@@ -39,12 +57,22 @@ cdef double RUNAWAY = 1e4  # how much larger than rho can be, the effects of mem
 cdef double UNSEEN_SHARE = 0.25  # of a drive's departure from a parabola, that ends up in rho
 
 
+cdef Panels panels_of(tables) except *:
+    cdef int count = len(tables.starts) - 1
+    require(len(tables.rows) == PANEL * count, "a panel lacks its rows")
+    require(len(tables.values) == PANEL * len(tables.columns), "a panel lacks its values")
+    return Panels(
+        count, first_int(tables.starts), first_int(tables.columns), first_int(tables.rows),
+        first(tables.values),
+    )
+
+
 @cython.final
 cdef class Stepper:
     """Evolves one real vector of all slots. See _kernels/hierarchy/stepper.py."""
 
     cdef Step step
-    cdef TilePass function
+    cdef TilePass function, plain_function
     cdef Drives drives
     cdef object tables  # keeps alive what `step` points to
     cdef object copies
@@ -53,7 +81,7 @@ cdef class Stepper:
     cdef double length  # of the step that the coefficients are for
     cdef double unmeasured  # the time since the squared_norms last gained
     cdef double stop, stretch  # where the steps must next end, and from how far they set out for it
-    cdef bint has_slope
+    cdef bint has_slope, is_in_eigenbasis
     cdef int threads
 
     cdef public double tolerance, relative_tolerance, least_norm, noise
@@ -101,10 +129,25 @@ cdef class Stepper:
         self.step.kernel, self.step.weights = <Kernel>kernel, &weights[0, 0]
         self.step.slots, self.step.singles = slots, singles
         self.function, self.decays, self.threads = <TilePass>function, decays, threads
+        self.plain_function = self.function
         self.work = aligned(threads * (4 + 4 * g.others) * TILE * size).reshape(threads, -1)
         self.readings = self.fewest = 1
         self.relative_tolerance, self.least_norm = INFINITY, 1
         self.copies, self.tables = copies, (links, matrices, weights, coefficients, sums)
+
+    def use_eigenbasis(self, size_t function, tables):
+        """Put the system's own motion into the exponential. See _kernels/hierarchy/eigenbasis.py."""
+        cdef Eigenbasis* basis = &self.step.eigenbasis
+
+        basis.size, basis.cells = len(tables.rates) // 2, tables.cells
+        basis.inward, basis.outward = panels_of(tables.inward), panels_of(tables.outward)
+        arrays = aligned(<size_t>self.step.slots * basis.size * EIGEN_ARRAYS)
+        basis.rates, basis.decays, basis.arrays = first(tables.rates), &self.decays[0], writable(arrays)
+        each = self.work.shape[1] + 8 * basis.cells
+        self.work = aligned(self.threads * each).reshape(self.threads, each)
+        self.tables += (tables, arrays)
+        self.function, self.is_in_eigenbasis = <TilePass>function, True
+        self.has_slope, self.length = False, 0
 
     cdef object view(self, const double* array):
         cdef size_t slots = self.step.slots, size = self.step.generator.size
@@ -128,7 +171,7 @@ cdef class Stepper:
         with nogil:
             self.drives.enter(self.time, 1)
             self.drives.move_to(self.time)
-            team.start(&self.step, self.function, 1, &self.work[0, 0], self.work.shape[1])
+            team.start(&self.step, self.plain_function, 1, &self.work[0, 0], self.work.shape[1])
             team.run(SLOPE)
         return self.view(self.step.k1)
 
@@ -166,22 +209,31 @@ cdef class Stepper:
         cdef double later = stop if count == 1 else self.time + self.direction * h
         cdef double error, bound, usual, excess, factor
         cdef double[SUMS] sums
+        cdef Eigenbasis* basis = &self.step.eigenbasis
         cdef int tile, i
 
-        if fabs(h - self.length) > 1e-11 * h:
-            set_coefficients(self.step, &self.decays[0], h)
-            self.length = h
+        basis.has_new_length = fabs(h - self.length) > 1e-11 * h
+        if basis.has_new_length:
+            if not self.is_in_eigenbasis:
+                set_coefficients(self.step, &self.decays[0], h)
+            self.length = basis.length = h
         if self.drives.move_to(self.time) * h > 0.01 * self.tolerance or not self.has_slope:
             team.run(SLOPE)
-            self.has_slope = True
+            self.has_slope, basis.has_moved = True, False
         self.step.duration = (self.unmeasured or h / 2) if self.step.squared_norms else 0
         self.unmeasured = 1e-300  # a step that is tried again adds nothing to the squared_norms
         team.run(FIRST)
+        basis.has_moved = False
         self.drives.move_to((self.time + later) / 2)
         team.run(SECOND)
         team.run(THIRD)
         self.drives.move_to(later)
         team.run(FOURTH)
+        if self.is_in_eigenbasis:
+            self.drives.move_to(self.time + (later - self.time) / 4)
+            team.run(DEFECT)
+            self.drives.move_to(later)
+            self.passes += 1
         team.run(CHECK)
         self.passes += 4
 
@@ -210,7 +262,7 @@ cdef class Stepper:
         self.write_outputs(later, self.error + CUBIC_SHARE * error, times, roots, errors)
         self.step.y, self.step.next = self.step.next, self.step.y
         self.step.k1, self.step.v = self.step.v, self.step.k1
-        self.time, self.unmeasured = later, h
+        self.time, self.unmeasured, basis.has_moved = later, h, True
         self.steps += 1
         self.is_unstable = not (
             self.root_norm(self.step.y) <= self.largest_norm
@@ -238,16 +290,21 @@ cdef class Stepper:
     ) noexcept nogil:
         """The kernel gives the whole slope of rho, for a cubic across the step."""
         cdef double x, start, rise, h = fabs(later - self.time)
+        cdef Eigenbasis* basis = &self.step.eigenbasis
         cdef int j
 
         while self.outputs < len(times) and self.direction * (later - times[self.outputs]) >= 0:
             x = (times[self.outputs] - self.time) / (later - self.time)
-            for j in range(self.step.generator.coordinates):
-                start = self.entry(self.step.y, j)
-                rise = self.entry(self.step.next, j) - start
-                roots[self.outputs, j] = start + x * rise + x * (1 - x) * (
-                    (1 - x) * (h * self.entry(self.step.k1, j) - rise)
-                    - x * (h * self.entry(self.step.v, j) - rise)
-                )
+            if self.is_in_eigenbasis:
+                basis.share, basis.reading, basis.readings = x, &roots[self.outputs, 0], self.readings
+                self.function(&self.step, READ, 0, &self.work[0, 0])
+            else:
+                for j in range(self.step.generator.coordinates):
+                    start = self.entry(self.step.y, j)
+                    rise = self.entry(self.step.next, j) - start
+                    roots[self.outputs, j] = start + x * rise + x * (1 - x) * (
+                        (1 - x) * (h * self.entry(self.step.k1, j) - rise)
+                        - x * (h * self.entry(self.step.v, j) - rise)
+                    )
             errors[self.outputs] = error if x > 0 else 0
             self.outputs += 1

@@ -20,6 +20,7 @@ from diagc._solvers.hierarchy.derivatives.steps import FixedHierarchy, apart_fro
 from diagc._support.arrays import Matrix, Reals
 
 _NODES, _WEIGHTS = legendre.leggauss(8)
+_GRADES_OF_FAST_DECAYS = 30  # factors of 3, which span all rates that rounding allows
 _KEPT_BYTES = 2**26  # a forward pass that takes no more is kept whole
 
 
@@ -123,9 +124,8 @@ class _Adjoint:
         times = np.interp(kept, np.arange(len(times)), times)
         # After each source the fast members settle, as they do forward after a start.
         lengths = np.diff(times)[times.searchsorted(ends[1:]) - 1]
-        distances = (
-            hierarchy.equations.first_step * 0.7**hierarchy.shortenings * 3.0 ** np.arange(6)
-        )
+        grades = np.arange(6 if hierarchy.eigenbasis(index) is None else _GRADES_OF_FAST_DECAYS)
+        distances = hierarchy.equations.first_step * 0.7**hierarchy.shortenings * 3.0**grades
         is_inside = distances < 0.7 * lengths[:, None]
         times = union(times, (ends[1:, None] - distances)[is_inside])
         return np.interp(np.arange(2 * len(times) - 1) / 2, np.arange(len(times)), times)
@@ -172,7 +172,7 @@ class _Adjoint:
     def _stepper(self, index: int, adjoint: bool) -> Any:
         hierarchy = self._hierarchy
         liouville = hierarchy.equations.liouvilles[index]
-        made = stepper(hierarchy.lattice, liouville, hierarchy.pace(adjoint), adjoint, False)
+        made = stepper(hierarchy.lattice, liouville, hierarchy.pace(index, adjoint), adjoint, False)
         made.noise = math.inf
         return made
 

@@ -74,7 +74,8 @@ class Anchor:
         context: Context, least: Setup | None, fewest: int,
     ) -> None:  # fmt: skip
         self.problem, self.layout = problem, layout
-        self._question = question = Question(problem.request, layout.schedule(problem, tolerance))
+        schedule = layout.schedule(problem, tolerance).with_fast_decays()
+        self._question = question = Question(problem.request, schedule)
         meter = Meter(context.seconds_left)
         runner = _NotingRunner(
             question, meter, context.threads, context.usable_memory(), max_members
@@ -119,6 +120,8 @@ class Anchor:
     def solved(self, problem: Problem, setups: list[Setup], has_other_baths: bool) -> Runs:
         """Solve a nearby problem in the members of `setups`, and with the anchor's steps."""
         schedule = self.layout.schedule(problem, self._question.tolerance)
+        pairs = zip(schedule.stages, self._question.schedule.stages, strict=True)
+        schedule = schedule._replace(stages=[new._replace(fast=old.fast) for new, old in pairs])
         question, runs = Question(problem.request, schedule), []
         for setup, grids in zip(setups, self._grids, strict=True):
             members = setup.members

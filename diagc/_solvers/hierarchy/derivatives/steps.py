@@ -93,10 +93,11 @@ class FixedHierarchy(Hierarchy):
             return super().evolution(index, state, clock, tolerance, adjoint, measures)
         return _FixedEvolution(self, index, state, clock, adjoint)
 
-    def pace(self, adjoint: bool) -> Pace:
+    def pace(self, index: int, adjoint: bool) -> Pace:
         """Return the pace at which every step is accepted."""
         weights = self.weights[adjoint] * [1, 0]
-        return Pace(math.inf, weights, math.inf, math.inf, self.threads, self.meter.add)
+        pace = Pace(math.inf, weights, math.inf, math.inf, self.threads, self.meter.add)
+        return pace._replace(eigenbasis=self.eigenbasis(index))
 
     def stops(self, index: int, clock: float, adjoint: bool = False) -> Reals:
         """Return the ascending times at which steps end, in a wait that sets out at `clock`."""
@@ -137,7 +138,7 @@ class _FixedEvolution(Evolution):
     def __init__(
         self, hierarchy: FixedHierarchy, index: int, state: Matrix, clock: float, adjoint: bool
     ) -> None:
-        liouville, pace = hierarchy.equations.liouvilles[index], hierarchy.pace(adjoint)
+        liouville, pace = hierarchy.equations.liouvilles[index], hierarchy.pace(index, adjoint)
         super().__init__(hierarchy.lattice, liouville, pace, state, clock, adjoint)
         self._hierarchy, self._index = hierarchy, index
         self._stops = hierarchy.stops(index, clock, adjoint)

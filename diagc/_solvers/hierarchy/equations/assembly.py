@@ -76,7 +76,9 @@ class Equations(NamedTuple):
     def first_step(self) -> float:
         """A step that follows how the fastest mode settles after a start or a kick."""
         fastest = np.hypot(*self.table.rates.T).max(initial=0)
-        return float(_MOST_RADIANS / max(fastest, 10 * self.fits.frequency))
+        return float(
+            _MOST_RADIANS / max(fastest, 10 * self.fits.frequency, self.schedule.bandwidth)
+        )
 
     @property
     def longest_step(self) -> float:
@@ -94,7 +96,7 @@ def build_equations(schedule: Schedule, fit_settings: FitSettings, pause: Pause)
     reservoirs = schedule.system.reservoirs
     fits = fit_baths(
         reservoirs,
-        schedule.frequency,
+        (schedule.frequency, schedule.bandwidth),
         (schedule.span, fit_settings.span),
         fit_settings.misfits,
         schedule.has_limit,

@@ -90,7 +90,7 @@ class _Table(NamedTuple):
 
 def fit_baths(
     reservoirs: tuple[Reservoir, ...],
-    frequency: float,
+    frequencies: tuple[float, float],
     spans: tuple[float, float],
     wanted: np.ndarray,
     for_ever: bool,
@@ -99,6 +99,7 @@ def fit_baths(
 ) -> Fits:
     """Fit each bath within the wanted misfit, up to the second span or at least the first.
 
+    The system moves at up to the first frequency, and feels the baths up to the second.
     A fit that is used `for_ever` has no mode that grows. Fits with the same `finest` misfits, which
     are at most those wanted, share their table of C(t) and their singular vectors.
 
@@ -106,7 +107,7 @@ def fit_baths(
     and gets the same numbers as without them.
     """
     least, span = spans
-    frequency = _rounded(max(frequency, 4 / span), 2)
+    frequency, bandwidth = (_rounded(max(each, 4 / span), 2) for each in frequencies)
     end = 2 * span + 6 / _rounded(frequency, 1)
     misfits, floors = (
         [_rounded(misfit, 2) / math.sqrt(2) for misfit in each]
@@ -135,7 +136,7 @@ def fit_baths(
     ]
     dephasing = [t.dephasing_rate(each.spread) for t, each in zip(tables, reservoirs, strict=True)]
     dephased = max(map(_Table.dephased_band, tables, dephasing), default=0)
-    omega = _rounded(max(frequency, dephased), 2)
+    omega = _rounded(max(bandwidth, dephased), 2)
     fits = []
     for reservoir, table, floor, misfit in zip(reservoirs, tables, floors, misfits, strict=True):
         realiser = remembered(

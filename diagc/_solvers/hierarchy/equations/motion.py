@@ -31,6 +31,8 @@ class Motion:
         frequency: about the fastest at which it responds, for more than a moment.
         periods: of an infinite wait under periodic drives, the length of one and how many the
             shapes cover.
+        driving: the part of `frequency` that comes from the terms that depend on time.
+        fastest_loss: under the constant jumps.
     """
 
     constant: Action
@@ -40,6 +42,8 @@ class Motion:
     jumps: list[Matrix]
     switches: tuple[Switch, ...] = ()
     periods: tuple[float, int] | None = None
+    driving: float = 0.0
+    fastest_loss: float = 0.0
 
     @property
     def depends_on_time(self) -> bool:
@@ -73,10 +77,10 @@ def motion_of(
     `fields` are further drives, from `without_offsets`.
     """
     static = cleaned(system.inward(hamiltonian.static - np.diag(system.frame)))
-    constant, frequency, jumps = commutator(static), spread(static), list(system.jumps)
+    constant, fastest_loss, jumps = commutator(static), 0.0, list(system.jumps)
     if jumps:
         constant += dissipator(system.jumps)
-        frequency = max(frequency, _fastest_loss(system.jumps))
+        fastest_loss = _fastest_loss(system.jumps)
     operators, varying = [static], list(fields)
     drives: tuple[Drive, ...] = summed(hamiltonian.drives) if reach else ()
     for drive in drives:
@@ -91,15 +95,18 @@ def motion_of(
     varying = [
         each._replace(shape=coarsened(each.shape, error / (each.strength or 1))) for each in varying
     ]
-    frequency += math.hypot(*(_sustained(each.shape, each.strength) for each in varying))
+    driving = math.hypot(*(_sustained(each.shape, each.strength) for each in varying))
     switches = tuple(
         switch_of(number, each.shape.pieces(reach), each.height, error)
         for number, each in enumerate(system.reservoirs)
         if each.shape and reach
     )
     # A bath feels the system at the frequencies of its coupling's f, however weak that is.
-    frequency += max((each.frequency for each in switches), default=0)
-    return Motion(constant, tuple(varying), frequency, operators, jumps, switches)
+    driving += max((each.frequency for each in switches), default=0)
+    frequency = max(spread(static), fastest_loss) + driving
+    return Motion(
+        constant, tuple(varying), frequency, operators, jumps, switches, None, driving, fastest_loss
+    )
 
 
 def _fastest_loss(jumps: Matrix) -> float:

@@ -10,11 +10,14 @@ from diagc._kernels.hierarchy.sectors import Sector, reached
 from diagc._model.model import Model
 from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait, end_times
 from diagc._model.units import Units
+from diagc._solvers.hierarchy.equations.fast_decays import FastDecays, fast_decays, rate_of_bath
 from diagc._solvers.hierarchy.equations.motion import Motion, motion_of
 from diagc._solvers.hierarchy.equations.offsets import without_offsets
 from diagc._solvers.hierarchy.equations.system import System, build_system
 from diagc._solvers.hierarchy.tuning import NEGLIGIBLE
 from diagc._support.arrays import Matrix, Reals
+
+_FEWEST_STEPS = 10  # about, in a run
 
 
 class Stage(NamedTuple):
@@ -32,6 +35,7 @@ class Stage(NamedTuple):
     clock: float
     motion: Motion
     sector: Sector
+    fast: FastDecays | None = None
 
     @property
     def is_infinite(self) -> bool:
@@ -59,9 +63,30 @@ class Schedule(NamedTuple):
 
     @property
     def frequency(self) -> float:
-        """About the fastest at which the system responds. Each pulse counts as half a turn."""
+        """About the fastest motion that the steps must follow. Each pulse counts as half a turn."""
         pulses = math.pi * (len(self.stages) - 1) / self.span if self.span else 0.0
-        return max(pulses, *(stage.motion.frequency for stage in self.stages))
+        return max(pulses, *((stage.fast or stage.motion).frequency for stage in self.stages))
+
+    @property
+    def bandwidth(self) -> float:
+        """Up to which frequency the system feels its baths, also while it decays fast."""
+        return max(self.frequency, *(stage.motion.frequency for stage in self.stages))
+
+    def with_fast_decays(self) -> "Schedule":
+        """Return the same with the fast decays of each wait set apart."""
+        # The baths' energies take their integrals at a few nodes, which must follow every decay.
+        if self.bath_frequencies is not None or not any(x.motion.fastest_loss for x in self.stages):
+            return self
+        rates = [_FEWEST_STEPS / self.span] if self.span else []
+        if self.has_limit:
+            of_baths = (rate_of_bath(each, 1 / self.bandwidth) for each in self.system.reservoirs)
+            rates.append(max(of_baths, default=0))
+        slowest = min(filter(None, rates), default=0)
+        pairs = dict.fromkeys((stage.motion, stage.sector) for stage in self.stages)
+        found = {pair: fast_decays(*pair, slowest, self.tolerance) for pair in pairs}
+        return self._replace(
+            stages=[x._replace(fast=found[x.motion, x.sector]) for x in self.stages]
+        )
 
     @property
     def counts(self) -> list[int]:
@@ -138,7 +163,7 @@ def build_schedule(model: Model, request: Request, tolerance: float) -> Schedule
     staged = _stages(system, starts, steps, motions)
     return Schedule(
         system, starts, *staged, span, tolerance, None if given is None else unit * given
-    )
+    ).with_fast_decays()
 
 
 def _is_infinite(wait: Wait) -> bool:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from diagc._kernels.hierarchy.eigenbasis import Eigenbasis
 from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.hierarchy.sectors import Part
 from diagc._kernels.hierarchy.stepper import Pace
@@ -24,6 +25,7 @@ _LOOSE = 0.3  # the errors of all steps, beside the state, that still show how l
 _SETTLING = 20.0  # radians of the fastest frequency, which are stepped through before a limit
 _LONGEST_TURN = 1.5  # radians of that frequency, in one step toward a limit
 _ROUGHLY = 0.1  # the error that a state may have on its way to a limit
+_ROUNDING_MARGIN = 30.0  # a limit allows for the rounding of so many e-folds in each step anyway
 _MOST_VECTORS = 500  # in a Krylov space; a restart would lose what it knows of the slow motions
 
 
@@ -94,10 +96,16 @@ class Hierarchy:
         # Every step must change, also one that ends on a delay or is still growing after a kick.
         # Two steps between two delays could otherwise stay two.
         pace = pace._replace(fewest=1 + 2 * self.shortenings, most_growth=1 + scale)
+        pace = pace._replace(eigenbasis=self.eigenbasis(index))
         if not adjoint:
             pace = pace._replace(relative_tolerance=scale**4 * _LOOSE / radians)
         liouville = equations.liouvilles[index]
         return Evolution(self.lattice, liouville, pace, state, clock, adjoint, measures)
+
+    def eigenbasis(self, index: int) -> Eigenbasis | None:
+        """Return the basis in which the steps of a stage take its fast decays, if it has any."""
+        fast = self.equations.schedule.stages[index].fast
+        return fast and fast.eigenbasis
 
     def states(
         self, index: int, evolution: Evolution, delays: Reals, adjoint: bool = False
@@ -140,7 +148,7 @@ class Hierarchy:
         if math.isfinite(error) and periods:
             limits = self._cycles(index, evolution, state, tolerance, adjoint)
         elif math.isfinite(error):
-            limits = [self._limit(evolution, stepper) for stepper in evolution.steppers]
+            limits = [self._limit(index, evolution, stepper) for stepper in evolution.steppers]
         if not limits:
             return Relaxed(state, math.inf, math.inf, 2 * squared_norms, Decay(0.0, 0.0), 0.0, 0.0)
 
@@ -190,15 +198,17 @@ class Hierarchy:
             max(turning, *(limit.lasting for limit in limits)),
         )
 
-    def _limit(self, evolution: Evolution, stepper: Any) -> Limit:
+    def _limit(self, index: int, evolution: Evolution, stepper: Any) -> Limit:
         step = min(stepper.wanted, stepper.longest) / self._step_scale
         step = min(step, _LONGEST_TURN / self.equations.fits.frequency)
 
         def advance(time: float) -> None:
             evolution.advance(stepper, stepper.direction * time)
 
+        fastest = self.equations.schedule.stages[index].motion.frequency
+        stiffness = max(step * fastest / _ROUNDING_MARGIN, 1)
         return find_limit(
-            stepper, stepper.state.copy(), 0.7 * step, self._vectors(stepper), advance
+            stepper, stepper.state.copy(), 0.7 * step, self._vectors(stepper), advance, stiffness
         )
 
     def _cycles(

@@ -47,9 +47,13 @@ class Limit(NamedTuple):
 
 
 def find_limit(
-    stepper: Any, start: Reals, step: float, most_vectors: int, advance: Callable[[float], None]
-) -> Limit:
-    """`advance(t)` takes `stepper` on by the time t, and `step` is about its longest stable one."""
+    stepper: Any, start: Reals, step: float, most_vectors: int, advance: Callable[[float], None],
+    stiffness: float = 1.0,
+) -> Limit:  # fmt: skip
+    """`advance(t)` takes `stepper` on by the time t, and `step` is about its longest stable one.
+
+    A step that passes over fast decays has `stiffness` times the usual rounding.
+    """
     stepper.tolerance = stepper.relative_tolerance = stepper.noise = stepper.largest_norm = math.inf
     stepper.fewest, steps = 1, STEPS
 
@@ -63,6 +67,7 @@ def find_limit(
     state, halvings = start.ravel().copy(), 0
     transient, later = np.zeros(start.size), np.zeros(start.size)
     floor, slowest, lasting, error = ROUNDING * np.linalg.norm(start), 0.0, 0.0, math.inf
+    floor *= stiffness
     for _ in range(RESTARTS):
         try:
             space = Krylov(change, change(state), floor * math.sqrt(steps), most_vectors)
@@ -94,6 +99,10 @@ def find_limit(
             is_slow = (gains > 0.3) & (rates.imag > 0)
             slow = (shapes * amplitudes).T[is_slow] @ space.vectors
             lasting = max([0.0, *(_lasting(stepper, each.reshape(start.shape)) for each in slow)])
+            if stiffness > 1:  # rounding then hides in the slope what P still shows
+                sizes = np.linalg.norm(slow, axis=1)
+                is_kept = (1 - gains[is_slow]) * sizes < space.floor
+                lasting = max(lasting, sizes[is_kept].max(initial=0))
             break
         steps *= 2
     window = STEPS * step
