@@ -19,6 +19,7 @@ from diagc._solvers.hierarchy import faint, sharing
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.control.search import Search
+from diagc._solvers.hierarchy.disorder.choice import averaged
 from diagc._solvers.hierarchy.equations.schedule import build_schedule
 from diagc._solvers.hierarchy.evolution.grid import evaluate
 from diagc._solvers.hierarchy.evolution.meter import Meter
@@ -87,10 +88,7 @@ def _lead(
     forecast = Forecast(search, context, may_refuse=True)
     forecast.judge_times()
     meter.on_pause = forecast.pause
-    findings = _findings(search, context)
-    if findings.stats["converged"]:
-        nearby = partial(_confirmed, runner)
-        findings = faint.smoothed(findings, tidy, question.request, question.schedule, nearby)
+    findings = averaged(search, tidy, context, partial(_smooth_findings, search, tidy, context))
     if search.resumed_members:
         findings.stats["resumed_members"] = search.resumed_members
     if not request.steady:
@@ -103,6 +101,14 @@ def _lead(
 def _question(model: Model, request: Request, tolerance: float) -> tuple[Model, Question]:
     model, request = faint.without_rounding(model, request)
     return model, Question(request, build_schedule(model, request, tolerance))
+
+
+def _smooth_findings(search: Search, model: Model, context: Context) -> Findings:
+    findings, question = _findings(search, context), search.question
+    if not findings.stats["converged"]:
+        return findings
+    nearby = partial(_confirmed, search.runner)
+    return faint.smoothed(findings, model, question.request, question.schedule, nearby)
 
 
 def _confirmed(like: Runner, model: Model, request: Request) -> Findings | None:

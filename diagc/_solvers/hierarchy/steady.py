@@ -12,11 +12,13 @@ from diagc._model.options import DEFAULT_TOLERANCE, Options
 from diagc._model.request import Request, Wait
 from diagc._parallel.interrupts import exit_on_sigterm
 from diagc._record.findings import Bounds, Findings, SteadyState
+from diagc._record.readings import largest_error
 from diagc._solvers.context import Context
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.control.search import Search
+from diagc._solvers.hierarchy.disorder.choice import Choice
 from diagc._solvers.hierarchy.equations.schedule import build_schedule
 from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc._solvers.hierarchy.forecast import Forecast
@@ -29,6 +31,10 @@ from diagc.errors import DiagcError
 
 _EFFORT = 10  # times the work of rho(t); again for currents, and for a search that is nearly done
 _PREFIX = "steady_"  # of its arrays in a checkpoint
+
+
+class _NoLimitError(DiagcError):
+    """The argument says why there is no steady state."""
 
 
 @dataclass(eq=False)
@@ -50,6 +56,7 @@ class SteadySearch:
     seconds_left: float
     context: Context | None
     _saved: Arrays = field(default_factory=dict)
+    _deadline: float = math.inf
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"context": None}
@@ -71,12 +78,14 @@ class SteadySearch:
         if not len(question.schedule.stages[-1].sector.populations):
             return "the state has only coherences"
         try:
-            search, stopped_by = self._searched(question)
+            found = self._found(question)
+        except _NoLimitError as reason:
+            return str(reason)
         except DiagcError as error:
             return f"it needs C(t) at later times ({error})"
-        if reason := why_unsettled(search) or _why_stopped(search, stopped_by):
-            return reason
-        steady = _steady_state(findings_of(search, stopped_by), request)
+        if not found.stats["converged"]:
+            return self._why_stopped(str(found.stats["stopped_by"]))
+        steady = _steady_state(found, request)
         if has_currents == self.request.currents:
             return steady
         assert steady.changes is not None
@@ -86,7 +95,7 @@ class SteadySearch:
         )
         return steady._replace(currents=zeros, current_errors=zeros, changes=changes)
 
-    def _searched(self, question: Question) -> tuple[Search, str]:
+    def _found(self, question: Question) -> Findings:
         start, threads = time.monotonic(), self.options.threads or 1
         allowance = max(tuning.BRIEF_WORK, _EFFORT * self.work) * _EFFORT**question.request.currents
         meter = Meter(self.seconds_left, allowance)
@@ -102,28 +111,50 @@ class SteadySearch:
         if self._saved:
             resume(search, self._saved)
 
-        def begin_round(search: Search) -> None:
-            self._saved = arrays_of(search)
+        def keep(arrays: Arrays) -> None:
+            self._saved = arrays
             if context:
                 others = {
                     name: x for name, x in context.saved.items() if not name.startswith(_PREFIX)
                 }
-                context.keep(**others, **{_PREFIX + name: x for name, x in self._saved.items()})
+                context.keep(**others, **{_PREFIX + name: x for name, x in arrays.items()})
+
+        def begin_round(search: Search) -> None:
+            keep(arrays_of(search))
             if search.baseline and search.baseline.truncation <= tuning.WITHIN_REACH**2:
                 meter.most_work = _EFFORT * allowance
 
+        def in_hierarchy() -> Findings:
+            stopped_by = search.run()
+            if reason := why_unsettled(search):
+                raise _NoLimitError(reason)
+            if search.best is None:
+                raise _NoLimitError(self._why_stopped(stopped_by))
+            return findings_of(search, stopped_by)
+
         search.on_round = begin_round
+        choice = Choice(search, context, self._saved, keep, False, _EFFORT * allowance)
+        self._deadline = start + self.seconds_left
         try:
             with muted(), exit_on_sigterm():
-                stopped_by = search.run()
+                found = choice.findings(in_hierarchy)
         finally:
             self.seconds_left -= time.monotonic() - start
             if context:
                 context.save()
-        if context and search.best:
-            error = question.tolerance * search.best.error_over_tolerance
-            context.report(1.0, error, search.best.members, seconds_left=0.0)
-        return search, stopped_by
+        if context:
+            error = largest_error(found, question.request)
+            context.report(1.0, error, int(found.stats["members"]), seconds_left=0.0)
+        return found
+
+    def _why_stopped(self, stopped_by: str) -> str:
+        if stopped_by == "memory_error":
+            return "the system relaxes too slowly, or not at all, beside the tail of C(t)"
+        if stopped_by == "max_seconds" and time.monotonic() < self._deadline:
+            return (
+                "it would take far longer than rho(t); ask for it with diagc.sequence and Wait(inf)"
+            )
+        return f"its search was stopped by {stopped_by}"
 
 
 def _carries_no_heat(model: Model) -> bool:
@@ -135,14 +166,6 @@ def _carries_no_heat(model: Model) -> bool:
         is_real = not (model.hamiltonian.imag.any() or model.mixing.operators.imag.any())
         return not len(model.jumps) and is_equilibrium and is_real
     return not len(model.jumps) and (len(model.baths) == 1 or is_equilibrium)
-
-
-def _why_stopped(search: Search, stopped_by: str) -> str | None:
-    if stopped_by == "memory_error":
-        return "the system relaxes too slowly, or not at all, beside the tail of C(t)"
-    if stopped_by == "max_seconds" and search.runner.meter.is_spent:
-        return "it would take far longer than rho(t); ask for it with diagc.sequence and Wait(inf)"
-    return None if stopped_by == "tolerance" else f"its search was stopped by {stopped_by}"
 
 
 def _steady_state(found: Findings, request: Request) -> SteadyState:

@@ -1,0 +1,1 @@
+"""Averages over static disorder by quadrature, where that is cheaper than a deep hierarchy."""
