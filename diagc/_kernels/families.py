@@ -3,6 +3,7 @@
 import re
 from typing import Final
 
+from diagc._kernels.arcs.catalogue import FAMILY as ARCS
 from diagc._kernels.catalogue import Family
 from diagc._kernels.folded.catalogue import FAMILY as FOLDED
 from diagc._kernels.hierarchy.catalogue import FAMILY as HIERARCHY
@@ -11,7 +12,7 @@ from diagc._kernels.pairings.catalogue import FAMILY as PAIRINGS
 from diagc._kernels.rules.catalogue import FAMILY as RULES
 
 # Where two families have a sum of the same name, the first that takes the options given serves.
-FAMILIES: Final = (PAIRINGS, LOOPS, FOLDED, HIERARCHY, RULES)
+FAMILIES: Final = (PAIRINGS, LOOPS, FOLDED, HIERARCHY, ARCS, RULES)
 
 SUM_NAMES: Final = tuple(dict.fromkeys(name for family in FAMILIES for name in family.sums))
 

@@ -28,8 +28,9 @@ def regenerated(tmp_path_factory):
 
 def test_the_checked_in_sources_are_what_the_compiler_emits(regenerated):
     fresh, checked_in = sources_in(regenerated), sources_in(ROOT / "generated")
-    # The orders, those for any order and for first use, loop hafnians, folded sums, the hierarchy.
-    assert len(fresh) == 3 * 13 + 3 + 3 + 2 + 2 * 9 + 2 * 8
+    # The orders, those for any order and for first use, loop hafnians, folded sums, the hierarchy
+    # and its side arcs.
+    assert len(fresh) == 3 * 13 + 3 + 3 + 2 + 2 * 9 + 2 * 8 + 1
     stale = [name for name in fresh | checked_in if fresh.get(name) != checked_in.get(name)]
     assert not stale, REGENERATE
 

@@ -37,7 +37,7 @@ class Generator:
         members: Sequence[Member],
         adjoint: bool = False,
     ) -> None:
-        lattice = _lattice(members, modes, couplings)
+        lattice = lattice_of(members, modes, couplings)
         self._slots = slots = lattice.slots
         self._sector = Sector(np.ones(H.shape, bool))
         liouville = Liouville(self._sector, commutator(H), [], couplings, kernel)
@@ -65,7 +65,7 @@ class Generator:
         return Part(part.factor, self._stepper.slope().copy())
 
 
-def _lattice(members: Sequence[Member], modes: Modes, couplings: Matrix) -> Lattice:
+def lattice_of(members: Sequence[Member], modes: Modes, couplings: Matrix) -> Lattice:
     numbers = {member: number for number, member in enumerate(members)}
     parents, last_modes = np.full((2, len(members)), -1, np.intc)
     for number, member in enumerate(members[1:], 1):

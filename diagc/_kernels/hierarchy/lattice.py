@@ -140,6 +140,13 @@ class Lattice:
             self._links[adjoint] = Links(*self._members.links(adjoint))
         return self._links[adjoint]
 
+    def decays(self, adjoint: bool) -> Reals:
+        """Return those of the slots. Backward, each pair turns the other way."""
+        decays = self.slots.decays.copy()
+        if adjoint:
+            decays[self.slots.singles + 1 :: 2] *= -1
+        return decays
+
     def grown(
         self, forward: Reals, backward: Reals, lifetimes: Lifetimes, wanted: float,
         fewest: int, most: int,

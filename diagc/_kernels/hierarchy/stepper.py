@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from diagc._kernels.arcs.copies import LANE_COST, Side
 from diagc._kernels.hierarchy import modules
 from diagc._kernels.hierarchy.eigenbasis import Eigenbasis
 from diagc._kernels.hierarchy.lattice import Lattice
@@ -42,25 +43,29 @@ class Pace(NamedTuple):
 
 
 def stepper(
-    lattice: Lattice, liouville: Liouville, pace: Pace, adjoint: bool, measures: bool
+    lattice: Lattice,
+    liouville: Liouville,
+    pace: Pace,
+    adjoint: bool,
+    measures: bool,
+    side: Side | None = None,
 ) -> Any:
     """Return a compiled stepper, whose state is zero. See stepper.pxi."""
     slots, kernel = lattice.slots, liouville.kernel
-    decays = slots.decays.copy()
-    if adjoint:
-        decays[slots.singles + 1 :: 2] *= -1
-    threads = int(min(pace.threads, max(work_of_pass(lattice, liouville) // _WORK_PER_THREAD, 1)))
+    work = work_of_pass(lattice, liouville, side)
+    threads = int(min(pace.threads, max(work // _WORK_PER_THREAD, 1)))
     made = modules.solver_module().Stepper(
         kernel.address,
         modules.stages_module().PASSES[kernel.layout.width],
         lattice.links(adjoint),
         liouville.matrices(adjoint),
         liouville.shapes,
-        decays,
+        lattice.decays(adjoint),
         slots.singles,
         pace.weights,
         measures,
         threads,
+        side and side.compiled(adjoint),
     )
     made.tolerance, made.wanted, made.longest = pace.tolerance, pace.first, pace.longest
     made.relative_tolerance = pace.relative_tolerance
@@ -73,6 +78,7 @@ def stepper(
     return made
 
 
-def work_of_pass(lattice: Lattice, liouville: Liouville) -> float:
+def work_of_pass(lattice: Lattice, liouville: Liouville, side: Side | None = None) -> float:
     """Return about the multiply-adds of applying the generator once."""
-    return len(lattice.slots.decays) * (liouville.cost + 16 * liouville.size + 200) + 3000
+    slots = len(lattice.slots.decays) + (side.slots * LANE_COST if side else 0)
+    return slots * (liouville.cost + 16 * liouville.size + 200) + 3000

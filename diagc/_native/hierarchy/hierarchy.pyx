@@ -36,4 +36,5 @@ cpdef object aligned(size_t count):
 
 include "members.pxi"
 include "shapes.pxi"
+include "side_arcs.pxi"
 include "stepper.pxi"

@@ -61,17 +61,23 @@ cdef class Drives:
     cdef double move_to(self, double time) noexcept nogil:
         """Make `values` those at this time, and return how much L changed."""
         cdef double level, change = 0
+        cdef int drive
+
+        for drive in range(self.count):
+            level = self.shape(drive, time)
+            change += self.strengths[drive] * fabs(level - self.levels[drive])
+            self.levels[drive] = level
+        self.set_levels(&self.levels[0])
+        return change
+
+    cdef void set_levels(self, const double* levels) noexcept nogil:
         cdef int drive, term
 
         for term in range(self.term_starts[self.count]):
             self.values[self.places[term]] = self.constant[self.places[term]]
         for drive in range(self.count):
-            level = self.shape(drive, time)
-            change += self.strengths[drive] * fabs(level - self.levels[drive])
-            self.levels[drive] = level
             for term in range(self.term_starts[drive], self.term_starts[drive + 1]):
-                self.values[self.places[term]] += level * self.terms[term]
-        return change
+                self.values[self.places[term]] += levels[drive] * self.terms[term]
 
     cdef double unseen(self, double time, double step) noexcept nogil:
         """Return how far L is from the parabola through the three times at which a step reads it."""

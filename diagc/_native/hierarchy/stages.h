@@ -116,6 +116,7 @@ template <int N> static void tile_pass(const Step* step, int pass, int tile, dou
     if (pass != FIRST) {
         if (size > LARGE_SLOT && s.slots * size > LARGE_VECTOR) fetch_tile(s.generator, inputs[pass], first, end);
         s.kernel(&s.generator, inputs[pass], first, end - first, slopes, work + TILE * size);
+        if (s.side) s.side->add_closed(first, end, size, slopes);
     }
     switch (pass) {
         case FIRST: return combine_tile<N, FIRST>(s, tile, first, end, slopes);

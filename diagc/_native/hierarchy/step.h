@@ -3,6 +3,7 @@
 #define DIAGC_STEP_H
 
 #include "generator.h"
+#include "side_step.h"
 
 // A step is Krogstad's exponential Runge-Kutta scheme of order 4. With N for the kernel, and
 // coefficients that hold each slot's own decay exactly, its passes over the slots are:
@@ -52,6 +53,7 @@ struct Step {
     double duration;
     double* sums;  // by tile, after CHECK: the squared error and size, with each of the weights
     Eigenbasis eigenbasis;
+    const SideStep* side;  // or null, without side arcs
 };
 
 typedef void (*TilePass)(const Step*, int pass, int tile, double* work);

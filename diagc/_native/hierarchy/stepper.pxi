@@ -37,6 +37,7 @@ cdef extern from "step.h" nogil:
         double duration
         double* sums
         Eigenbasis eigenbasis
+        const SideStep* side
 
     ctypedef void (*TilePass)(const Step*, int, int, double*) noexcept
 
@@ -45,7 +46,7 @@ cdef extern from "exponential.h" nogil:
 
 cdef extern from "team.h" nogil:
     cdef cppclass Team:
-        void start(const Step* step, TilePass function, int threads, double* work, size_t each)
+        void start(const Step* step, TilePass members, TilePass copies, int threads, double* work, size_t each)
         void run(int which)
         void stop()
 
@@ -72,7 +73,7 @@ cdef class Stepper:
     """Evolves one real vector of all slots. See _kernels/hierarchy/stepper.py."""
 
     cdef Step step
-    cdef TilePass function, plain_function
+    cdef TilePass function, plain_function, side_function
     cdef Drives drives
     cdef object tables  # keeps alive what `step` points to
     cdef object copies
@@ -92,10 +93,11 @@ cdef class Stepper:
     cdef readonly double error
     cdef readonly bint is_unstable
     cdef readonly object squared_norms
+    cdef readonly SideArcs side
 
     def __init__(
         self, size_t kernel, size_t function, links, matrices, shapes, const double[::1] decays,
-        int singles, const double[:, ::1] weights, bint measures, int threads,
+        int singles, const double[:, ::1] weights, bint measures, int threads, SideArcs side,
     ):
         cdef Generator* g = &self.step.generator
         cdef size_t slots = len(decays), size = matrices.size
@@ -131,6 +133,8 @@ cdef class Stepper:
         self.function, self.decays, self.threads = <TilePass>function, decays, threads
         self.plain_function = self.function
         self.work = aligned(threads * (4 + 4 * g.others) * TILE * size).reshape(threads, -1)
+        if side is not None:
+            self.side, self.step.side, self.side_function = side, &side.step, <TilePass>side.function
         self.readings = self.fewest = 1
         self.relative_tolerance, self.least_norm = INFINITY, 1
         self.copies, self.tables = copies, (links, matrices, weights, coefficients, sums)
@@ -170,8 +174,8 @@ cdef class Stepper:
         cdef Team team
         with nogil:
             self.drives.enter(self.time, 1)
-            self.drives.move_to(self.time)
-            team.start(&self.step, self.plain_function, 1, &self.work[0, 0], self.work.shape[1])
+            self.move_to(self.time)
+            self.start(&team, self.plain_function, 1)
             team.run(SLOPE)
         return self.view(self.step.k1)
 
@@ -185,11 +189,20 @@ cdef class Stepper:
         require(len(times) == len(roots) == len(errors), "each time needs a row")
         require(roots.shape[1] == self.step.generator.size, "the rows have the wrong size")
         with nogil:
-            team.start(&self.step, self.function, self.threads, &self.work[0, 0], self.work.shape[1])
+            self.start(&team, self.function, self.threads)
             while self.time != end and most_steps > 0 and not self.is_unstable:
                 self.try_step(&team, end, times, roots, errors)
                 most_steps -= 1
             team.stop()
+
+    cdef void start(self, Team* team, TilePass function, int threads) noexcept nogil:
+        team.start(&self.step, function, self.side_function, threads, &self.work[0, 0], self.work.shape[1])
+
+    cdef double move_to(self, double time) noexcept nogil:
+        cdef double change = self.drives.move_to(time)
+        if self.step.side:
+            self.side.follow(self.drives)
+        return change
 
     cdef void try_step(
         self, Team* team, double end, const double[::1] times, double[:, ::1] roots,
@@ -216,18 +229,20 @@ cdef class Stepper:
         if basis.has_new_length:
             if not self.is_in_eigenbasis:
                 set_coefficients(self.step, &self.decays[0], h)
+            if self.step.side:
+                self.side.set_length(h)
             self.length = basis.length = h
-        if self.drives.move_to(self.time) * h > 0.01 * self.tolerance or not self.has_slope:
+        if self.move_to(self.time) * h > 0.01 * self.tolerance or not self.has_slope:
             team.run(SLOPE)
             self.has_slope, basis.has_moved = True, False
         self.step.duration = (self.unmeasured or h / 2) if self.step.squared_norms else 0
         self.unmeasured = 1e-300  # a step that is tried again adds nothing to the squared_norms
         team.run(FIRST)
         basis.has_moved = False
-        self.drives.move_to((self.time + later) / 2)
+        self.move_to((self.time + later) / 2)
         team.run(SECOND)
         team.run(THIRD)
-        self.drives.move_to(later)
+        self.move_to(later)
         team.run(FOURTH)
         if self.is_in_eigenbasis:
             self.drives.move_to(self.time + (later - self.time) / 4)
@@ -262,6 +277,8 @@ cdef class Stepper:
         self.write_outputs(later, self.error + CUBIC_SHARE * error, times, roots, errors)
         self.step.y, self.step.next = self.step.next, self.step.y
         self.step.k1, self.step.v = self.step.v, self.step.k1
+        if self.step.side:
+            self.side.accept()
         self.time, self.unmeasured, basis.has_moved = later, h, True
         self.steps += 1
         self.is_unstable = not (

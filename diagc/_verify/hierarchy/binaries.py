@@ -16,58 +16,79 @@ from diagc._verify.fault import Fault
 from diagc._verify.hierarchy.reference import Array, all_members, sum_over_pairings
 
 _TOLERANCE = 1e-12
-_TIMES = (0.0, 0.1, 0.25, 0.3)
+TIMES = (0.0, 0.1, 0.25, 0.3)
 _MOST_TERMS = 30
 
 # Three real modes and two conjugate pairs. To depth two they fill more than one tile of slots.
 _CONJUGATES = np.array([0, 1, 2, 5, 6, 3, 4])
-_MEMBERS = all_members(len(_CONJUGATES), len(_TIMES) // 2)
+MEMBERS = all_members(len(_CONJUGATES), len(TIMES) // 2)
+
+Rate = Callable[[Array], Array]
 
 
-class _Problem(NamedTuple):
+class Problem(NamedTuple):
     H: Array
     couplings: Array
     modes: Modes
     start: Array
     observable: Array
-    expected: Array  # the sum over the pairings, acting on the start
+    arcs: dict[tuple[int, int], Array]  # the weights, by the points that an arc joins
+
+    def summed(self, arcs: dict[tuple[int, int], Array]) -> Array:
+        """Return the sum over the pairings with these weights, acting on the start."""
+        H, one = self.H, np.eye(len(self.H))
+        turns = (evolved(lambda x: -1j * H @ x, gap, one) for gap in np.diff(TIMES))
+        sides = ((np.kron(W, one), np.kron(one, W.T)) for W in self.couplings)
+        vertices = np.array([[-1j * (left - right), left + right] for left, right in sides])
+        flows = [np.kron(U, U.conj()) for U in turns]
+        return sum_over_pairings(self.start.ravel(), flows, vertices, arcs).reshape(H.shape)
 
 
 def check_binary(source: Path, binary: Path, levels: int) -> float:
     """Check the generator and its transpose, and return the larger relative error."""
-    problem = _problem(levels)
+    problem = fixed_problem(levels)
     kernel = modules.kernel_of(loader.load_binary(source, binary), levels**2)
     forward, backward = (_swept(kernel, problem, adjoint) for adjoint in (False, True))
+    return largest_miss(problem, problem.summed(problem.arcs), forward, backward, _TOLERANCE)
+
+
+def largest_miss(
+    problem: Problem, expected: Array, forward: Array, backward: Array, tolerance: float
+) -> float:
+    """Compare what became of the start, and of the observable on its way back."""
     # The observable has norm one.
-    read_back = (
-        backward.conj() * problem.start - problem.observable.conj() * problem.expected
-    ).sum()
-    misses = {"": np.linalg.norm(forward - problem.expected), "transposed, ": abs(read_back)}
-    scale = np.linalg.norm(problem.expected)
+    read_back = (backward.conj() * problem.start - problem.observable.conj() * expected).sum()
+    misses = {"": np.linalg.norm(forward - expected), "transposed, ": abs(read_back)}
+    scale = np.linalg.norm(expected)
     for which, miss in misses.items():
-        if not miss <= _TOLERANCE * scale:
+        if not miss <= tolerance * scale:
             raise Fault(f"{which}it misses the sum over pairings by a relative {miss / scale:.2g}")
     return float(max(misses.values()) / scale)
 
 
-def _swept(kernel: modules.Kernel, problem: _Problem, adjoint: bool) -> Array:
+def _swept(kernel: modules.Kernel, problem: Problem, adjoint: bool) -> Array:
     """Return the member without arcs after the last point or, with `adjoint`, before the first."""
     H, couplings, modes = problem[:3]
     uncoupled = modes._replace(closing=0 * modes.closing, opening=0 * modes.opening)
     whole, free = (
-        Generator(kernel, H, couplings, each, _MEMBERS, adjoint) for each in (modes, uncoupled)
+        Generator(kernel, H, couplings, each, MEMBERS, adjoint) for each in (modes, uncoupled)
     )
-    state = np.zeros((len(_MEMBERS), *H.shape), complex)
+    state = np.zeros((len(MEMBERS), *H.shape), complex)
     state[0] = problem.observable if adjoint else problem.start
+    return np.asarray(through_points(whole, free, state, adjoint)[0])
+
+
+def through_points(whole: Rate, free: Rate, state: Array, adjoint: bool) -> Array:
+    """Put a vertex at each point. `free` is the generator without the vertices."""
     # Taking a vertex as this difference runs every kind of term in one call.
     state = whole(state) - free(state)
-    for gap in np.diff(_TIMES)[:: -1 if adjoint else 1]:
-        state = _evolved(free, gap, state)
+    for gap in np.diff(TIMES)[:: -1 if adjoint else 1]:
+        state = evolved(free, gap, state)
         state = whole(state) - free(state)
-    return np.asarray(state[0])
+    return state
 
 
-def _evolved(rate: Callable[[Array], Array], time: float, state: Array) -> Array:
+def evolved(rate: Rate, time: float, state: Array) -> Array:
     """Sum the Taylor series of exp(rate time) state, for a short time."""
     term = state
     for power in range(1, _MOST_TERMS):
@@ -79,7 +100,7 @@ def _evolved(rate: Callable[[Array], Array], time: float, state: Array) -> Array
 
 
 @cache
-def _problem(levels: int) -> _Problem:
+def fixed_problem(levels: int) -> Problem:
     """Return a fixed problem with diagonal and other couplings, real modes and conjugate pairs."""
     random = np.random.default_rng(levels)
 
@@ -105,21 +126,10 @@ def _problem(levels: int) -> _Problem:
     no_peak, no_fock_states = np.zeros((*[len(couplings)] * 2, 2)), np.zeros(count, bool)
     modes = Modes(rates, closing, opening, no_peak, _CONJUGATES, no_fock_states)
 
-    def vertices(W: Array) -> list[Array]:
-        left, right = np.kron(W, one), np.kron(one, W.T)
-        return [-1j * (left - right), left + right]
-
     def correlation(time: float) -> Array:
-        flow = _evolved(lambda x: -rates @ x, time, np.eye(count))
+        flow = evolved(lambda x: -rates @ x, time, np.eye(count))
         return np.asarray(np.einsum("ja,jk,kbp->abp", closing, flow, opening))
 
-    start, observable = hermitian(), hermitian()
-    turns = (_evolved(lambda x: -1j * H @ x, gap, one) for gap in np.diff(_TIMES))
-    arcs = combinations(range(len(_TIMES)), 2)
-    expected = sum_over_pairings(
-        start.ravel(),
-        [np.kron(U, U.conj()) for U in turns],
-        np.array([vertices(W) for W in couplings]),
-        {(j, k): correlation(_TIMES[k] - _TIMES[j]) for j, k in arcs},
-    )
-    return _Problem(H, couplings, modes, start, observable, expected.reshape(H.shape))
+    pairs = combinations(range(len(TIMES)), 2)
+    arcs = {(j, k): correlation(TIMES[k] - TIMES[j]) for j, k in pairs}
+    return Problem(H, couplings, modes, hermitian(), hermitian(), arcs)

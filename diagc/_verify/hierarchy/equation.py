@@ -76,22 +76,24 @@ def check_equation(machine: Machine, system: System) -> int:
     """Check a tile of slots of a system of symbols, and return the number of terms."""
     size, slots = system.layout.size, range(_FIRST + _COUNT)
     members = [[Terms.symbol(f"x{slot}[{row}]") for row in range(size)] for slot in slots]
-    neighbours = [_neighbours(slot, len(slots), len(system.couplings)) for slot in slots]
+    neighbours = [generic_neighbours(slot, len(slots), len(system.couplings)) for slot in slots]
     tables = system_tables(system) | neighbour_tables(neighbours)
     found = iter(machine.run(tables, [x for member in members for x in member], _FIRST, _COUNT))
-    count = 0
-    for slot in slots[_FIRST:]:
-        for row, rate in enumerate(_rate(system, neighbours[slot], members, slot)):
-            if wrong := [names for names, c in _terms_of(-rate + next(found)).items() if c]:
-                raise Fault(
-                    f"coordinate {row} differs from the equation in {len(wrong):,} terms, "
-                    f"such as {' '.join(wrong[0]) or 'a constant'}"
-                )
-            count += len(_terms_of(rate))
-    return count
+    rates = (rate_of(system, neighbours[slot], members, slot) for slot in slots[_FIRST:])
+    return sum(matched_terms(row, x, next(found)) for rate in rates for row, x in enumerate(rate))
 
 
-def _neighbours(slot: int, slots: int, couplings: int) -> Neighbours:
+def matched_terms(row: int, expected: Terms, found: Any) -> int:
+    """Return the number of terms of a coordinate, which must be those that are expected."""
+    if wrong := [names for names, c in _terms_of(-expected + found).items() if c]:
+        raise Fault(
+            f"coordinate {row} differs from the equation in {len(wrong):,} terms, "
+            f"such as {' '.join(wrong[0]) or 'a constant'}"
+        )
+    return len(_terms_of(expected))
+
+
+def generic_neighbours(slot: int, slots: int, couplings: int) -> Neighbours:
     """Give the slots of a tile from none to three hops, and as many links of each coupling."""
     hops = [((5 * slot + i + 1) % slots, Terms.symbol(f"hop{slot}_{i}")) for i in range(slot % 4)]
     bundles = {
@@ -109,7 +111,9 @@ def _neighbours(slot: int, slots: int, couplings: int) -> Neighbours:
     return Neighbours(hops, bundles)
 
 
-def _rate(system: System, terms: Neighbours, members: list[list[Terms]], slot: int) -> list[Terms]:
+def rate_of(
+    system: System, terms: Neighbours, members: list[list[Terms]], slot: int
+) -> list[Terms]:
     """Return the equation's right-hand side for one slot, each term taken by itself."""
     rate = [Terms({})] * system.layout.size
 

@@ -1,4 +1,4 @@
-"""Runs a translated kernel of the hierarchy exactly, with models of lines.h and tiles.h."""
+"""Runs a translated kernel of the hierarchy exactly, with models of its hand-written parts."""
 
 from collections.abc import Iterable
 from operator import add, mul, neg
@@ -15,7 +15,7 @@ TILE = 32
 _LONGEST_LOOP = 2**12
 
 
-class _Line:
+class Line:
     __slots__ = ("numbers",)
 
     def __init__(self, numbers: Iterable[Any]) -> None:
@@ -23,30 +23,33 @@ class _Line:
 
     def __add__(self, other: Any) -> Any:
         return (
-            _Line(map(add, self.numbers, other.numbers)) if type(other) is _Line else NotImplemented
+            Line(map(add, self.numbers, other.numbers)) if type(other) is Line else NotImplemented
         )
 
     def __sub__(self, other: Any) -> Any:
-        return self + _Line(map(neg, other.numbers)) if type(other) is _Line else NotImplemented
+        return self + Line(map(neg, other.numbers)) if type(other) is Line else NotImplemented
 
     def __mul__(self, other: Any) -> Any:
         return (
-            _Line(map(mul, self.numbers, other.numbers)) if type(other) is _Line else NotImplemented
+            Line(map(mul, self.numbers, other.numbers)) if type(other) is Line else NotImplemented
         )
 
-    def __rmul__(self, weight: Any) -> "_Line":
-        return _Line([weight * number for number in self.numbers])
+    def __rmul__(self, weight: Any) -> "Line":
+        return Line([weight * number for number in self.numbers])
 
 
 class Machine:
-    """A kernel with its functions defined. Any exact numbers stand in for its doubles."""
+    """A kernel with its functions defined. Any exact numbers stand in for its doubles.
 
-    def __init__(self, module: Module, width: int) -> None:
+    `types` are those that it may use besides doubles, integers and lines.
+    """
+
+    def __init__(self, module: Module, width: int, types: Iterable[str] = ("Generator*",)) -> None:
         self._memory = memory = Memory()
-        memory.stored |= dict.fromkeys(("double", "line", "Generator*"), lambda value: value)
+        memory.stored |= dict.fromkeys(("double", "line", *types), lambda value: value)
         places = range(width)
 
-        def store(to: Pointer, line: _Line) -> None:
+        def store(to: Pointer, line: Line) -> None:
             if line is UNKNOWN:
                 raise Fault("it stores a value that was never set")
             for i in places:
@@ -57,10 +60,11 @@ class Machine:
             "_new": memory.new,
             "_stored": memory.stored,
             "range": _bounded_range,
-            "zero": lambda: _Line([0] * width),
-            "load": lambda at: _Line([at[i] for i in places]),
+            "zero": lambda: Line([0] * width),
+            "load": lambda at: Line([at[i] for i in places]),
             "store": store,
-            "swapped": lambda line: _Line([line.numbers[i ^ 1] for i in places]),
+            "swapped": lambda line: Line([line.numbers[i ^ 1] for i in places]),
+            "dot": lambda x, y: sum((x * y).numbers),
             "clear_sums": _clear_sums,
             "sum_for": _sum_for,
             "add_matrices": _add_matrices,
@@ -71,23 +75,22 @@ class Machine:
 
     def run(self, tables: dict[str, Any], members: list[Any], first: int, count: int) -> list[Any]:
         """Return the coordinates that the kernel gives `count` slots, from the slot `first` on."""
-        fields = {
-            name: self._array(value) if isinstance(value, list) else value
-            for name, value in tables.items()
-        }
-        g = SimpleNamespace(**fields)
-        out = [UNKNOWN] * (count * g.size)
-        work = [UNKNOWN] * ((3 + 4 * g.others) * TILE * g.size)
-        with faults_reported():
-            self._names["apply"](
-                g, self._array(members), first, count, self._array(out), self._array(work)
-            )
-        if any(number is UNKNOWN for number in out):
-            raise Fault("the result depends on a value that was never set")
+        size = tables["size"]
+        out = [UNKNOWN] * (count * size)
+        work = [UNKNOWN] * ((3 + 4 * tables["others"]) * TILE * size)
+        self.apply(tables, (members, first, count, out, work), out)
         return out
 
-    def _array(self, cells: list[Any]) -> Pointer:
-        return Pointer(Block(self._memory, "double", cells), 0)
+    def apply(self, tables: dict[str, Any], arguments: Iterable[Any], *results: list[Any]) -> None:
+        """Call the kernel, with lists for its arrays. It must set all of those in `results`."""
+        fields = SimpleNamespace(**{name: self._passed(value) for name, value in tables.items()})
+        with faults_reported():
+            self._names["apply"](fields, *map(self._passed, arguments))
+        if any(number is UNKNOWN for result in results for number in result):
+            raise Fault("the result depends on a value that was never set")
+
+    def _passed(self, value: Any) -> Any:
+        return Pointer(Block(self._memory, "double", value), 0) if type(value) is list else value
 
 
 def _bounded_range(*limits: int) -> range:

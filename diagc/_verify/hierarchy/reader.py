@@ -8,13 +8,18 @@ from diagc._verify.fault import Fault
 from diagc._verify.reader import Module, read_constant, read_text
 from diagc._verify.translation import translate
 
-_IMPORT = re.compile(r"from generator cimport (?!.*\bas\b).*")
+_IMPORT = re.compile(r"from (generator|copies) cimport (?!.*\bas\b).*")
 _CLEARED_TOGETHER = re.compile(r"((?:\w+ = ){2,})zero\(\)")
 
 
 def read_kernel(source: Path, levels: int | None, width: int) -> Module:
     """Return the functions and constants of the kernel for `levels`, in lines of `width`."""
-    module, missing = Module(), _fixed_statements(levels, width)
+    return read_with(source, _fixed_statements(levels, width))
+
+
+def read_with(source: Path, fixed: dict[str, list[str]]) -> Module:
+    """Read a kernel that must have these statements, each with the lines that stand under it."""
+    module, missing = Module(), dict(fixed)
     for head, *body in blocks(read_text(source)):
         if head.text in missing:
             if [line.text for line in body] != missing.pop(head.text):

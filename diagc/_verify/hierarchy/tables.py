@@ -92,10 +92,10 @@ def system_tables(system: System) -> dict[str, Any]:
             for vertex, swaps in ((each.A, 1), (each.S, 0))
             for row in range(size)
         ],
-        "line_starts": _starts(each.lines for each in couplings),
+        "line_starts": starts_of(each.lines for each in couplings),
         "lines": [line for each in couplings for line in each.lines],
         "values": values,
-        "row_starts": _starts(rows),
+        "row_starts": starts_of(rows),
         "columns": [column for row in rows for column, _ in row],
     }
 
@@ -105,16 +105,16 @@ def neighbour_tables(slots: Sequence[Neighbours]) -> dict[str, Any]:
     hops = [hop for slot in slots for hop in slot.hops]
     bundles = [bundle for slot in slots for bundle in slot.bundles.values()]
     return {
-        "hop_starts": _starts(slot.hops for slot in slots),
+        "hop_starts": starts_of(slot.hops for slot in slots),
         "hop_sources": [source for source, _ in hops],
         "hop_weights": [weight for _, weight in hops],
-        "bundle_starts": _starts(slot.bundles for slot in slots),
+        "bundle_starts": starts_of(slot.bundles for slot in slots),
         "bundle_couplings": [coupling for slot in slots for coupling in slot.bundles],
-        "link_starts": _starts(bundles),
+        "link_starts": starts_of(bundles),
         "link_sources": [link[0] for bundle in bundles for link in bundle],
         "link_weights": [weight for bundle in bundles for link in bundle for weight in link[1:]],
     }
 
 
-def _starts(groups: Iterable[Sized]) -> list[int]:
+def starts_of(groups: Iterable[Sized]) -> list[int]:
     return [0, *accumulate(map(len, groups))]

@@ -153,9 +153,7 @@ class _Walk:
     def _backward(self, observables: Matrix) -> tuple[Matrix, Reals]:
         """Return what each observable is at each delay of the turning stage, with its error."""
         schedule, hierarchy = self._schedule, self._hierarchy
-        size = len(hierarchy.lattice.slots.decays) * math.prod(
-            schedule.stages[self._turn - 1].sector.block_shape
-        )
+        size = hierarchy.slots * math.prod(schedule.stages[self._turn - 1].sector.block_shape)
         count = len(schedule.stages[self._turn].delays)
         covectors = np.empty((count, len(observables), size), np.complex128)
         errors = np.zeros(count)

@@ -1,13 +1,14 @@
 """One set of members with its equations: what happens to a state in each stage of a schedule."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from diagc._kernels.arcs.copies import Side
 from diagc._kernels.hierarchy.eigenbasis import Eigenbasis
 from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.hierarchy.sectors import Part
@@ -63,6 +64,7 @@ class Hierarchy:
         weights: for the forward and the adjoint evolution, as in `Pace`.
         shortenings: how often the steps are shortened, beyond what their tolerance asks for.
         spare_bytes: for the vectors of a Krylov space.
+        sides: by stage, the side arcs, if there are any. Their slots follow those of the members.
     """
 
     equations: Equations
@@ -72,6 +74,11 @@ class Hierarchy:
     threads: int
     spare_bytes: float
     meter: Meter
+    sides: Sequence[Side] = ()
+
+    @property
+    def slots(self) -> int:
+        return len(self.lattice.slots.decays) + (self.sides[0].slots if self.sides else 0)
 
     def alone(self) -> "Hierarchy":
         """Return the same for one of several threads that each evolve their own states."""
@@ -99,13 +106,13 @@ class Hierarchy:
         pace = pace._replace(eigenbasis=self.eigenbasis(index))
         if not adjoint:
             pace = pace._replace(relative_tolerance=scale**4 * _LOOSE / radians)
-        liouville = equations.liouvilles[index]
-        return Evolution(self.lattice, liouville, pace, state, clock, adjoint, measures)
+        liouville, side = equations.liouvilles[index], self.sides[index] if self.sides else None
+        return Evolution(self.lattice, liouville, pace, state, clock, adjoint, measures, side)
 
     def eigenbasis(self, index: int) -> Eigenbasis | None:
         """Return the basis in which the steps of a stage take its fast decays, if it has any."""
         fast = self.equations.schedule.stages[index].fast
-        return fast and fast.eigenbasis
+        return fast.eigenbasis if fast and not self.sides else None  # their copies have none
 
     def states(
         self, index: int, evolution: Evolution, delays: Reals, adjoint: bool = False

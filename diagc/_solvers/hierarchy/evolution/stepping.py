@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from diagc._kernels.arcs.copies import Side, set_slots, slots_of
 from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.hierarchy.liouville import Liouville
 from diagc._kernels.hierarchy.sectors import Part
@@ -29,18 +30,19 @@ class Evolution:
         clock: float,
         adjoint: bool = False,
         measures: bool = False,
+        side: Side | None = None,
     ) -> None:
         self._lattice, self._liouville, self._pace = lattice, liouville, pace
         self._clock, self._adjoint = clock, adjoint
-        self._work = 4 * (work_of_pass(lattice, liouville) + liouville.driving_cost)
+        self._work = 4 * (work_of_pass(lattice, liouville, side) + liouville.driving_cost)
         self._last_time: float | None = None
         self.factors, self.steppers = [], []
         # No entry of a true state outgrows the trace norm of the start, nor does an observable's.
         norm = float(max(np.linalg.norm(state), np.linalg.norm(lattice.rho(state, adjoint))))
         largest = 4 * math.sqrt(len(liouville.sector.pattern)) * norm
         for factor, slots in liouville.sector.parts_of(state, adjoint):
-            made = stepper(lattice, liouville, pace, adjoint, measures)
-            made.state[: len(slots), : slots.shape[1]] = slots
+            made = stepper(lattice, liouville, pace, adjoint, measures, side)
+            set_slots(made, slots)
             made.largest_norm, made.noise = largest, norm or math.inf
             made.least_norm = _FAINTEST * norm or 1
             made.restart(clock)
@@ -61,14 +63,14 @@ class Evolution:
     @property
     def state(self) -> Matrix:
         """The blocks of all slots."""
-        return self._joined([each.state for each in self.steppers])
+        return self._joined([slots_of(each) for each in self.steppers])
 
     def states(self, delays: Reals, rows: Any = slice(None)) -> Iterator[Matrix]:
         """Yield the blocks of these slots after each delay."""
         for time in self._times(delays):
             for each in self.steppers:
                 self.advance(each, time)
-            yield self._joined([each.state[rows] for each in self.steppers])
+            yield self._joined([slots_of(each)[rows] for each in self.steppers])
 
     def with_sources(self, delays: Reals, weights: Reals) -> Matrix:
         """Add the start again after each delay, times its weight. Return the state at the last."""

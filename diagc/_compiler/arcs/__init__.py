@@ -1,0 +1,1 @@
+"""Emits and shows the kernel of the side arcs."""

@@ -1,0 +1,1 @@
+"""The side arcs: the tables of their kernel, and its place in a time step."""

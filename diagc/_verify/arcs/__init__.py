@@ -1,0 +1,1 @@
+"""Checks the kernel of the side arcs."""
