@@ -80,7 +80,8 @@ _KEYWORDS = {
     *(key for kind in bath_spec.KINDS for key in bath_spec.run_file_keys(kind)),
 }
 # The power of an energy in what a { file = ... } holds, for a unit in its title.
-_POWERS = {"hamiltonian": 1, "frequencies": 1, "rates": 1, "strengths": 1.5, "coefficients": 2}
+_POWERS = {"hamiltonian": 1, "strengths": 1.5, "coefficients": 2}
+_POWERS |= dict.fromkeys(("frequencies", "widths", "rates"), 1)
 
 
 @dataclass(frozen=True)

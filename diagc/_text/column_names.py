@@ -31,7 +31,7 @@ _OF_MODES = {
     "S": r"s|(hr|huangrhys)(f|factors?|parameters?)?s?",
     "width": r"(line|half)?widths?|hwhm|gamma|γ|(damping|decay)(rate)?",
     "fwhm": r"fwhm",
-    "other": r"(mode)?(n|nr|no|number|index|id)?|[ijk]|lambda|λ|reorg\w*|displacement|delta|δ|d|g|c"
+    "other": r"(mode)?(n|nr|no|number|index|id)?|[ij]|lambda|λ|reorg\w*|displacement"
     r"|coupling|strength|sym|symmetry|irrep|label|name|(ir)?intensity|(reduced)?mass",
 }
 _SUBSCRIPT = r"[ijklmn]?"
