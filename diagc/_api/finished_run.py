@@ -124,4 +124,4 @@ class FinishedRun:
 
 def largest_part(*errors: Matrix | Reals) -> float:
     """Of real or complex errors."""
-    return float(np.max([np.maximum(each.real, each.imag).max() for each in errors]))
+    return float(np.max([np.maximum(each.real, each.imag).max(initial=0) for each in errors]))

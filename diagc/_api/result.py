@@ -39,11 +39,13 @@ class Result(FinishedRun):
 
     Attributes:
         times: the output times.
-        states: rho(t), of shape (times, levels, levels).
+        states: rho(t), of shape (times, levels, levels). With more than 64 levels they are kept
+            only if they fit in the memory, and otherwise raise an `InputError` that says so.
         states_error: standard errors of the real and imaginary parts of `states`, as the real
             and imaginary parts of one array.
         expect: for each observable's name, tr(O rho(t)). If they came as a list, the index serves
-            as the name.
+            as the name. A run with neither observables nor states has the populations "p0", "p1"
+            and so on.
         error: for each observable, one standard error of sampling; zero for the hierarchy.
         step_error: for each observable, the estimated size of the time-step error.
         truncation_error: for each observable, the estimated size of the members or orders left out.
@@ -77,9 +79,7 @@ class Result(FinishedRun):
     def __init__(self, record: Record) -> None:
         super().__init__(record)
         self.times: Reals = record.options.times
-        observables = record.request.observables.items()
-        self.states: Matrix = record.findings.states.copy()
-        self.states_error: Matrix = record.states_error()
+        observables = record.reported_operators().items()
         self.order_contributions: Matrix = record.order_contributions()
 
         reports = [(name, record.report(operator)) for name, operator in observables]
@@ -98,6 +98,16 @@ class Result(FinishedRun):
         self.bath_frequencies: Reals | None = None if frequencies is None else frequencies.copy()
         self.bath_energy: Reals | None = energy.values.copy() if energy else None
         self.bath_energy_error: Reals | None = energy.errors.copy() if energy else None
+
+    @cached_property
+    def states(self) -> Matrix:
+        self._record.check_states()
+        return self._record.findings.states.copy()
+
+    @cached_property
+    def states_error(self) -> Matrix:
+        self._record.check_states()
+        return self._record.states_error()
 
     @cached_property
     def steady_state(self) -> Matrix | None:

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
@@ -55,10 +56,8 @@ class SequenceResult(FinishedRun):
 
     def __init__(self, record: Record) -> None:
         super().__init__(record)
-        states = record.findings.states
         self.delays: list[Reals] = [axis.copy() for axis in record.request.axes]
-        self.states: Matrix | None = states.copy() if states.size else None
-        reports = {name: record.report(x) for name, x in record.request.observables.items()}
+        reports = {name: record.report(x) for name, x in record.reported_operators().items()}
 
         def by_name(field: str) -> ByName[Any]:
             return ByName((name, getattr(each, field)[()]) for name, each in reports.items())
@@ -67,6 +66,12 @@ class SequenceResult(FinishedRun):
         self.error, self.step_error = by_name("error"), by_name("step_error")
         self.truncation_error = by_name("truncation_error")
         self.memory_error = by_name("memory_error")
+
+    @cached_property
+    def states(self) -> Matrix | None:
+        self._record.check_states()
+        states = self._record.findings.states
+        return states.copy() if states.size else None
 
     def spectrum(self, name: str, *omegas: ArrayLike | None) -> tuple[NDArray[Any], NDArray[Any]]:
         """Return the Fourier transform of an observable s over some axes, and its total error.

@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
+from diagc._support.sparse import Sparse
+
 GROUPS = 128
 
 
@@ -146,4 +148,7 @@ def expectation(
     operator: NDArray[np.complex128], states: NDArray[np.complex128]
 ) -> NDArray[np.float64]:
     """Re tr(operator rho) for each matrix rho in the last two axes of `states`."""
+    if isinstance(operator, Sparse):
+        rows, columns = operator.nonzero()
+        return np.einsum("e,...e->...", operator.values, states[..., columns, rows]).real
     return np.einsum("ji,...ij->...", operator, states).real

@@ -15,6 +15,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from diagc._support.atomic import atomic_path
+from diagc._support.sparse import Sparse
 from diagc.errors import InputError
 
 _USER_BLOCK_BYTES = 512
@@ -86,6 +87,23 @@ def reading(path: str | PathLike[str], format_name: str, newest_version: int) ->
                 yield root
             except KeyError as error:
                 raise InputError(f"{path} is incomplete: {error.args[0]}") from None
+
+
+def write_array(group: Any, name: str, array: Any) -> None:
+    """A `Sparse` one becomes a group."""
+    if isinstance(array, Sparse):
+        own = group.create_group(name)
+        own.attrs["shape"] = array.shape
+        own["indices"], own["values"] = np.array(array.nonzero()), array.values
+    else:
+        group[name] = array
+
+
+def read_array(stored: Any) -> Any:
+    if "shape" not in stored.attrs:
+        return stored[()]
+    shape = stored.attrs["shape"].tolist()
+    return Sparse(shape, np.ravel_multi_index(stored["indices"][()], shape), stored["values"][()])
 
 
 def format_of(path: str | PathLike[str]) -> str | None:

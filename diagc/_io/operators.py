@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from diagc._model.matrices import MAX_LEVELS
+from diagc._model.matrices import check_levels
 from diagc._model.options import brief
 from diagc._support.arrays import Matrix
+from diagc._support.operators import identity, matrix_unit
+from diagc._support.sparse import FEW_LEVELS, Sparse
 from diagc._support.spelling import unknown_name
 from diagc._text.matrices import without_pairs
 from diagc.errors import InputError
@@ -28,6 +30,7 @@ _TOKEN = re.compile(rf"{_MATRIX_UNIT}|{_NUMBER}|{_NAME}|\S")
 _MAX_NESTING = 50
 _MAX_ENTRIES = 2**24
 _MAX_WORK = 2**30
+_MAX_CHARACTERS = 10**6
 
 
 def count_levels(values: Iterable[Any]) -> int:
@@ -35,23 +38,32 @@ def count_levels(values: Iterable[Any]) -> int:
     tokens: set[str] = set()
     for value in values:
         if isinstance(value, list):
-            return min(max(len(value), 2), MAX_LEVELS)
+            return max(len(value), 2)
         if isinstance(value, str):
             found = set(_tokens(value))
             if found & _PAULI.keys():
                 return 2
             tokens |= found
-    indices = (index for token in tokens for index in _indices(token) if index < MAX_LEVELS)
+    indices = (index for token in tokens for index in _indices(token))
     return max(max(indices, default=0) + 1, 2)
 
 
 def check_expansion(values: Iterable[Any], levels: int) -> None:
     """A few characters stand for a whole matrix, so a small file could ask for any memory."""
     texts = [value for value in values if isinstance(value, str)]
-    for what, count, most in (
+    check_levels(levels, "the system")
+    characters = sum(map(len, texts))
+    limits = [
         ("operators", len(texts), _MAX_ENTRIES // levels**2),
-        ("characters of operators", sum(map(len, texts)), min(_MAX_WORK // levels**2, 10**6)),
-    ):
+        ("characters of operators", characters, min(_MAX_WORK // levels**2, _MAX_CHARACTERS)),
+    ]
+    if levels > FEW_LEVELS:  # only the entries are held, of which the identity alone has many
+        identities = sum(_tokens(text).count("id") for text in texts)
+        limits = [
+            ("identities", identities, _MAX_ENTRIES // levels),
+            ("characters of operators", characters, _MAX_CHARACTERS),
+        ]
+    for what, count, most in limits:
         if count > most:
             raise InputError(
                 f"there are {count:,} {what} as text, and the limit for {levels} levels is {most:,}"
@@ -63,7 +75,9 @@ def parse_operator(value: Any, levels: int | None = None) -> Matrix:
     if isinstance(value, str):
         if re.search(r"\.(txt|csv|dat|npy)$", value, re.IGNORECASE):
             raise InputError(f'for a matrix from a file, write {{ file = "{value}" }}')
-        return _OperatorSum(value, levels or count_levels([value])).parse()
+        if levels is None:
+            check_levels(levels := count_levels([value]), "the operator")
+        return _OperatorSum(value, levels).parse()
     if not isinstance(value, list):
         raise InputError(
             f'expected a matrix or a Pauli sum such as "0.5*sz + sx", not {brief(value)}'
@@ -172,12 +186,16 @@ class _OperatorSum:
 
     def _sum(self, depth: int) -> Matrix:
         total = self._product(depth)
+        later: list[Sparse] = []
         while self._peek() in ("+", "-"):
             term = self._product(depth)  # its first factor takes the sign
             if term.ndim != total.ndim:
                 raise self._error("a number cannot be added to an operator; multiply it by id")
-            total = total + term
-        return total
+            if isinstance(term, Sparse):  # adding them one by one would take quadratic time
+                later.append(term)
+            else:
+                total = total + term
+        return total + Sparse.total(later) if later else total
 
     def _product(self, depth: int) -> Matrix:
         value = self._factor(depth)
@@ -217,7 +235,7 @@ class _OperatorSum:
         if token in _PAULI:
             return np.array(_PAULI[token], np.complex128)
         if token == "id":
-            return np.eye(self._levels, dtype=np.complex128)
+            return identity(self._levels)
         if token.startswith("|"):
             return self._matrix_unit(token)
         if re.fullmatch(_NAME, token):
@@ -227,17 +245,13 @@ class _OperatorSum:
     def _matrix_unit(self, token: str) -> Matrix:
         if not (indices := _indices(token)):
             raise self._error("a matrix unit is written like |0><1|, with whole numbers from 0")
-        if (largest := max(indices)) >= MAX_LEVELS:
+        if (largest := max(indices)) >= self._levels:
             shown = largest if largest < 10**19 else f"{largest}..."
-            raise self._error(f"the index {shown} is beyond the limit of {MAX_LEVELS} levels")
-        if largest >= self._levels:
             raise self._error(
-                f"the index {largest} is out of range: the file's matrices, vectors or Pauli "
+                f"the index {shown} is out of range: the file's matrices, vectors or Pauli "
                 f"operators have {self._levels} levels, numbered from 0"
             )
-        unit = np.zeros((self._levels, self._levels), np.complex128)
-        unit[tuple(indices)] = 1
-        return unit
+        return matrix_unit(self._levels, *indices)
 
     def _peek(self) -> str:
         return self._tokens[-1] if self._tokens else ""

@@ -132,9 +132,8 @@ def _write_observables(group: Any, record: Record) -> None:
     # Rows of arrays, not groups, since a name may hold a slash.
     operators, levels = record.request.observables, record.model.levels
     group["names"] = np.array(list(operators), dtype=h5py.string_dtype())
-    group["operators"] = np.array(list(operators.values()), np.complex128).reshape(
-        len(operators), levels, levels
-    )
+    none = np.zeros((0, levels, levels), np.complex128)
+    hdf5.write_array(group, "operators", record.request.operators if operators else none)
     # All rows are complex if one is.
     kind = complex if len(record.request.columns) > len(operators) > 0 else float
     for field in Reported._fields:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from diagc._io.hdf5 import read_array, write_array
 from diagc._model.couplings import CoupledBath
 from diagc._model.drive import Drive, Shape
 from diagc._model.jumps import VaryingJump
@@ -17,6 +19,7 @@ from diagc._model.units import Units
 from diagc._questions.registry import QUESTIONS
 from diagc._record.record import Record
 from diagc._support.arrays import Matrix
+from diagc._support.sparse import Sparse
 from diagc.baths._spec import restore
 from diagc.drives import _spec as drive_spec
 
@@ -35,7 +38,7 @@ def write_input(group: Any, record: Record) -> None:
 def _write_model(group: Any, record: Record) -> None:
     model, t_max = record.model, record.options.t_max
     group["hamiltonian"] = model.hamiltonian
-    group["couplings"] = model.couplings
+    write_array(group, "couplings", model.couplings)
     if any(rotating := [each.rotating_wave for each in model.coupled_baths]):
         group["rotating_wave"] = rotating
     for index, snapshot in enumerate(record.baths):
@@ -46,7 +49,7 @@ def _write_model(group: Any, record: Record) -> None:
     if model.mixing is not None:
         write_values(group.create_group("mixing"), model.mixing._asdict())
     if len(model.jumps):
-        group["jumps"] = model.jumps
+        write_array(group, "jumps", model.jumps)
     _write_drives(group, model.drives, t_max)
     _write_terms(group, "varying_jumps", model.varying_jumps, t_max)
     shapes = [id(each.shape) for each in model.coupled_baths]
@@ -67,7 +70,8 @@ def read_model(root: Any) -> Model:
     originals = group["bath_copy_of"][()] if "bath_copy_of" in group else range(count)
     baths = {index: restore(read_values(group[f"baths/{index}"])) for index in set(originals)}
     rotating = group["rotating_wave"][()] if "rotating_wave" in group else np.zeros(count, bool)
-    couplings = np.split(read_only(group["couplings"][()]), np.cumsum(1 + rotating)[:-1])
+    stack = read_only(read_array(group["couplings"]))
+    couplings = [stack[a:b] for a, b in pairwise([0, *np.cumsum(1 + rotating)])]
     shapes: list[Shape | None] = [None] * count
     for index in sorted(map(int, group.get("coupling_shapes", ()))):
         own = read_values(group[f"coupling_shapes/{index}"])
@@ -77,7 +81,9 @@ def read_model(root: Any) -> Model:
         coupled_baths=tuple(
             map(CoupledBath, (baths[x] for x in originals), couplings, rotating.tolist(), shapes)
         ),
-        jumps=read_only(group["jumps"][()] if "jumps" in group else np.zeros((0, 0, 0), complex)),
+        jumps=read_only(
+            read_array(group["jumps"]) if "jumps" in group else np.zeros((0, 0, 0), complex)
+        ),
         drives=_read_drives(group),
         units=Units(**read_values(group["units"])) if "units" in group else None,
         varying_jumps=tuple(VaryingJump(*term) for term in _read_terms(group, "varying_jumps")),
@@ -114,7 +120,9 @@ def read_request(root: Any, options: Options) -> Request:
         levels=len(group["hamiltonian"]),
         start=start if start.size else None,
         steps=steps,
-        observables=dict(zip(names, read_only(root["observables/operators"][()]), strict=True)),
+        observables=dict(
+            zip(names, read_only(read_array(root["observables/operators"])), strict=True)
+        ),
         kind=kind,
         steady=QUESTIONS[kind].has_limit,
         currents=bool(group.attrs.get("currents", False)),
@@ -164,15 +172,15 @@ def read_options(root: Any) -> Options:
 def write_values(group: Any, values: Mapping[str, Any]) -> None:
     """Arrays become datasets and the rest attributes. None is left out."""
     for name, value in values.items():
-        if isinstance(value, np.ndarray):
-            group[name] = value
+        if isinstance(value, np.ndarray | Sparse):
+            write_array(group, name, value)
         elif value is not None:
             # A seed has up to 128 bits, which no HDF5 integer holds.
             group.attrs[name] = str(value) if name == "seed" else value
 
 
 def read_values(group: Any) -> dict[str, Any]:
-    values = {name: dataset[()] for name, dataset in group.items()}
+    values = {name: read_array(stored) for name, stored in group.items()}
     for name, value in group.attrs.items():
         values[name] = value.item() if isinstance(value, np.generic) else value
     if "seed" in values:

@@ -16,6 +16,8 @@ from diagc._model.qutip_objects import comes_from_qutip, is_qutip
 from diagc._model.units import Units
 from diagc._numerics.checks import finite_array
 from diagc._support.arrays import Matrix
+from diagc._support.operators import stacked
+from diagc._support.sparse import Sparse
 from diagc.baths import Bath
 from diagc.baths._adapt import as_bath
 from diagc.baths._base import ThermalBath
@@ -103,15 +105,16 @@ def correlated(bath: Any, couplings: Any, matrix: Any) -> list[tuple[Any, Any]]:
         raise InputError("correlated couplings must be all Hermitian or all rotating waves")
     given = [each.c for each in couplings] if all(rotating) else list(couplings)
     space = Space()
-    read = space.operator if all(rotating) else partial(_coupling, space)
-    operators = np.array([read(x, f"coupling {index}") for index, x in enumerate(given)])
+    read = space.compact_operator if all(rotating) else partial(_coupling, space)
+    operators = stacked([read(x, f"coupling {index}") for index, x in enumerate(given)])
     weights = _weights(matrix, len(given), may_be_complex=all(rotating))
-    combinations = list(np.einsum("ak,aij->kij", weights.conj(), operators))
+    combinations = list(np.tensordot(weights.conj().T, operators, 1))
     if qobjs := [each for each in given if is_qutip(each, "Qobj")]:
-        combinations = [type(qobjs[0])(each, dims=qobjs[0].dims) for each in combinations]
+        matrices = (x.to_scipy(len(x)) if isinstance(x, Sparse) else x for x in combinations)
+        combinations = [type(qobjs[0])(each, dims=qobjs[0].dims) for each in matrices]
     mixtures = [RotatingWave(each) if all(rotating) else each for each in combinations]
     shares = [Share((bath, each if factor is None else [each, factor])) for each in mixtures]
-    parts = np.array([_quadratures(each) if all(rotating) else [each] for each in operators])
+    parts = stacked([_quadratures(each) if all(rotating) else each[None] for each in operators])
     for share, column in zip(shares, weights.T.conj()[..., None], strict=True):
         # A complex weight turns the two quadratures into each other.
         turned = np.kron(column.real, np.eye(2)) + np.kron(column.imag, [[0, 1], [-1, 0]])
@@ -189,11 +192,14 @@ def _with_shapes(
 
 def _sums(coupled: list[CoupledBath]) -> dict[int, Bath]:
     """Parts of one bath have the same f(t), if any."""
-    by_shape: dict[int, dict[int, tuple[Bath, Matrix]]] = {}
+    alike: dict[tuple[int, bytes], dict[int, tuple[Bath, Matrix]]] = {}
     for index, each in enumerate(coupled):
         if not each.rotating_wave:
-            by_shape.setdefault(id(each.shape), {})[index] = each.bath, each.couplings[0]
-    return {index: bath for pairs in by_shape.values() for index, bath in merged(pairs).items()}
+            numbers, places = each.couplings[0], b""
+            if isinstance(numbers, Sparse):  # only those with the same places can be multiples
+                places, numbers = numbers.places.tobytes(), np.append(numbers.values, 0)
+            alike.setdefault((id(each.shape), places), {})[index] = each.bath, numbers
+    return {index: bath for pairs in alike.values() for index, bath in merged(pairs).items()}
 
 
 def _entries(baths: Any) -> list[Any]:
@@ -251,7 +257,7 @@ def _coupled(entry: Any, space: Space, name: str) -> CoupledBath:
     if isinstance(given, RotatingWave):
         if _own_couplings(bath):
             raise InputError(f"a {type(bath).__name__} has its own Hermitian coupling Q")
-        c = space.operator(given.c, name)
+        c = space.compact_operator(given.c, name)
         return CoupledBath(bath, read_only(_quadratures(c)), True)
     coupling = _coupling(space, given, name)
     for operator in _own_couplings(bath):
@@ -263,15 +269,15 @@ def _coupled(entry: Any, space: Space, name: str) -> CoupledBath:
                 f"{name} differs from the Q that its {type(bath).__name__} carries; "
                 "pass the HEOM bath alone, or an environment with the coupling"
             )
-    return CoupledBath(bath, read_only(np.array([coupling])))
+    return CoupledBath(bath, read_only(stacked([coupling])))
 
 
 def _quadratures(c: Matrix) -> Matrix:
-    return np.array([c + c.conj().T, 1j * (c.conj().T - c)])
+    return stacked([c + c.conj().T, 1j * (c.conj().T - c)])
 
 
 def _coupling(space: Space, value: Any, name: str) -> Matrix:
-    matrix, precision = space.with_precision(value, name)
+    matrix, precision = space.with_precision(value, name, is_compact=True)
     try:
         return hermitian_part(matrix, name, precision * np.abs(matrix).max())
     except InputError as error:

@@ -16,6 +16,7 @@ from diagc._model.reduction import Reduction, reaching
 from diagc._model.samplers import Term, TermSampler
 from diagc._model.units import Units
 from diagc._support.arrays import Matrix
+from diagc._support.operators import stacked
 from diagc.drives._base import BuiltinShape
 from diagc.drives._fitted import Fitted
 from diagc.drives._shapes import Squared
@@ -43,12 +44,11 @@ def read_jumps(
         operator, factor = _one_term(jump, name, space, FactorUnits(units, 0.5, period))
         if isinstance(factor, Number):
             with np.errstate(all="ignore"):
-                constant.append(space.operator(factor * operator, name))
+                constant.append(space.compact_operator(factor * operator, name))
         elif operator.any():
-            varying.append(VaryingJump(operator, _rate(factor, name, options)))
+            varying.append(VaryingJump(np.asarray(operator), _rate(factor, name, options)))
     active = [operator for operator in constant if operator.any()]
-    size = len(active[0]) if active else 0
-    array = np.array(active, np.complex128).reshape(len(active), size, size)
+    array = stacked(active) if active else np.zeros((0, 0, 0), np.complex128)
     return read_only(array), tuple(varying)
 
 
@@ -78,7 +78,7 @@ def _one_term(jump: Any, name: str, space: Space, units: FactorUnits) -> tuple[M
     if (is_qutip(jump, "Qobj") or is_qutip(jump, "QobjEvo")) and jump.issuper:
         raise InputError(f"{name} is a superoperator; give the collapse operator itself")
     if is_qutip(jump, "QobjEvo") and jump.isconstant:
-        return space.operator(jump, name), 1
+        return space.compact_operator(jump, name), 1
     entries = jump if isinstance(jump, list | tuple) and not is_term(jump) else ()
     is_sum = any(is_function(x) or len(getattr(x, "shape", ())) == 2 for x in entries)
     terms = list(factorised(jump, name, units))
@@ -86,7 +86,7 @@ def _one_term(jump: Any, name: str, space: Space, units: FactorUnits) -> tuple[M
         raise InputError(
             f"{name} must be an operator, or a pair [operator, f] for f(t) times one operator"
         )
-    return space.operator(terms[0][0], name), terms[0][1]
+    return space.compact_operator(terms[0][0], name), terms[0][1]
 
 
 def _rate(factor: Factor, name: str, options: Options | None) -> Shape:

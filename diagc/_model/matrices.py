@@ -1,16 +1,19 @@
 """Operators and states from whatever array type the user has."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
-from diagc._estimates.tally import GROUPS
 from diagc._model.qutip_objects import Dims, is_qutip, tensor_dims
 from diagc._support.arrays import Matrix
+from diagc._support.cpus import check_room
+from diagc._support.operators import compact, extremes
+from diagc._support.sparse import FEW_LEVELS, Sparse
 from diagc.errors import InputError
 
-MAX_LEVELS = 64
+# About how many whole matrices a run holds at once, such as H, the start and what is made of them.
+_WHOLE_MATRICES = 16
 # Relative to the largest entry, so that the unit of energy does not matter.
 HERMITIAN_TOLERANCE = 1e-10
 # What a few products leave in a matrix of lower precision, in units of its epsilon.
@@ -29,16 +32,22 @@ class Space:
     def operator(self, value: Any, name: str) -> Matrix:
         return read_only(self.with_precision(value, name)[0])
 
+    def compact_operator(self, value: Any, name: str) -> Matrix:
+        """For the kinds of which a problem may have as many as it has levels."""
+        return read_only(self.with_precision(value, name, is_compact=True)[0])
+
     def hermitian(self, value: Any, name: str) -> Matrix:
         matrix, precision = self.with_precision(value, name)
         return read_only(hermitian_part(matrix, name, precision * np.abs(matrix).max()))
 
     def observable(self, value: Any, name: str) -> Matrix:
-        """Exactly Hermitian if it is so to rounding, and otherwise as it is."""
-        matrix, precision = self.with_precision(value, name)
+        """Exactly Hermitian if it is so to rounding, and otherwise as it is. It is `compact`."""
+        matrix, precision = self.with_precision(value, name, is_compact=True)
         return read_only(_hermitise(matrix) if is_hermitian(matrix, precision) else matrix)
 
-    def with_precision(self, value: Any, name: str) -> tuple[Matrix, float]:
+    def with_precision(
+        self, value: Any, name: str, is_compact: bool = False
+    ) -> tuple[Matrix, float]:
         """A square matrix, and the share of its largest entry that may be rounding."""
         matrix, precision = self._array(value, name)
         if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1] or matrix.size == 0:
@@ -51,17 +60,19 @@ class Space:
             raise InputError(f"{name} is {size}x{size}, but the Hamiltonian is {levels}x{levels}")
         self.levels = levels
         self._check_structure(value, name)
-        return matrix, precision
+        return compact(matrix) if is_compact else np.asarray(matrix), precision
 
     def density_matrix(self, value: Any) -> Matrix:
         assert self.levels is not None
         name = "the initial state"
-        state = _density_matrix(self._array(value, name)[0], name, self.levels)
+        state = _density_matrix(np.asarray(self._array(value, name)[0]), name, self.levels)
         self._check_structure(value, name)
         return state
 
     def _array(self, value: Any, name: str) -> tuple[Matrix, float]:
         tensor_dims(value, name)  # a superoperator is refused as such, not for its size
+        if self.levels is None:
+            check_levels(max(getattr(value, "shape", ()), default=0), name)
         return _complex_array(value, name)
 
     def _check_structure(self, value: Any, name: str) -> None:
@@ -88,14 +99,18 @@ def is_hermitian(matrix: Matrix, precision: float) -> bool:
 
 
 def _hermitise(matrix: Matrix) -> Matrix:
-    return np.ascontiguousarray(matrix / 2 + matrix.conj().T / 2)
+    mean = matrix / 2 + matrix.conj().T / 2
+    return mean if isinstance(mean, Sparse) else np.ascontiguousarray(mean)
 
 
 def _complex_array(value: Any, name: str) -> tuple[Matrix, float]:
-    # Before densifying: a sparse operator of many spins would exhaust the memory.
-    _check_size(getattr(value, "shape", ()), name)
     if is_qutip(value, "QobjEvo") and value.isconstant:
         value = value(0)
+    shape = getattr(value, "shape", ())
+    if max(shape, default=0) > FEW_LEVELS and (entries := _entries(value)) is not None:
+        return cast(Matrix, entries.with_values(entries.values.astype(np.complex128))), _precision(
+            entries.values, name, entries.dtype
+        )
     if hasattr(value, "full"):  # a qutip.Qobj
         value = value.full()
     elif hasattr(value, "toarray"):  # a SciPy sparse matrix
@@ -118,21 +133,30 @@ def _complex_array(value: Any, name: str) -> tuple[Matrix, float]:
         if isinstance(value, list | tuple) and any(is_qutip(item, "Qobj") for item in value):
             fault = " or one QuTiP object, not a list of them"
         raise InputError(f"{name} must be an array of numbers{fault}") from None
-    _check_size(array.shape, name)
-    if not np.isfinite(array).all():
+    return array, _precision(array, name, given.dtype)
+
+
+def _precision(values: NDArray[Any], name: str, given: np.dtype[Any]) -> float:
+    if not np.isfinite(values).all():
         raise InputError(f"{name} contains NaN or infinity")
-    epsilon = float(np.finfo(given.dtype).eps) if given.dtype.kind in "fc" else 0.0
-    return array, max(HERMITIAN_TOLERANCE, _ROUNDINGS * epsilon)
+    epsilon = float(np.finfo(given).eps) if given.kind in "fc" else 0.0
+    return max(HERMITIAN_TOLERANCE, _ROUNDINGS * epsilon)
 
 
-def _check_size(shape: tuple[int, ...], name: str) -> None:
-    levels = max(shape, default=0)
-    if levels > MAX_LEVELS:
-        gigabytes = 100 * GROUPS * levels**2 * np.dtype(np.complex128).itemsize / 1e9
-        raise InputError(
-            f"{name} has {levels} levels and the limit is {MAX_LEVELS}: the error bars alone "
-            f"would take {gigabytes:,.1f} GB of memory per 100 time steps"
-        )
+def _entries(value: Any) -> Sparse | None:
+    """Return those of a matrix that QuTiP or SciPy holds as a sparse one, and else None."""
+    data = value.data if is_qutip(value, "Qobj") else value
+    data = data.as_scipy() if hasattr(data, "as_scipy") else data
+    if not (isinstance(data, Sparse) or hasattr(data, "tocoo")):
+        return None
+    return data if isinstance(data, Sparse) else Sparse.from_scipy(data, data.shape)
+
+
+def check_levels(levels: int, name: str) -> None:
+    """Refuse levels whose few whole matrices would not fit. The solver judges all the rest."""
+    if levels > FEW_LEVELS:
+        subject = f"{name} has {levels:,} levels, and even the smallest run with so many"
+        check_room(_WHOLE_MATRICES * 16 * levels**2, subject, "use fewer levels")
 
 
 def hermitian_part(matrix: Matrix, name: str, tolerance: float) -> Matrix:
@@ -156,7 +180,7 @@ def _number(value: complex) -> str:
 
 def _density_matrix(state: Matrix, name: str, levels: int) -> Matrix:
     tolerance = _STATE_TOLERANCE * levels
-    if state.shape in ((levels,), (levels, 1)):
+    if is_pure := state.shape in ((levels,), (levels, 1)):
         norm = np.hypot.reduce(np.abs(state.ravel()))
         if abs(norm - 1) > tolerance / 2:
             raise InputError(f"{name} has norm {norm:.9g}, not 1; normalise it to six decimals")
@@ -170,7 +194,7 @@ def _density_matrix(state: Matrix, name: str, levels: int) -> Matrix:
     trace = state.trace().real
     if abs(trace - 1) > 1.01 * tolerance:
         raise InputError(f"{name} has trace {trace:.9g}, not 1; normalise it to six decimals")
-    lowest = np.linalg.eigvalsh(state)[0]
+    lowest = 0.0 if is_pure else extremes(state)[0]
     if lowest < -tolerance:
         raise InputError(f"{name} is not a density matrix: it has the eigenvalue {lowest:.3g}")
     return read_only(state / trace)

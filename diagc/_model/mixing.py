@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from diagc._support.arrays import Indices, Matrix, Reals
+from diagc._support.operators import as_numbers
 
 
 class Mixing(NamedTuple):
@@ -29,7 +30,8 @@ class Mixing(NamedTuple):
         """Return what tells it from another mixing with the same result: nothing if it is none."""
         if np.array_equal(self.weights, np.eye(len(self.weights))):
             return np.zeros(0)
-        return np.append(self.weights, [self.operators.real, self.operators.imag])
+        operators = as_numbers(self.operators)
+        return np.append(self.weights, [operators.real, operators.imag])
 
 
 class Share(tuple[Any, Any]):

@@ -17,13 +17,17 @@ from diagc._model.mixing import Mixing
 from diagc._model.options import Options
 from diagc._model.units import Units
 from diagc._support.arrays import Indices, Matrix
+from diagc._support.operators import norm_of
 from diagc.baths import Bath
 from diagc.errors import InputError
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """A system and its baths. Arrays are read-only and complex128, and H is exactly Hermitian."""
+    """A system and its baths. Arrays are read-only and complex128, and H is exactly Hermitian.
+
+    With many levels, the couplings and the constant jumps are `Sparse`.
+    """
 
     hamiltonian: Matrix
     coupled_baths: tuple[CoupledBath, ...]
@@ -76,7 +80,7 @@ class Model:
     def reading_sizes(self) -> list[float]:
         """Return for each bath the size of the operators with which heat currents read it."""
         operators, weights, _ = self.given_couplings
-        sizes = np.linalg.norm(np.linalg.norm(operators, 2, axis=(1, 2)) * weights.T, axis=1)
+        sizes = np.linalg.norm(np.array([*map(norm_of, operators)]) * weights.T, axis=1)
         return [float(sizes[first]) for first in self._first_couplings]
 
     @property

@@ -1,7 +1,7 @@
 """Reads the arguments of a call into a model and a request."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -13,11 +13,15 @@ from diagc._model.options import Options, brief
 from diagc._model.request import Apply, Request, Wait
 from diagc._support.arrays import Matrix
 from diagc._support.cpus import check_room
+from diagc._support.sparse import FEW_LEVELS
 from diagc.errors import InputError
 
 # The most bytes that an entry of a state, and a value of a column, take with their errors. That is
 # when the result is saved as HDF5.
 ENTRY_BYTES, COLUMN_BYTES = 384, 352
+_SHARE_OF_STATES = 0.25  # of the memory; the rest is for the solver
+# Its states only tell the bands of a spectrum apart, and are worth no more memory than this.
+_ENTRIES_OF_A_CORRELATION = 2**22
 SHARED_DELAYS = "each array of delays is an axis of its own, so loop over a delay that waits share"
 
 
@@ -74,6 +78,28 @@ def with_currents(request: Request, currents: Any) -> Request:
     return replace(request, currents=bool(currents))
 
 
+def with_room_for_states(request: Request, memory: Callable[[], float]) -> Request:
+    """Return the request with as many entries of states as a share of the `memory` can save."""
+    if request.levels <= FEW_LEVELS or request.kind == "map":
+        return request
+    most = _SHARE_OF_STATES * memory() / ENTRY_BYTES
+    if request.kind == "correlation":
+        most = min(most, _ENTRIES_OF_A_CORRELATION)
+    return replace(request, most_entries=most)
+
+
+def why_no_states(request: Request) -> str | None:
+    """Return why a request that would usually get states does not."""
+    if request.keeps_states or request.kind == "correlation" or len(request.axes) > 1:
+        return None
+    times, each = len(request.axes[0]), ENTRY_BYTES * request.levels**2
+    room = ENTRY_BYTES * request.most_entries
+    return (
+        f"{times:,} states of {request.levels:,} levels would take {times * each / 1e9:,.2f} GB "
+        f"with their errors, and there was room for {room / 1e9:,.2f} GB"
+    )
+
+
 def check_size(request: Request) -> None:
     """Refuse an answer that could not be held and saved."""
     lengths, entries = [len(axis) for axis in request.axes], request.levels**2
@@ -86,7 +112,8 @@ def check_size(request: Request) -> None:
         grid = " x ".join(f"{length:,}" for length in lengths)
         subject = f"the grid of {grid} delays" if request.given_steps else f"{grid} output times"
         # With several axes no states are kept.
-        each = COLUMN_BYTES * len(request.columns) + ENTRY_BYTES * entries * (len(lengths) < 2)
+        has_states = len(lengths) < 2 and request.keeps_states
+        each = COLUMN_BYTES * len(request.columns) + ENTRY_BYTES * entries * has_states
     hint = f" ({SHARED_DELAYS})" * (len(lengths) > 1)
     check_room(math.prod(lengths) * each, subject, f"take fewer times{hint}")
 

@@ -11,6 +11,7 @@ from diagc._model.options import Options
 from diagc._model.samplers import Sampler, lengths, span
 from diagc._numerics.piecewise import WEIGHTS, Piecewise, union, values_at_nodes
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.cpus import check_room
 from diagc.drives._base import LARGEST, BuiltinShape
 from diagc.drives._fitted import Fitted
 from diagc.drives._search import Known, probing_times, search
@@ -37,6 +38,8 @@ class Reduction:
     def __init__(self, sampler: Sampler, scale: float, end: float) -> None:
         self._sampler, self._scale = sampler, scale
         sampler.check_reach(end)
+        subject = f"tabulating a function that returns {sampler.levels:,} levels"
+        check_room(64 * len(_SURVEY) * sampler.coordinates, subject, "write H as [H0, [H1, f]]")
         # Any fault is refused later, at the first time that has it.
         try:
             with np.errstate(all="ignore"):

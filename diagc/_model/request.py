@@ -1,5 +1,6 @@
 """The question that is put to a model: a start, a sequence of steps, and what to measure."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from diagc._estimates.tally import parts
 from diagc._model.drive import Drive
 from diagc._support.arrays import Matrix
+from diagc._support.operators import matrix_unit, stacked
 
 Kind = Literal["dynamics", "correlation", "sequence", "map"]
 
@@ -83,11 +85,13 @@ class Request:
         steps: "dynamics" and "map" have one `Wait` over the output times, and a "correlation" has
             `Apply(left=earlier)` before that `Wait`. A "sequence" has any steps.
         observables: operators by name. A correlation has only its later operator, called "c".
+            With many levels they are `Sparse`.
         kind: which of the four questions this is. The states of a map have one more axis in
             front, for the levels^2 starts |i><j| at index i + levels * j.
         steady: whether the limit of the last `Wait` is wanted too, where there is one.
         currents: whether the heat current of each bath is wanted.
         bath_frequencies: those at which the energy of each bath is wanted, in the user's unit.
+        most_entries: how many entries of states there is room for. See `keeps_states`.
     """
 
     levels: int
@@ -98,11 +102,19 @@ class Request:
     steady: bool = True
     currents: bool = False
     bath_frequencies: NDArray[np.float64] | None = None
+    most_entries: float = math.inf
 
     @property
     def axes(self) -> list[NDArray[np.float64]]:
         """The arrays of times, in the order of their steps."""
         return [step.t for step in self.steps if isinstance(step, Wait) and np.ndim(step.t)]
+
+    @property
+    def keeps_states(self) -> bool:
+        """Whether the answer may hold states, and not only its columns. One state always fits."""
+        if math.isinf(self.most_entries) or not self.axes:
+            return True
+        return len(self.axes) == 1 and len(self.axes[0]) * self.levels**2 <= self.most_entries
 
     @property
     def reads_baths(self) -> bool:
@@ -154,8 +166,7 @@ class Request:
     def columns(self) -> list[Column]:
         """The parts of the observables, or without any the populations."""
         operators = self.observables or {
-            f"p{level}": np.diag(row)
-            for level, row in enumerate(np.eye(self.levels, dtype=np.complex128))
+            f"p{level}": matrix_unit(self.levels, level, level) for level in range(self.levels)
         }
         found = []
         for name, operator in operators.items():
@@ -163,6 +174,11 @@ class Request:
             labels = ("re", "im") if len(both) == 2 else ("",)
             found += [Column(name, *pair) for pair in zip(labels, both, strict=True)]
         return found
+
+    @cached_property
+    def operators(self) -> Matrix:
+        """The first column of each observable, as one stack. Any second is -i times it."""
+        return stacked([each.operator for each in self.columns if each.part != "im"])
 
     def at(self, times: NDArray[np.float64]) -> "Request":
         """The same question at other output times. A sequence keeps the times of its steps."""

@@ -9,6 +9,7 @@ from diagc._model.model import Model
 from diagc._model.options import Options
 from diagc._model.reduction import reaching
 from diagc._model.request import Request
+from diagc._support.sparse import FEW_LEVELS
 
 
 class Feature(Enum):
@@ -26,6 +27,7 @@ class Feature(Enum):
     SETTLED_START = "a start in the periodic state, or rho(t) without an initial state"
     ROTATING_WAVE = "rotating-wave couplings"
     ANY_TIMES = "an array of times, only t_max and dt"
+    MANY_LEVELS = f"more than {FEW_LEVELS} levels"
 
 
 def features_of(model: Model, request: Request, options: Options) -> list[Feature]:
@@ -43,6 +45,7 @@ def features_of(model: Model, request: Request, options: Options) -> list[Featur
         and (request.kind == "dynamics" or bool(model.shapes())),
         Feature.ROTATING_WAVE: any(each.rotating_wave for each in model.coupled_baths),
         Feature.ANY_TIMES: options.given_times is not None,
+        Feature.MANY_LEVELS: model.levels > FEW_LEVELS,
     }
     return [feature for feature, is_needed in needs.items() if is_needed]
 

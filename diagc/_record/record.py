@@ -15,6 +15,7 @@ from diagc._record.readings import Reported, column_of, read
 from diagc._record.snapshot import BathSnapshot
 from diagc._support.arrays import Matrix
 from diagc.baths import Bath
+from diagc.errors import InputError
 
 
 class Limit(NamedTuple):
@@ -98,6 +99,25 @@ class Record:
     def real_report(self, operator: Matrix) -> Reported:
         """Return Re tr(operator rho) with its errors."""
         return read(self.findings, self.request, operator)
+
+    @property
+    def _lacks_states(self) -> bool:
+        """Whether there was no room for them. A grid of several axes never has any."""
+        return "states" in self.findings.stats
+
+    def reported_operators(self) -> dict[str, Matrix]:
+        """Return the observables. With neither those nor states, a result has the populations."""
+        if self.request.observables or not self._lacks_states:
+            return self.request.observables
+        return {x.observable: x.operator for x in self.request.columns if x.part != "im"}
+
+    def check_states(self) -> None:
+        """Say why there are no states, if they did not fit."""
+        if self._lacks_states:
+            raise InputError(
+                f"this run kept only its observables, because {self.findings.stats['states']}; "
+                "give the entries that you need as observables, or ask for fewer times"
+            )
 
     def states_error(self) -> Matrix:
         """Return the standard errors of Re and Im of the states, as the two parts of one array."""

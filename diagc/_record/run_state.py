@@ -10,6 +10,7 @@ from diagc._estimates.tally import Tally
 from diagc._model.model import Model
 from diagc._model.options import Options
 from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait
+from diagc._support.operators import as_numbers
 from diagc.baths import Bath
 from diagc.baths._resolve import correlation_quickly
 from diagc.drives._spec import fingerprint
@@ -50,7 +51,7 @@ class Identity:
                 "initial state": np.zeros((0, 0), complex)
                 if request.start is None
                 else request.start,
-                "coupling": model.couplings,
+                "coupling": as_numbers(model.couplings),
                 "bath": np.array([values[id(bath)] for bath in model.baths], np.complex128),
                 **_further_arrays(model, request, options),
             },
@@ -127,7 +128,7 @@ def _further_arrays(
         for name, values in fingerprint(shape, end).items() if end else ():
             arrays[f"{name} in {where}"] = values
     return {
-        name: np.array(each, np.complex128, ndmin=1)
+        name: np.array(as_numbers(each), np.complex128, ndmin=1)
         for name, each in arrays.items()
         if each is not None and np.size(each)
     }

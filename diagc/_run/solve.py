@@ -16,7 +16,7 @@ from diagc._kernels.dispatch import instruction_set
 from diagc._model.machines.bath_energy import check_energies_fit
 from diagc._model.model import Model
 from diagc._model.options import Options
-from diagc._model.problem import check_size
+from diagc._model.problem import check_size, with_room_for_states
 from diagc._model.request import Request
 from diagc._model.suitability import prepared
 from diagc._parallel.ranks import broadcast, cpus_of_rank, on_every_rank, on_first_rank
@@ -29,7 +29,7 @@ from diagc._solvers.context import Context
 from diagc._solvers.registry import check_method, solver_named
 from diagc._solvers.solver import Solver
 from diagc._support.blas import one_blas_thread
-from diagc._support.cpus import usable_cpus
+from diagc._support.cpus import usable_cpus, usable_memory
 from diagc._support.deadline import in_time
 from diagc.errors import AccuracyWarning, InputError
 
@@ -60,6 +60,8 @@ def solve(
             stack.callback(comm.Free)
         leads = comm is None or comm.rank == 0
         cpus = usable_cpus() if comm is None else cpus_of_rank(comm)
+        memory = usable_memory if comm is None else lambda: comm.bcast(usable_memory() / comm.size)
+        request = with_room_for_states(request, memory)
         store = Checkpoint(checkpoint if leads else None, options.checkpoint_seconds)
         saved = on_every_rank(comm, store.load)
         if saved or comm is not None:

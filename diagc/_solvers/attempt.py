@@ -8,6 +8,7 @@ import numpy as np
 
 from diagc._model.model import Model
 from diagc._model.options import Options
+from diagc._model.problem import why_no_states
 from diagc._model.request import Request
 from diagc._parallel.interrupts import Interrupts, exit_on_sigterm
 from diagc._parallel.ranks import on_every_rank, on_first_rank
@@ -35,6 +36,8 @@ def attempt(
             findings = without_probes(findings, asked, options.times)
         findings.stats.setdefault("method", solver.name)
         findings.stats.setdefault("threads", context.threads)
+        if reason := why_no_states(request):
+            findings.stats["states"] = reason
         if not request.steady:
             findings = findings._replace(steady=None, find_steady=None)
         return consistent(findings, request, options)

@@ -13,7 +13,7 @@ from diagc._model.request import Request, Wait
 from diagc._numerics.piecewise import union
 from diagc._numerics.spline import mean_frequency, spline
 from diagc._record.findings import Findings
-from diagc._solvers.physics.frame import bands
+from diagc._solvers.physics.frame import in_bands
 from diagc._support.arrays import Reals
 
 _MOST_PROBES = 32
@@ -37,11 +37,11 @@ def without_probes(findings: Findings, probed: Request, times: Reals) -> Finding
 
     That is how far a spline through each envelope of c(t) on those times misses the probes.
     """
-    (all_times,), (later,) = probed.axes, probed.observables.values()
+    (all_times,), (banded, bands) = probed.axes, in_bands(findings, probed)
     rows = all_times.searchsorted(times)
     misfit = np.full(len(all_times), 0.0 if len(times) > 1 else math.inf)
-    for carrier, part in bands(findings.frame, later) if len(times) > 1 else ():
-        envelope = np.einsum("ji,tij->t", part, findings.states) * np.exp(1j * carrier * all_times)
+    for carrier, part in bands if len(times) > 1 else ():
+        envelope = np.einsum("ji,tij->t", part, banded.states) * np.exp(1j * carrier * all_times)
         envelope *= np.exp(1j * mean_frequency(times, envelope[rows]) * all_times)
         misfit += np.abs(spline(times, envelope[rows])(all_times) - envelope)
     findings.stats["interpolation_error"] = float(misfit.max())

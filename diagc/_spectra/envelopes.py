@@ -6,7 +6,7 @@ import numpy as np
 
 from diagc._numerics.spline import mean_frequency
 from diagc._record.record import Limit, Record
-from diagc._solvers.physics.frame import bands
+from diagc._solvers.physics.frame import in_bands
 from diagc._support.arrays import Matrix, Reals
 
 # The share of t_max, at its end, that shows where a curve has settled.
@@ -28,13 +28,9 @@ def constant_of(record: Record) -> Limit:
     (later,) = record.request.observables.values()
     if (limit := record.limit(later)) is not None:
         return limit
-    times, states = record.options.times, record.findings.states
+    times, (findings, bands) = record.options.times, in_bands(record.findings, record.request)
     resting = sum(
-        (
-            _trace(part, states)
-            for carrier, part in bands(record.findings.frame, later)
-            if carrier == 0
-        ),
+        (_trace(part, findings.states) for carrier, part in bands if carrier == 0),
         start=np.zeros(len(times), np.complex128),
     )
     tail = times >= (1 - _TAIL) * times[-1]
@@ -50,12 +46,13 @@ def constant_of(record: Record) -> Limit:
 
 
 def envelopes_of(record: Record, constant: complex) -> list[Envelope]:
-    findings, times = record.findings, record.options.times
-    tally, (later,) = findings.tally, record.request.observables.values()
+    _ = record.steady  # looking for it changes the findings
+    times, (findings, bands) = record.options.times, in_bands(record.findings, record.request)
+    tally = findings.tally
     kinds = [error for error in findings.errors.values() if isinstance(error, np.ndarray)]
     states, measured = findings.states, findings.confirmed_changes
     found = []
-    for carrier, part in bands(record.findings.frame, later):
+    for carrier, part in bands:
         values = _trace(part, states)
         deviations = nothing = np.zeros((len(times), 0), np.complex128)
         if tally is not None:
@@ -63,8 +60,8 @@ def envelopes_of(record: Record, constant: complex) -> list[Envelope]:
             deviations = groups / tally.group_weights[: tally.groups] - values[:, None]
         systematic = np.column_stack([nothing, *(_trace(part, kind) for kind in kinds)])
         changes = _trace(part, measured.states).T if measured else nothing
-        if record.steady is not None:
-            level = complex(_trace(part, record.steady.state))
+        if findings.steady is not None:
+            level = complex(_trace(part, findings.steady.state))
         else:
             level = constant if carrier == 0 else 0
         if level:

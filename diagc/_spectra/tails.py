@@ -11,6 +11,7 @@ import numpy as np
 from diagc._model.model import Model
 from diagc._record.record import Record
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.operators import lowest_linked, pattern_of
 
 _FEWEST_TIMES, _MOST_TIMES = 16, 1 << 17
 # Above the side lobes of a Hann window, which reach 2.7% of its main lobe.
@@ -92,11 +93,9 @@ def slow_exchange(model: Model, t_max: float) -> float | None:
         return None
     rates = (np.abs(model.jumps) ** 2).sum(axis=0)
     rates += rates.T
-    linked = np.any([model.hamiltonian, *model.couplings, np.eye(model.levels)], axis=0)
-    linked |= rates * t_max >= 1
-    for _ in range(model.levels.bit_length()):
-        linked = linked @ linked
-    crossing = [float(rates[group][:, ~group].sum()) for group in linked]
+    linked = pattern_of([model.hamiltonian, *model.couplings], model.levels)
+    lowest = lowest_linked(linked | (rates * t_max >= 1))
+    crossing = np.bincount(lowest, (rates * (lowest[:, None] != lowest)).sum(axis=1)).tolist()
     return min((rate for rate in crossing if 0 < rate * t_max < 1), default=None)
 
 

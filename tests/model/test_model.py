@@ -84,8 +84,10 @@ def test_hermiticity_is_judged_in_the_operators_own_unit(unit):
         ({"hamiltonian": [[1, 2], [3]]}, "array of numbers"),
         ({"hamiltonian": [["1", "0"], ["0", "1"]]}, "array of numbers"),
         ({"hamiltonian": None}, "array of numbers"),
-        ({"hamiltonian": np.eye(65).tolist()}, r"65 levels and the limit is 64.*0\.9 GB"),
-        ({"hamiltonian": sparse.coo_array((2**24, 2**24))}, "limit is 64"),
+        (
+            {"hamiltonian": sparse.coo_array((2**24, 2**24))},
+            r"16,777,216 levels.* would take 72,057,59",
+        ),
         ({"baths": []}, "at least one"),
         ({"baths": BATH}, r"\(bath, coupling\) pair"),
         ({"baths": (np.eye(2), BATH)}, "in that order"),

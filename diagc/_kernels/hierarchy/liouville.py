@@ -15,10 +15,11 @@ from diagc._kernels.hierarchy.superoperators import (
     anticommutator,
     commutator,
     entries_of,
-    is_diagonal,
 )
 from diagc._numerics.piecewise import TERMS, Piecewise, union
 from diagc._support.arrays import Integers, Matrix, Reals
+from diagc._support.operators import as_factor, is_diagonal
+from diagc._support.sparse import FEW_LEVELS
 
 
 class Matrices(NamedTuple):
@@ -109,7 +110,8 @@ class Liouville:
             for term in varying
         ]
         squares = [np.bincount(each.columns, each.values**2, self.size) for each in self._vertices]
-        self.gains = np.vstack([np.ones(self.size), self._factors**2, *squares]).T.copy()
+        gains = np.vstack([np.ones(self.size), self._factors**2, *squares]).T
+        self.gains = as_factor(gains) if len(sector.pattern) > FEW_LEVELS else gains.copy()
         self._matrices: dict[bool, Matrices] = {}
 
     @property

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from itertools import chain
+from typing import Any, NamedTuple, cast
 
 import numpy as np
-from numpy.typing import NDArray
 
 from diagc._support.arrays import Matrix, Reals
-
-Pattern = NDArray[np.bool_]
+from diagc._support.operators import Pattern, as_factor, lowest_linked, pattern_of, sandwiched
+from diagc._support.sparse import FEW_LEVELS, Sparse
 
 _ROUNDING = 1e-14
 
@@ -17,6 +17,8 @@ _ROUNDING = 1e-14
 def reached(start: Pattern, operators: Sequence[Matrix], jumps: Sequence[Matrix]) -> Pattern:
     """Return the entries that can become nonzero under these Hermitian operators and jumps."""
     levels = len(start)
+    if levels > FEW_LEVELS:
+        return _reached_by_groups(start, operators, jumps)
     hops = (np.array(jumps).reshape(-1, levels, levels) != 0).astype(np.float32)
     linked = np.any([operator != 0 for operator in operators], axis=0) | np.eye(levels, dtype=bool)
     linked |= hops.reshape(-1, levels).T @ hops.reshape(-1, levels) > 0
@@ -28,6 +30,35 @@ def reached(start: Pattern, operators: Sequence[Matrix], jumps: Sequence[Matrix]
         if not (jumped & ~start).any():
             return start
         start = start | jumped
+
+
+def _reached_by_groups(
+    start: Pattern, operators: Sequence[Matrix], jumps: Sequence[Matrix]
+) -> Pattern:
+    """Linked levels form a group. The entries between two groups are reached all together."""
+    sizes = [np.abs(as_factor(jump)) / np.abs(jump).max() for jump in jumps if jump.any()]
+    losses = (each.T @ each for each in sizes)
+    lowest = lowest_linked(pattern_of(chain(operators, losses), len(start)))
+    firsts, groups = np.unique(lowest, return_inverse=True)
+    count = len(firsts)
+
+    def between_groups(matrix: Any) -> Pattern:
+        rows, columns = np.nonzero(matrix)
+        places = np.unique(groups[rows] * count + groups[columns])
+        return cast(Pattern, Sparse((count, count), places, np.ones(len(places), bool)))
+
+    is_reached = np.asarray(between_groups(start)).ravel()
+    if sizes:
+        hops = np.concatenate([between_groups(each)[None] * 1.0 for each in sizes])
+        targets, sources, _ = sandwiched(hops, hops.swapaxes(1, 2))
+        pairs = np.sort(sources * count**2 + targets)
+        moves = Sparse((count**2, count**2), pairs, np.ones(len(pairs))).to_scipy(count**2)
+        new = np.flatnonzero(is_reached)
+        while len(new):
+            new = np.unique(moves[new].indices)
+            new = new[~is_reached[new]]
+            is_reached[new] = True
+    return np.asarray(is_reached.reshape(count, count)[np.ix_(groups, groups)])
 
 
 class Part(NamedTuple):
@@ -66,6 +97,12 @@ class Sector:
         places = np.where(pattern, places, self._outside)
         self._above, self._below = places[self.rows, self.columns], places[self.columns, self.rows]
         self._diagonal = places[self.populations, self.populations]
+
+    @property
+    def identity(self) -> Reals:
+        """The block of the identity."""
+        is_diagonal = np.equal.outer(self.block_rows, self.block_columns)
+        return np.asarray(is_diagonal & self.pattern[self.block_rows, self.block_rows, None], float)
 
     def block_of(self, matrices: Matrix) -> Matrix:
         return (matrices * self.pattern)[..., self.block_rows[:, None], self.block_columns]

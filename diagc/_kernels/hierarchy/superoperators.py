@@ -1,5 +1,6 @@
 """Sparse superoperators in the real coordinates of a sector."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -7,6 +8,8 @@ from numpy.typing import NDArray
 
 from diagc._kernels.hierarchy.sectors import Sector
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.operators import compact, identity, sandwiched, within
+from diagc._support.sparse import FEW_LEVELS, Sparse
 
 _ROUNDING = 4e-16
 
@@ -59,8 +62,15 @@ def anticommutator(operator: Matrix) -> Action:
 
 
 def dissipator(jumps: Matrix) -> Action:
+    return Action(-loss_of(jumps) / 2, compact(jumps), compact(jumps).conj().swapaxes(1, 2))
+
+
+def loss_of(jumps: Matrix) -> Matrix:
+    """Return the sum of c^dagger c."""
+    if isinstance(jumps, Sparse):
+        return np.asarray((jumps.conj().swapaxes(1, 2) @ jumps).sum(axis=0))
     stacked = jumps.reshape(-1, jumps.shape[-1])
-    return Action(-stacked.conj().T @ stacked / 2, jumps, jumps.conj().swapaxes(1, 2))
+    return np.asarray(stacked.conj().T @ stacked)
 
 
 def instant_arcs(couplings: Matrix, instant: Reals) -> Action:
@@ -76,11 +86,11 @@ def instant_arcs(couplings: Matrix, instant: Reals) -> Action:
 def entries_of(action: Action, sector: Sector) -> Entries:
     """Return the matrix of an action between the coordinates of a sector."""
     levels = len(action.one_sided)
-    one = np.eye(levels, dtype=np.complex128)[None]
+    one = identity(levels)[None]
     products = [(action.one_sided[None], one), (one, action.one_sided.conj().T[None])]
     if action.lefts is not None and action.rights is not None and len(action.lefts):
         products.append((action.lefts, action.rights))
-    found = (_products(lefts, rights) for lefts, rights in products)
+    found = (terms for lefts, rights in products for terms in _terms_in(sector, lefts, rights))
     targets, sources, values = (np.concatenate(each) for each in zip(*found, strict=True))
 
     # Entry (j, k) is weight * (first coordinate + i sign * second), for both j < k and j > k.
@@ -115,15 +125,17 @@ def summed(rows: NDArray[np.intp], columns: NDArray[np.intp], values: Reals) -> 
     return Entries(keys >> 32, keys & 0xFFFFFFFF, sums[is_left].astype(float))
 
 
-def _products(lefts: Matrix, rights: Matrix) -> tuple[np.ndarray, ...]:
-    """Return the flat index of each entry written and read, and the factor between them."""
-    levels = lefts.shape[1]
-    i, k = np.nonzero(lefts.any(axis=0))
-    m, j = np.nonzero(rights.any(axis=0))
-    values = lefts[:, i, k].T @ rights[:, m, j]
-    left, right = np.nonzero(values)
-    return i[left] * levels + j[right], k[left] * levels + m[right], values[left, right]
-
-
-def is_diagonal(operator: Matrix) -> bool:
-    return bool(np.count_nonzero(operator) == np.count_nonzero(operator.diagonal()))
+def _terms_in(sector: Sector, lefts: Matrix, rights: Matrix) -> Iterator[tuple[np.ndarray, ...]]:
+    """Yield the terms of `sandwiched`. Of many levels, only those that read the sector are made."""
+    levels, pattern = len(sector.pattern), sector.pattern
+    if levels <= FEW_LEVELS:
+        yield sandwiched(lefts, rights)
+        return
+    for is_read in (pattern, pattern.T & ~pattern):
+        if is_read.any():
+            own = pattern if is_read is pattern else pattern.T
+            rows, columns = np.flatnonzero(own.any(axis=1)), np.flatnonzero(own.any(axis=0))
+            places = (rows[:, None] * levels + columns).ravel()
+            targets, sources, values = sandwiched(within(lefts, rows), within(rights, columns))
+            is_kept = is_read.ravel()[places[sources]]
+            yield places[targets[is_kept]], places[sources[is_kept]], values[is_kept]

@@ -7,6 +7,7 @@ from diagc._solvers.hierarchy.control.answer import Answer
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.equations.system import ROUNDING
 from diagc._support.arrays import Reals
+from diagc._support.operators import moved_pattern
 
 # The error of a bath's energy is the largest change within this share of the frequencies, and at
 # least this share of the largest at any.
@@ -32,7 +33,11 @@ def error_bars(
     columns = followed(np.sqrt(squares).swapaxes(0, 1), 1)
     entries, currents = followed(changes.states, 0), followed(changes.currents, 1)
     # With few times, a change that is small by chance has no neighbours to show it. Others do.
-    least = entries.max(axis=(-2, -1), initial=0) / (2 * is_later.size)
+    least = entries.max(axis=(-2, -1), initial=0)
+    if schedule.readout is not None:
+        watched = np.abs(question.watched(answer.changes.values)).max(axis=-1, initial=0)
+        least = followed(watched.reshape(-1, *shape), 0)
+    least = least / (2 * is_later.size)
     entries = np.maximum(entries, np.multiply.outer(least, _can_be_nonzero(question)))
     sizes = np.minimum(question.sizes[owners], question.tolerance / (least.max() or 1))
     columns = np.maximum(columns, np.multiply.outer(sizes, least))
@@ -71,9 +76,9 @@ def _can_be_nonzero(question: Question) -> Reals:
     if not question.has_states:
         return np.zeros((0, 0))
     schedule = question.schedule
-    pattern = (schedule.left != 0) @ schedule.stages[-1].sector.pattern @ (schedule.right != 0)
+    pattern = moved_pattern(schedule.left, schedule.stages[-1].sector.pattern, schedule.right)
     if (basis := schedule.system.basis) is not None:
-        pattern = (basis != 0) @ pattern @ (basis != 0).T
+        pattern = moved_pattern(basis, pattern, basis.T)
     return np.asarray(pattern, float)
 
 

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from diagc._estimates.tally import expectation
 from diagc._model.drive import Drive
 from diagc._model.model import Model
 from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait, end_times
@@ -21,6 +22,8 @@ from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.schedule import Schedule, build_schedule
 from diagc._solvers.hierarchy.equations.system import ROUNDING
 from diagc._support.arrays import Matrix
+from diagc._support.operators import stacked
+from diagc._support.sparse import Sparse
 from diagc.baths import Bath
 from diagc.baths._fitting import fingerprint
 
@@ -84,7 +87,7 @@ class _Dimmer:
         ]
         model = replace(
             model, hamiltonian=static, drives=drives, coupled_baths=tuple(coupled),
-            jumps=np.array([each for each in jumps if each.any()], np.complex128),
+            jumps=stacked([each for each in jumps if each.any()]),
             varying_jumps=tuple(each for each in varying if each.operator.any()),
         )  # fmt: skip
         steps = tuple(map(self._step, request.steps))
@@ -123,6 +126,8 @@ class _Dimmer:
         return self._entries(operators, _FAINT_SHARE * max(np.abs(operators).max(), least_size))
 
     def _entries(self, operators: Matrix, bound: Any) -> Matrix:
+        if isinstance(operators, Sparse):
+            return operators.with_values(self._entries(operators.values, bound))
         parts = np.array([operators.real, operators.imag])
         is_faint = (np.abs(parts) < bound) & (parts != 0)
         if not is_faint.any():
@@ -248,5 +253,4 @@ def _continued(base: Findings, found: Findings, traced: Findings, request: Reque
 def _values(found: Findings, request: Request) -> Any:
     if found.values is not None:
         return found.values
-    operators = np.array([column.operator for column in request.columns])
-    return np.einsum("cij,...ji->c...", operators, found.states).real
+    return np.array([expectation(column.operator, found.states) for column in request.columns])

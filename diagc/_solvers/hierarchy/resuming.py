@@ -46,7 +46,7 @@ def arrays_of(search: Search) -> Arrays:
     named: dict[str, Any] = {
         "history": np.reshape(search.history, (-1, 2)),
         "asked": _asked(search),
-        "observables": search.question.observables,
+        "observables": search.question.marks,
         "conjugates": equations.table.conjugates,
         _STEP_TOLERANCE: step_tolerance,
         _SHORTENINGS: shortenings,
@@ -79,7 +79,7 @@ def resume(search: Search, saved: Arrays) -> None:
     is_same &= np.array_equal(
         saved.get("bath_frequencies", ()), () if frequencies is None else frequencies
     )
-    if not (is_same and np.array_equal(saved["observables"], search.question.observables)):
+    if not (is_same and np.array_equal(saved["observables"], search.question.marks)):
         return
     search.history = [(int(members), error) for members, error in saved["history"].tolist()]
     if _BASELINE[0] in saved:

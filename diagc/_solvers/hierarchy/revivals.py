@@ -10,6 +10,7 @@ import numpy as np
 
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.rounds import Round
+from diagc._solvers.hierarchy.evolution.reading import last_roots
 from diagc._support.arrays import Matrix, Reals
 
 _UNDECAYED = 0.02  # of the state at the start of the wait
@@ -31,7 +32,7 @@ def revivals(question: Question, found: Round) -> Reals:
     can_return = hierarchy.lattice.by_slot(1.0 * (dispersing_arcs == 0)) > 0
 
     def signal(roots: Matrix) -> Matrix:
-        return np.einsum("oij,tji->to", question.observables, schedule.ended(roots))
+        return question.of_observables(schedule.ended(roots))
 
     assert found.forward.roots is not None
     earlier, end = signal(found.forward.roots), stage.delays[-1]
@@ -41,12 +42,12 @@ def revivals(question: Question, found: Round) -> Reals:
         count = math.ceil(stretch * len(stage.delays))
         delays, start = np.linspace(0, stretch * end, count + 1)[1:], times[-1][-1]
         evolution = hierarchy.evolution(index, state, 0.0, math.inf)
-        roots, _ = evolution.roots(delays)
+        roots, _ = last_roots(hierarchy, evolution, delays, start)
         if math.isinf(evolution.error):
             break
         before, state = state, evolution.state
         times.append(start + delays)
-        sizes.append(np.abs(signal(hierarchy.turned_roots(index, roots, times[-1])) - earlier[-1]))
+        sizes.append(np.abs(signal(roots) - earlier[-1]))
         moving = np.linalg.norm((state - before)[can_return]) / found.forward.gains[index]
         # A signal that is itself still moving has its own warning.
         is_visible = len(times) == 2 and (sizes[-1].max(axis=0) >= moving * peaks / 2).all()

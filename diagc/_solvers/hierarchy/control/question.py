@@ -12,6 +12,8 @@ from diagc._solvers.hierarchy.equations.schedule import Schedule
 from diagc._solvers.hierarchy.evolution.grid import turning_stage
 from diagc._solvers.hierarchy.evolution.passes import probe_of
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.operators import as_numbers, extremes, norm_of
+from diagc._support.sparse import Sparse
 
 _LEAST_CURRENT = 1e-3  # of the gross flow; the tolerance of a smaller current is relative to this
 
@@ -56,8 +58,13 @@ class Question:
     @cached_property
     def observables(self) -> Matrix:
         """The first column of each observable, in the system's basis. Any second is -i times it."""
-        firsts = {column.observable: column.operator for column in reversed(self.request.columns)}
-        return self.schedule.system.inward(np.array(list(firsts.values())[::-1]))
+        return self.schedule.system.inward(self.request.operators)
+
+    @property
+    def marks(self) -> Matrix:
+        """Numbers that tell what the values of a solution are, for a checkpoint."""
+        numbers, readout = as_numbers(self.observables), self.schedule.readout
+        return numbers if readout is None else np.append(numbers, readout.size)
 
     @cached_property
     def owners(self) -> list[int]:
@@ -74,13 +81,20 @@ class Question:
     @cached_property
     def has_states(self) -> bool:
         """Whether the grid holds rho, and not only the observables."""
+        return self._sees_rho and self.schedule.readout is None
+
+    @cached_property
+    def _sees_rho(self) -> bool:
         return turning_stage(self.schedule, len(self.observables)) == len(self.schedule.stages)
 
     @cached_property
     def sizes(self) -> Reals:
         """How far each observable is off, for an error of rho with a Frobenius norm of 1."""
         centred = self.observables
-        if len(self.request.steps) == 1:  # no operator is applied, so an error has no trace
+        is_traceless = len(self.request.steps) == 1  # as an error is, if no operator is applied
+        if isinstance(centred, Sparse):
+            return np.array([_size(each, is_traceless) for each in centred]) / self.entry_size
+        if is_traceless:
             corners = np.linalg.eigvalsh(centred + centred.conj().swapaxes(1, 2))[:, [0, -1]]
             centred = centred - corners.sum(axis=1)[:, None, None] / 4 * np.eye(self.request.levels)
         return np.asarray(np.linalg.norm(centred, 2, axis=(1, 2)) / self.entry_size)
@@ -93,7 +107,7 @@ class Question:
     @cached_property
     def allowed(self) -> float:
         """The Frobenius norm of an error of rho that takes up the whole tolerance."""
-        return self.tolerance / max(self.entry_size * self.has_states, self.sizes.max(), 1e-100)
+        return self.tolerance / max(self.entry_size * self._sees_rho, self.sizes.max(), 1e-100)
 
     @cached_property
     def probe(self) -> Matrix:
@@ -101,10 +115,22 @@ class Question:
 
     def expectations(self, values: Matrix) -> Matrix:
         """Return tr(O rho) from the values of a grid, with the observables along the last axis."""
-        if not self.has_states:
-            return values
+        return self.of_observables(values) if self._sees_rho else values
+
+    def of_observables(self, values: Matrix) -> Matrix:
+        """Return the same from what `Schedule.ended` gives."""
+        if self.schedule.readout is not None:
+            return values[..., : len(self.observables)]
+        if isinstance(self.observables, Sparse):
+            entries = self.observables.swapaxes(1, 2).to_scipy(self.request.levels**2)
+            found = values.reshape(-1, entries.shape[1]) @ entries.T
+            return np.asarray(found.reshape(*values.shape[:-2], len(self.observables)))
         transposed = self.observables.swapaxes(1, 2).reshape(len(self.observables), -1)
         return np.asarray(values.reshape(*values.shape[:-2], -1) @ transposed.T)
+
+    def watched(self, values: Matrix) -> Matrix:
+        """Return the entries of rho that a grid without states holds beside the observables."""
+        return values[..., len(self.observables) :]
 
     def states(self, values: Matrix) -> Matrix:
         """Return rho in the user's basis, from the values of a grid that has states."""
@@ -125,6 +151,17 @@ class Question:
         largest = np.abs(self.expectations(change.values)).max()
         if self.has_states:
             largest = max(largest, np.abs(self.states(change.values)).max())
+        else:
+            largest = max(largest, np.abs(self.watched(change.values)).max(initial=0))
         largest = max(largest, np.abs(change.energies).max(initial=0) / change.energy_scale)
         of_currents = np.abs(change.currents).max(initial=0) / current_tolerance
         return float(max(largest / self.tolerance, of_currents))
+
+
+def _size(observable: Matrix, is_traceless: bool) -> float:
+    """Return the norm of an observable of many levels, or with `is_traceless` of its spread."""
+    if not is_traceless:
+        return norm_of(observable)
+    adjoint = observable.conj().T
+    lowest, highest = extremes((observable + adjoint) / 2)
+    return (highest - lowest) / 2 + norm_of((observable - adjoint) / 2)

@@ -4,10 +4,10 @@ import math
 
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.equations.assembly import Equations
+from diagc._solvers.hierarchy.equations.schedule import LEAST_COPIES
 from diagc._solvers.hierarchy.evolution.grid import turning_stage
 from diagc.errors import InputError
 
-_COPIES = 12  # five in a stepper and one of squared norms, for the two parts of a complex state
 _KRYLOV_COPIES = 30  # the fewest with which a limit is found
 _ENERGY_COPIES = 40  # about the vectors of one bath's energies; those in a panel take 4 times that
 _MOST = 20_000_000  # beyond this the tables' 32-bit indices could overflow
@@ -18,7 +18,7 @@ def most_members(question: Question, equations: Equations, spare_bytes: float, t
     schedule, table = question.schedule, equations.table
     modes = len(table.conjugates)
     doubles = max(each.size for each in equations.liouvilles)
-    copies = _COPIES + _KRYLOV_COPIES * schedule.has_limit
+    copies = LEAST_COPIES + _KRYLOV_COPIES * schedule.has_limit
     if len(schedule.stages) > 1:
         copies += 12  # the blocks between two waits, which are complex
     if schedule.branches > 1:

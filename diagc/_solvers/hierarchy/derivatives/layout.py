@@ -8,7 +8,7 @@ from collections.abc import Hashable, Iterable
 
 import numpy as np
 
-from diagc._kernels.hierarchy.sectors import Pattern, Sector, reached
+from diagc._kernels.hierarchy.sectors import Sector, reached
 from diagc._model.request import Apply
 from diagc._solvers.hierarchy.derivatives.problem import Problem
 from diagc._solvers.hierarchy.equations.motion import Motion, motion_of
@@ -16,6 +16,7 @@ from diagc._solvers.hierarchy.equations.schedule import Schedule, Stage, hermiti
 from diagc._solvers.hierarchy.equations.system import Reservoir, System, carrier_of, cleaned
 from diagc._solvers.hierarchy.tuning import NEGLIGIBLE
 from diagc._solvers.physics.frame import conserved_energies
+from diagc._support.operators import Pattern
 
 # The entries that are not zero, by the role of their operator.
 Patterns = dict[tuple[str, Hashable], Pattern]

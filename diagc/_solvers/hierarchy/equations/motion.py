@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from diagc._kernels.hierarchy.liouville import Varying
-from diagc._kernels.hierarchy.superoperators import Action, commutator, dissipator
+from diagc._kernels.hierarchy.superoperators import Action, commutator, dissipator, loss_of
 from diagc._model.drive import Drive
 from diagc._model.model import Model
 from diagc._model.reduction import summed
@@ -15,7 +16,8 @@ from diagc._numerics.coarsening import coarsened
 from diagc._numerics.piecewise import Piecewise, values_at_nodes
 from diagc._solvers.hierarchy.equations.switching import Switch, switch_of
 from diagc._solvers.hierarchy.equations.system import System, cleaned, spread
-from diagc._support.arrays import Matrix
+from diagc._support.arrays import Matrix, Reals
+from diagc._support.operators import compact, extremes
 
 # An infinite wait is taken in windows of whole periods, in which the system turns by about this.
 _WINDOW_RADIANS = 10.0
@@ -48,6 +50,12 @@ class Motion:
     @property
     def depends_on_time(self) -> bool:
         return bool(self.varying or self.switches)
+
+    @cached_property
+    def energies(self) -> Reals:
+        """Those of the constant H."""
+        static = self.operators[0]
+        return np.asarray(np.linalg.eigvalsh(static if static.imag.any() else static.real))
 
     def repeated(self, period: float) -> "Motion":
         """Return the motion of an infinite wait, from that of one period."""
@@ -110,7 +118,7 @@ def motion_of(
 
 
 def _fastest_loss(jumps: Matrix) -> float:
-    return float(np.linalg.norm(jumps.reshape(-1, jumps.shape[-1]), 2) ** 2)
+    return extremes(loss_of(compact(jumps)))[1]
 
 
 def _sustained(shape: Piecewise, strength: float) -> float:

@@ -14,6 +14,7 @@ from diagc._kernels.hierarchy.liouville import Varying
 from diagc._kernels.hierarchy.superoperators import commutator
 from diagc._numerics.piecewise import TERMS, Piecewise
 from diagc._solvers.hierarchy.equations.system import System, cleaned
+from diagc._support.operators import identity
 from diagc.baths._fitting import tabulated
 
 _LARGE = 0.987  # not 1, at which couplings with round entries would lie on the border
@@ -29,7 +30,7 @@ def without_offsets(system: System, span: float, error: float) -> tuple[System, 
             and reservoir.shape is None
             and 0 < spread < _LARGE * abs(centre)
         ):
-            couplings = cleaned(reservoir.couplings - centre * np.eye(system.levels))
+            couplings = cleaned(reservoir.couplings - centre * identity(system.levels)[None])
             reservoir = replace(reservoir, couplings=couplings)
             accuracy = error / (2 * abs(centre) * spread * span * len(system.reservoirs))
             table = tabulated(reservoir.bath, span, span, accuracy, lambda work: None)

@@ -13,9 +13,16 @@ from diagc._model.units import Units
 from diagc._solvers.hierarchy.equations.fast_decays import FastDecays, fast_decays, rate_of_bath
 from diagc._solvers.hierarchy.equations.motion import Motion, motion_of
 from diagc._solvers.hierarchy.equations.offsets import without_offsets
+from diagc._solvers.hierarchy.equations.readout import Readout, readout_of
 from diagc._solvers.hierarchy.equations.system import System, build_system
 from diagc._solvers.hierarchy.tuning import NEGLIGIBLE
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.cpus import check_room
+from diagc._support.operators import as_factor, identity, moved_pattern
+from diagc._support.sparse import FEW_LEVELS
+
+# Of each slot: five in a stepper and one of squared norms, for the two parts of a complex state.
+LEAST_COPIES = 12
 
 _FEWEST_STEPS = 10  # about, in a run
 
@@ -50,6 +57,7 @@ class Schedule(NamedTuple):
         left, right: the operators after the last wait.
         span: the longest time for which the baths must remember, infinite waits aside.
         bath_frequencies: those of the request, in radians per unit of time.
+        readout: what is kept of rho in place of whole states, if those would not fit.
     """
 
     system: System
@@ -60,6 +68,7 @@ class Schedule(NamedTuple):
     span: float
     tolerance: float
     bath_frequencies: Reals | None = None
+    readout: Readout | None = None
 
     @property
     def frequency(self) -> float:
@@ -106,8 +115,7 @@ class Schedule(NamedTuple):
     def gaps(self) -> Reals:
         """The transition frequencies of each wait's constant H, with the sidebands of a cycle."""
         motions = dict.fromkeys(stage.motion for stage in self.stages)
-        energies = [np.linalg.eigvalsh(motion.operators[0]) for motion in motions]
-        gaps = np.concatenate([np.subtract.outer(each, each).ravel() for each in energies])
+        gaps = np.concatenate([np.subtract.outer(x.energies, x.energies).ravel() for x in motions])
         quanta = [2 * np.pi / motion.periods[0] for motion in motions if motion.periods]
         return np.concatenate([gaps, *(gaps + n * x for x in quanta for n in (-2, -1, 1, 2))])
 
@@ -115,8 +123,18 @@ class Schedule(NamedTuple):
         """Return about how many steps a run takes, if the system turns at this frequency."""
         return max(frequency * self.span, 100)
 
+    @property
+    def ended_shape(self) -> tuple[int, ...]:
+        """That of what `ended` makes of one block."""
+        return (self.system.levels,) * 2 if self.readout is None else (self.readout.size,)
+
     def ended(self, roots: Matrix) -> Matrix:
-        """Return the final states, from the blocks of rho after the last wait."""
+        """Return the final states or their readout, from the blocks of rho after the last wait.
+
+        `last_roots` has applied any readout already.
+        """
+        if self.readout is not None:
+            return roots if roots.ndim == 2 else self.readout(roots)
         return np.asarray(self.left @ self.stages[-1].sector.embedded(roots) @ self.right)
 
     def block_before_end(self, observables: Matrix) -> Matrix:
@@ -161,9 +179,24 @@ def build_schedule(model: Model, request: Request, tolerance: float) -> Schedule
     starts = system.inward(_starts(request))
     unit, given = (model.units or Units()).angular_frequency, request.bath_frequencies
     staged = _stages(system, starts, steps, motions)
-    return Schedule(
+    schedule = Schedule(
         system, starts, *staged, span, tolerance, None if given is None else unit * given
     ).with_fast_decays()
+    if system.levels > FEW_LEVELS:
+        _check_smallest_hierarchy(schedule)
+    if request.keeps_states:
+        return schedule
+    operators, points = system.inward(request.operators), math.prod(schedule.counts)
+    readout = readout_of(schedule.stages[-1].sector, *staged[1:], operators, points)
+    return schedule._replace(readout=readout)
+
+
+def _check_smallest_hierarchy(schedule: Schedule) -> None:
+    """Refuse before any fit what has no room for one member of each bath, and as many to check."""
+    members = 2 * (1 + len(schedule.system.reservoirs))
+    entries = max(stage.sector.coordinates for stage in schedule.stages)
+    subject = f"a hierarchy of only {members:,} members, each with {entries:,} entries of rho,"
+    check_room(8 * LEAST_COPIES * members * entries, subject, "use fewer levels or baths")
 
 
 def _is_infinite(wait: Wait) -> bool:
@@ -177,24 +210,24 @@ def _stages(
     couplings = [coupling for reservoir in system.reservoirs for coupling in reservoir.couplings]
     pattern = np.count_nonzero(starts, axis=0) > 0
     rows = columns = np.arange(system.levels)
-    left = right = one = np.eye(system.levels, dtype=np.complex128)
+    left = right = one = identity(system.levels)
     sectors: dict[bytes, Sector] = {}
     stages, clock = [], 0.0
     for step in steps:
         if isinstance(step, Apply):
-            left = left if step.left is None else system.inward(step.left) @ left
-            right = right if step.right is None else right @ system.inward(step.right)
+            left = left if step.left is None else as_factor(system.inward(step.left)) @ left
+            right = right if step.right is None else right @ as_factor(system.inward(step.right))
             continue
         motion, delays = motions[id(step)], np.array(step.t, float, ndmin=1)
-        pattern = (left != 0) @ pattern @ (right != 0)
+        pattern = moved_pattern(left, pattern, right)
         pattern[0, 0] |= not pattern.any()  # a state that is zero still needs a place
         pattern = reached(pattern, [*motion.operators, *couplings], motion.jumps)
         if pattern.tobytes() not in sectors:
             sectors[pattern.tobytes()] = Sector(pattern)
         sector = sectors[pattern.tobytes()]
         left, right = (
-            left[np.ix_(sector.block_rows, rows)],
-            right[np.ix_(columns, sector.block_columns)],
+            as_factor(left[np.ix_(sector.block_rows, rows)]),
+            as_factor(right[np.ix_(columns, sector.block_columns)]),
         )
         stages.append(Stage(left, right, delays, clock, motion, sector))
         left, right, rows, columns = one, one, sector.block_rows, sector.block_columns

@@ -6,17 +6,27 @@ from functools import cached_property
 
 import numpy as np
 
-from diagc._kernels.hierarchy.superoperators import is_diagonal
 from diagc._model.drive import Shape
 from diagc._model.mixing import Mixing
 from diagc._model.model import Model
 from diagc._numerics.piecewise import values_at_nodes
 from diagc._solvers.physics.frame import conserved_energies
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.operators import (
+    compact,
+    extremes,
+    is_diagonal,
+    lowest_linked,
+    pattern_of,
+    stacked,
+)
+from diagc._support.sparse import Sparse
 from diagc.baths import Bath
 from diagc.baths._fitting import fingerprint
 
 ROUNDING = 1e-14
+# In another basis each population is a whole matrix, so that all of them take levels^3 entries.
+_MOST_LEVELS_TO_TURN = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +60,7 @@ class Reservoir:
 
     @cached_property
     def _extremes(self) -> tuple[float, float]:
-        return _extremes(self.couplings[0])
+        return extremes(self.couplings[0])
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,24 +133,28 @@ def build_system(
 
 def spread(operator: Matrix) -> float:
     """Return the difference between the largest and smallest eigenvalue of a Hermitian matrix."""
-    lowest, highest = _extremes(operator)
+    lowest, highest = extremes(operator)
     return highest - lowest
-
-
-def _extremes(operator: Matrix) -> tuple[float, float]:
-    values = operator.diagonal().real if is_diagonal(operator) else np.linalg.eigvalsh(operator)
-    return float(values.min()), float(values.max())
 
 
 def cleaned(operators: Matrix) -> Matrix:
     """Return the operators with zeros where they have only rounding, which keeps them sparse."""
-    floor = ROUNDING * np.abs(operators).max(axis=(-2, -1), keepdims=True)
+    if isinstance(operators, Sparse):
+        if operators.ndim > 2:
+            return stacked([cleaned(each) for each in operators])
+        return operators.with_values(cleaned(operators.values[None])[0])
+    floor = ROUNDING * np.abs(operators).max(axis=(-2, -1), keepdims=True, initial=0)
     real, imaginary = operators.real, operators.imag
     return real * (np.abs(real) > floor) + 1j * (imaginary * (np.abs(imaginary) > floor))
 
 
 def _turned(basis: Matrix, operators: Matrix) -> Matrix:
-    return cleaned(basis.conj().T @ operators @ basis)
+    if not isinstance(operators, Sparse):
+        return cleaned(basis.conj().T @ operators @ basis)
+    if operators.ndim > 2:
+        return stacked([_turned(basis, each) for each in operators])
+    rows = np.unique(operators.nonzero()[0])
+    return compact(cleaned(basis[rows].conj().T @ (operators @ basis)[rows]))
 
 
 def _at_its_height(reservoir: Reservoir, reach: float) -> Reservoir:
@@ -168,12 +182,9 @@ def _combined(reservoirs: list[Reservoir]) -> list[Reservoir]:
         groups.setdefault(key if reservoir.carrier is None else number, []).append(reservoir)
     combined = []
     for group in groups.values():
-        if len(group) > 1:
-            couplings = np.concatenate([reservoir.couplings for reservoir in group])
-            levels = couplings.shape[1]
-            means = np.trace(couplings, axis1=1, axis2=2)[:, None, None] / levels
-            traceless = (couplings - means * np.eye(levels)).reshape(len(group), -1).view(float)
-            mixing, sizes, _ = np.linalg.svd(traceless, full_matrices=False)
+        couplings = np.concatenate([reservoir.couplings for reservoir in group])
+        if len(group) > 1 and not _are_plainly_independent(couplings):
+            mixing, sizes, _ = np.linalg.svd(_traceless(couplings), full_matrices=False)
             mixing = mixing[:, sizes > 100 * ROUNDING * sizes[0]]
             if 3 * mixing.shape[1] <= 2 * len(group):
                 mixed = cleaned(np.tensordot(mixing.T, couplings, 1))
@@ -182,10 +193,32 @@ def _combined(reservoirs: list[Reservoir]) -> list[Reservoir]:
     return combined
 
 
+def _are_plainly_independent(couplings: Matrix) -> bool:
+    """Whether too many have an entry of their own to be combined, as the projectors of sites do."""
+    if not isinstance(couplings, Sparse):
+        return False
+    owners, places = np.divmod(couplings.places, couplings.shape[1] ** 2)
+    _, firsts, counts = np.unique(places, return_index=True, return_counts=True)
+    return 3 * (len(np.unique(owners[firsts[counts == 1]])) - 1) > 2 * len(couplings)
+
+
+def _traceless(couplings: Matrix) -> Reals:
+    """Return a row of numbers for each coupling, without its multiple of the identity."""
+    count, levels = couplings.shape[:2]
+    if not isinstance(couplings, Sparse):
+        means = np.trace(couplings, axis1=1, axis2=2)[:, None, None] / levels
+        return np.asarray((couplings - means * np.eye(levels)).reshape(count, -1).view(float))
+    diagonal = np.arange(levels) * (levels + 1)
+    places = np.concatenate([diagonal, np.setdiff1d(couplings.places % levels**2, diagonal)])
+    rows = np.ascontiguousarray(couplings.to_scipy(levels**2)[:, places].toarray())
+    rows[:, :levels] -= rows[:, :levels].mean(axis=1, keepdims=True)
+    return rows.view(float)
+
+
 def _common_eigenbasis(couplings: list[Matrix], frame: Reals) -> Matrix | None:
     """Return a basis in which as many couplings as commute are diagonal, unless they are so now."""
     commuting: list[Matrix] = []
-    if all(map(is_diagonal, couplings)):
+    if len(frame) > _MOST_LEVELS_TO_TURN or all(map(is_diagonal, couplings)):
         return None
     for coupling in sorted(couplings, key=lambda each: not is_diagonal(each)):
         unit = coupling / (np.abs(coupling).max() or 1)
@@ -195,12 +228,10 @@ def _common_eigenbasis(couplings: list[Matrix], frame: Reals) -> Matrix | None:
         return None
     # Irrational weights tell apart all levels that any of the couplings does.
     mixture = sum(np.sqrt(2.0 + 3.1 * i) * each for i, each in enumerate(commuting))
-    linked = np.any([each != 0 for each in commuting], axis=0) | np.eye(len(frame), dtype=bool)
-    for _ in range(len(frame).bit_length()):
-        linked = linked @ linked
-    basis = np.zeros(linked.shape, np.complex128)
-    for lowest in set(linked.argmax(axis=1).tolist()):
-        block = np.ix_(linked[lowest], linked[lowest])
+    lowest = lowest_linked(pattern_of(commuting, len(frame)))
+    basis = np.zeros((len(frame),) * 2, np.complex128)
+    for level in set(lowest.tolist()):
+        block = np.ix_(*[lowest == level] * 2)
         part = np.asarray(mixture)[block]
         basis[block] = np.linalg.eigh(part if part.imag.any() else part.real)[1]
     return basis

@@ -15,7 +15,9 @@ import numpy as np
 
 from diagc._solvers.hierarchy.equations.schedule import Schedule
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
+from diagc._solvers.hierarchy.evolution.reading import last_roots
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.operators import norm_of
 
 
 class Pacing(NamedTuple):
@@ -67,7 +69,7 @@ class _Walk:
         self._schedule = schedule = hierarchy.equations.schedule
         self._turn = turning_stage(schedule, len(observables))
         self._is_turned = self._turn < len(schedule.stages)
-        tail = (len(observables),) if self._is_turned else (schedule.system.levels,) * 2
+        tail = (len(observables),) if self._is_turned else schedule.ended_shape
         points = schedule.branches * schedule.counts[-1]
         self._grid = Grid(np.zeros((points, *tail), np.complex128), np.zeros(points))
         if self._is_turned:
@@ -140,8 +142,8 @@ class _Walk:
                 self._pacing.step_tolerance / gain,
             )
             evolution = hierarchy.evolution(index, state, branch.clock, tolerance)
-            roots, own = evolution.roots(stage.delays)
-            values = schedule.ended(hierarchy.turned_roots(index, roots, stage.delays))
+            roots, own = last_roots(hierarchy, evolution, stage.delays)
+            values = schedule.ended(roots)
             errors = error + gain * own
         else:
             for later in self._through(hierarchy, branch):
@@ -158,7 +160,7 @@ class _Walk:
         covectors = np.empty((count, len(observables), size), np.complex128)
         errors = np.zeros(count)
         for number, observable in enumerate(observables):
-            scale = np.linalg.norm(observable, 2) or 1.0
+            scale = norm_of(observable) or 1.0
             state = hierarchy.lattice.observing(schedule.block_before_end(observable / scale))
             error = 0.0
             for index in range(len(schedule.stages) - 1, self._turn, -1):

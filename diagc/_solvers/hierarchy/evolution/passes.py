@@ -14,7 +14,9 @@ from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._numerics.piecewise import union
 from diagc._solvers.hierarchy.equations.schedule import Schedule, Stage
 from diagc._solvers.hierarchy.evolution.hierarchy import Decay, Hierarchy
+from diagc._solvers.hierarchy.evolution.reading import last_roots
 from diagc._support.arrays import Matrix, Reals
+from diagc._support.operators import frobenius, norm_of
 
 _MIXED_DELAYS = 12
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -57,7 +59,8 @@ def probe_of(schedule: Schedule, observables: Matrix, is_hermitian: bool) -> Mat
     levels = schedule.system.levels
     phases = np.triu(np.exp(2j * np.pi * _scattered(levels**2).reshape(levels, levels)), 1)
     generic = phases + phases.conj().T + np.diag(_weights(levels))
-    mixture = np.tensordot(_weights(len(observables)), _unit(observables), 1)
+    weights = _weights(len(observables)) / np.where((norms := frobenius(observables)) > 0, norms, 1)
+    mixture = np.tensordot(weights, observables, 1)
     blocks = schedule.block_before_end(np.array([mixture, generic]))
     if is_hermitian and np.array_equal(pattern := schedule.stages[-1].sector.pattern, pattern.T):
         # Such a rho feels an observable's two Hermitian parts apart, so one mixture serves both.
@@ -66,7 +69,7 @@ def probe_of(schedule: Schedule, observables: Matrix, is_hermitian: bool) -> Mat
     blocks = _unit(_without_identity(schedule.stages[-1], blocks))
     agree = np.vdot(blocks[0], blocks[1]).real >= 0
     probe = _unit(blocks[0] + (1 if agree else -1) * blocks[1])
-    return np.asarray(probe * np.linalg.norm(schedule.left, 2) * np.linalg.norm(schedule.right, 2))
+    return np.asarray(probe * norm_of(schedule.left) * norm_of(schedule.right))
 
 
 def backward_pass(hierarchy: Hierarchy, probe: Matrix) -> Pass:
@@ -126,8 +129,8 @@ def forward_pass(
         else:
             evolution = hierarchy.evolution(index, state, stage.clock, tolerance, measures=measures)
             if stage is schedule.stages[-1]:
-                roots, errors = evolution.roots(stage.delays)
-                roots, errors = hierarchy.turned_roots(index, roots, stage.delays), gain * errors
+                roots, errors = last_roots(hierarchy, evolution, stage.delays)
+                errors = gain * errors
                 state = evolution.state if measures else state
             else:
                 delays = _some(stage.delays)
@@ -148,7 +151,7 @@ def _gain(stage: Stage, state: Matrix) -> float:
 def _without_identity(stage: Stage, blocks: Matrix) -> Matrix:
     """Every hierarchy keeps the trace exactly, so a multiple of the identity feels no error."""
     sector = stage.sector
-    identity = sector.block_of(np.eye(len(sector.pattern), dtype=np.complex128))
+    identity = sector.identity
     shares = (identity * blocks).sum(axis=(1, 2), keepdims=True) / max(len(sector.populations), 1)
     return np.asarray(blocks - shares * identity)
 
