@@ -41,7 +41,7 @@ class Piecewise:
         u = 2 * (x - left) / (right - left) - 1
         previous, current = np.zeros_like(u), np.ones_like(u)
         total = np.zeros((len(self.coefficients), len(x)), self.coefficients.dtype)
-        for k in range(TERMS):
+        for k in range(self.coefficients.shape[2]):
             total += self.coefficients[:, :, k].take(panel, axis=1) * current
             previous, current = current, ((2 * k + 1) * u * current - k * previous) / (k + 1)
         return total
@@ -69,6 +69,15 @@ def values_at_nodes(coefficients: np.ndarray) -> np.ndarray:
 def series_from(values: np.ndarray) -> np.ndarray:
     """Undo `values_at_nodes`."""
     return np.einsum("cpn,nk->cpk", values, _PROJECTION)
+
+
+def integral(series: Piecewise) -> Piecewise:
+    """Return the integral from the first edge on. Each panel's series has one more term."""
+    integrals = legendre.legint(series.coefficients, lbnd=-1, axis=2)
+    integrals *= np.diff(series.edges)[:, None] / 2
+    areas = integrals.sum(axis=2)
+    integrals[:, 1:, 0] += np.cumsum(areas[:, :-1], axis=1)
+    return Piecewise(series.edges, integrals, series.norm, series.error)
 
 
 def union(*arrays: np.ndarray) -> np.ndarray:

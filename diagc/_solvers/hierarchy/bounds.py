@@ -52,7 +52,22 @@ def error_bars(
             np.hypot(share * entries * is_later[..., None, None], np.multiply.outer(norm, pattern)),
             np.hypot(share * columns * is_later, np.multiply.outer(question.sizes[owners], norm)),
         )
+    if schedule.cumulant:
+        errors["memory"] = _with_table_error(question, answer, errors["memory"])
     return errors, np.hypot(currents, answer.unmeasured.total * answer.current_tolerance) * is_later
+
+
+def _with_table_error(question: Question, answer: Answer, bounds: Bounds) -> Bounds:
+    """Add the error of a cumulant's table of C(t), which is the same in every run."""
+    cumulant, (of_states, of_columns) = question.schedule.cumulant, bounds
+    assert cumulant is not None
+    off = cumulant._replace(factors=cumulant.errors.astype(np.complex128)).applied(
+        answer.solution.values
+    )
+    if question.has_states:
+        of_states = np.hypot(of_states, np.abs(question.states(off)).reshape(of_states.shape))
+    columns = np.abs(question.expectations(off))[..., question.owners].T
+    return Bounds(of_states, np.hypot(of_columns, columns.reshape(of_columns.shape)))
 
 
 def bath_energy_of(question: Question, answer: Answer) -> BathEnergy | None:

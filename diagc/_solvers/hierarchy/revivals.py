@@ -10,6 +10,8 @@ import numpy as np
 
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.rounds import Round
+from diagc._solvers.hierarchy.equations.cumulants import cumulant_of
+from diagc._solvers.hierarchy.equations.schedule import Schedule
 from diagc._solvers.hierarchy.evolution.reading import last_roots
 from diagc._support.arrays import Matrix, Reals
 
@@ -36,26 +38,42 @@ def revivals(question: Question, found: Round) -> Reals:
 
     assert found.forward.roots is not None
     earlier, end = signal(found.forward.roots), stage.delays[-1]
+    grids = [np.linspace(0, x * end, math.ceil(x * len(stage.delays)) + 1)[1:] for x in _STRETCHES]
+    starts = end * np.cumsum([1, *_STRETCHES[:-1]])
+    later = [start + delays for start, delays in zip(starts, grids, strict=True)]
+    if (factors := _factors(schedule, [stage.delays, *later])) is None:
+        return np.zeros(0)
+    earlier = earlier * factors[0][:, None]
     state, peaks = found.forward.last, np.abs(earlier - earlier[-1]).max(axis=0)
     times, sizes = [np.array([end])], [np.zeros((1, len(peaks)))]
-    for stretch in _STRETCHES:
-        count = math.ceil(stretch * len(stage.delays))
-        delays, start = np.linspace(0, stretch * end, count + 1)[1:], times[-1][-1]
+    for number, (start, delays) in enumerate(zip(starts, grids, strict=True), 1):
         evolution = hierarchy.evolution(index, state, 0.0, math.inf)
         roots, _ = last_roots(hierarchy, evolution, delays, start)
         if math.isinf(evolution.error):
             break
         before, state = state, evolution.state
         times.append(start + delays)
-        sizes.append(np.abs(signal(roots) - earlier[-1]))
-        moving = np.linalg.norm((state - before)[can_return]) / found.forward.gains[index]
+        sizes.append(np.abs(signal(roots) * factors[number][:, None] - earlier[-1]))
+        ahead = np.concatenate(factors[number:])
+        moving = np.abs(ahead).max() * np.linalg.norm((state - before)[can_return])
+        moving += np.abs(ahead - ahead[0]).max() * np.linalg.norm(state[can_return])
+        moving /= found.forward.gains[index]
         # A signal that is itself still moving has its own warning.
         is_visible = len(times) == 2 and (sizes[-1].max(axis=0) >= moving * peaks / 2).all()
         if moving < _UNDECAYED or is_visible:
             break
     if len(times) <= 2:
         return np.zeros(0)
-    later, size = np.concatenate(times), np.concatenate(sizes)
-    return np.column_stack(
-        [later[size.argmax(axis=0)], size.max(axis=0), np.diff(later) @ size[1:]]
-    )
+    time, size = np.concatenate(times), np.concatenate(sizes)
+    return np.column_stack([time[size.argmax(axis=0)], size.max(axis=0), np.diff(time) @ size[1:]])
+
+
+def _factors(schedule: Schedule, stretches: list[Reals]) -> list[Matrix] | None:
+    """Return the cumulant's factors at these delays of the last wait, if C(t) is known so far."""
+    factors = np.ones(sum(map(len, stretches)), np.complex128)
+    if own := schedule.cumulant:
+        delays = [*(stage.delays[:1] for stage in schedule.stages[:-1]), np.concatenate(stretches)]
+        if (longer := cumulant_of(own.reservoirs, own.sides, delays, _UNDECAYED)) is None:
+            return None
+        factors = longer.factors
+    return np.split(factors, np.cumsum([len(each) for each in stretches[:-1]]))

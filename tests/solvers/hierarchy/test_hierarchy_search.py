@@ -76,7 +76,12 @@ def test_a_prediction_that_sees_nothing_does_not_end_the_search(monkeypatch, cau
     assert result.stats["converged"] and np.abs(result.expect[0] - exact).max() < 1e-4
 
 
-def test_errors_are_small_at_early_times_and_fall_with_a_signal_that_decays():
+@pytest.mark.parametrize("has_members", [True, False])
+def test_errors_are_small_at_early_times_and_fall_with_a_signal_that_decays(
+    has_members, monkeypatch
+):
+    if has_members:
+        monkeypatch.setattr("diagc._solvers.hierarchy.equations.schedule.sides_of", lambda *_: None)
     bath, times = Ohmic(0.5, 2, temperature=2), np.append(0, np.geomspace(1e-3, 30, 60))
     problem = 0 * SZ, (bath, SZ / 2), LOWER.T, LOWER, times
     errors = abs(diagc.correlation(*problem, rho0=[1, 0], tolerance=1e-3).total_error)

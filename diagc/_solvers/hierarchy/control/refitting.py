@@ -70,15 +70,15 @@ def cautious_settings(
 
     `importance` is that outside a stable hierarchy. A huge one shows that it is about to fail.
     """
+    is_hot = any(fit.heat > tuning.HOT for fit in equations.fits.fits)
     if importance is None:
         # A limit has all the time to show a growth that more members would only slow down.
-        most = tuning.FEW_MEMBERS if equations.schedule.has_limit else tuning.UNSTABLE_MEMBERS
-        is_failing = members >= most
+        # Caution costs few members where it only damps the edge of cold baths.
+        is_early = equations.schedule.has_limit or not (is_hot or equations.has_resonances)
+        is_failing = members >= (tuning.FEW_MEMBERS if is_early else tuning.UNSTABLE_MEMBERS)
     else:  # in a limit, slow decays make any importance possible
         is_failing = importance > 1 / tuning.NEGLIGIBLE and not equations.schedule.has_limit
-    is_hot = any(fit.heat > tuning.HOT for fit in equations.fits.fits)
-    can_help = is_hot or equations.has_resonances
-    if equations.fit_settings.is_cautious or not (is_failing and can_help):
+    if equations.fit_settings.is_cautious or not is_failing:
         return None
     _log.info("hierarchy: starting again, with modes and an edge that damp more")
     return equations.fit_settings._replace(is_cautious=True)

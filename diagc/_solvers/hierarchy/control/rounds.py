@@ -57,7 +57,7 @@ def solve_round(
         grid = _grid_of(hierarchy, forward) or find(
             hierarchy, question.observables, Pacing(step_tolerance, forward.gains, backward.gains)
         )
-        solution = _with_energies(_solution(grid, flows), hierarchy, step_tolerance)
+        solution = _with_energies(_solution(question, grid, flows), hierarchy, step_tolerance)
         error = max(grid.errors.max(), flows.error)
     sizes = sizes_of(hierarchy.lattice, forward, backward)
     return Round(hierarchy, forward, backward, sizes, solution, error, flows.gross)
@@ -76,7 +76,7 @@ def solve_again(
         forward = forward_pass(hierarchy, step_tolerance, pacing.backward, measures=False)
         grid = _grid_of(hierarchy, forward)
     grid = grid or find(hierarchy, question.observables, pacing)
-    solution = _solution(grid, _flows(question, hierarchy, step_tolerance))
+    solution = _solution(question, grid, _flows(question, hierarchy, step_tolerance))
     return _with_energies(solution, hierarchy, step_tolerance), forward
 
 
@@ -103,6 +103,9 @@ def _grid_of(hierarchy: Hierarchy, forward: Pass) -> Grid | None:
     return Grid(schedule.ended(forward.roots), forward.errors) if schedule.branches == 1 else None
 
 
-def _solution(grid: Grid, flows: Flows) -> Solution | None:
+def _solution(question: Question, grid: Grid, flows: Flows) -> Solution | None:
     is_stable = np.isfinite(grid.errors).all() and math.isfinite(flows.error)
-    return Solution(grid.values, flows.values) if is_stable else None
+    if not is_stable:
+        return None
+    cumulant = question.schedule.cumulant
+    return Solution(cumulant.applied(grid.values) if cumulant else grid.values, flows.values)

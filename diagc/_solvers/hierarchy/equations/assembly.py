@@ -21,6 +21,7 @@ from diagc.baths._fitting import Pause
 # A step's own estimate cannot see a mode turn or decay, so it may span only this much of either.
 _MOST_RADIANS = 2.0
 _ALMOST = 0.993  # keeps a mode with round parameters off a border, at which results would jump
+_COLD_LEAK = 0.4  # of its strength; a mode's whole leak would be stable too, with more members
 
 
 class FitSettings(NamedTuple):
@@ -29,8 +30,8 @@ class FitSettings(NamedTuple):
     Attributes:
         span, misfits: up to when each bath is fitted, and how closely.
         is_cautious: whether every hot bath takes the passive basis, more resonances take Fock
-            states, and the edge of the hierarchy absorbs more, and weak resonances too. That takes
-            more members, and is for when it was unstable.
+            states, and the edge of the hierarchy absorbs more, and weak resonances and cold baths
+            too. That takes more members, and is for when it was unstable.
         refit_count: how many fits came before this one.
         finest: the misfits down to which later fits share this one's table and singular vectors.
     """
@@ -187,4 +188,7 @@ def _with_leaks(
         return table._replace(leaking=strengths * (is_ringing & is_strong))
     is_strong = is_strong & (is_ringing | (is_hot > 0))
     absorption = tuning.CAUTIOUS_ABSORPTION if table.rates[is_strong, 1].any() else 1.0
-    return table._replace(leaking=strengths * (is_ringing | is_strong), absorption=absorption)
+    # A member at the edge lacks part of a cold bath's shift, and what is left can make it grow.
+    is_cold = (is_hot == 0) & (table.is_fock == 0)
+    shares = np.where(is_ringing | is_strong, 1, is_cold * _COLD_LEAK / absorption)
+    return table._replace(leaking=strengths * shares, absorption=absorption)

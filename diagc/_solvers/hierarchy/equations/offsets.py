@@ -7,12 +7,9 @@ hierarchy, that push would fill many layers of members.
 
 from dataclasses import replace
 
-import numpy as np
-from numpy.polynomial import legendre
-
 from diagc._kernels.hierarchy.liouville import Varying
 from diagc._kernels.hierarchy.superoperators import commutator
-from diagc._numerics.piecewise import TERMS, Piecewise
+from diagc._numerics.piecewise import TERMS, Piecewise, integral
 from diagc._solvers.hierarchy.equations.system import System, cleaned
 from diagc._support.operators import identity
 from diagc.baths._fitting import tabulated
@@ -40,8 +37,4 @@ def without_offsets(system: System, span: float, error: float) -> tuple[System, 
 
 
 def _field(table: Piecewise, centre: float) -> Piecewise:
-    halves = np.diff(table.edges)[:, None] / 2
-    integrals = halves * legendre.legint(table.coefficients[1], lbnd=-1, axis=1)
-    areas = integrals.sum(axis=1)
-    integrals[:, 0] += np.cumsum(areas) - areas
-    return replace(table, coefficients=2 * centre * integrals[None, :, :TERMS])
+    return replace(table, coefficients=2 * centre * integral(table).coefficients[1:, :, :TERMS])

@@ -1,6 +1,7 @@
 """A request as the hierarchy runs it: waits in their sectors, with the operators between them."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from diagc._kernels.hierarchy.sectors import Sector, reached
 from diagc._model.model import Model
 from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait, end_times
 from diagc._model.units import Units
+from diagc._solvers.hierarchy.equations.cumulants import Cumulant, cumulant_of, sides_of
 from diagc._solvers.hierarchy.equations.fast_decays import FastDecays, fast_decays, rate_of_bath
 from diagc._solvers.hierarchy.equations.motion import Motion, motion_of
 from diagc._solvers.hierarchy.equations.offsets import without_offsets
@@ -18,7 +20,7 @@ from diagc._solvers.hierarchy.equations.system import System, build_system
 from diagc._solvers.hierarchy.tuning import NEGLIGIBLE
 from diagc._support.arrays import Matrix, Reals
 from diagc._support.cpus import check_room
-from diagc._support.operators import as_factor, identity, moved_pattern
+from diagc._support.operators import as_factor, identity, moved_pattern, norm_of
 from diagc._support.sparse import FEW_LEVELS
 
 # Of each slot: five in a stepper and one of squared norms, for the two parts of a complex state.
@@ -58,6 +60,7 @@ class Schedule(NamedTuple):
         span: the longest time for which the baths must remember, infinite waits aside.
         bath_frequencies: those of the request, in radians per unit of time.
         readout: what is kept of rho in place of whole states, if those would not fit.
+        cumulant: the exact effect of further baths, which `system` leaves out.
     """
 
     system: System
@@ -69,6 +72,7 @@ class Schedule(NamedTuple):
     tolerance: float
     bath_frequencies: Reals | None = None
     readout: Readout | None = None
+    cumulant: Cumulant | None = None
 
     @property
     def frequency(self) -> float:
@@ -159,29 +163,38 @@ def build_schedule(model: Model, request: Request, tolerance: float) -> Schedule
     system = build_system(model, others, keeps_baths_apart=request.reads_baths, reach=latest)
 
     span = float(sum(np.max(wait.t) for wait in waits if np.isfinite(wait.t).all()))
-    fields: list[Varying] = []
-    # A limit needs a constant H, and a heat current the bath as it is.
-    if span and all(np.isfinite(wait.t).all() for wait in waits) and not request.reads_baths:
-        system, fields = without_offsets(system, span, NEGLIGIBLE * tolerance)
-
-    made: dict[tuple[int, float | None], Motion] = {}
-    motions = {}
-    for wait in waits:
-        period = cycles[id(wait.H)] if _is_infinite(wait) else None
-        if (key := (id(wait.H), period)) not in made:
-            hamiltonian = wait.H or Hamiltonian(model.hamiltonian, model.drives)
-            reach = period or request.reach(wait.H)
-            # The error of a cycle's table adds up for as long as the system takes to relax.
-            error = NEGLIGIBLE * tolerance * (NEGLIGIBLE if period else 1)
-            motion = motion_of(system, model, hamiltonian, fields, reach, error)
-            made[key] = motion.repeated(period) if period else motion
-        motions[id(wait)] = made[key]
     starts = system.inward(_starts(request))
     unit, given = (model.units or Units()).angular_frequency, request.bath_frequencies
-    staged = _stages(system, starts, steps, motions)
+    # A limit needs a constant H, and a heat current the bath as it is.
+    is_plain = bool(span) and not cycles and not request.reads_baths
+
+    def staged_for(system: System) -> tuple[System, tuple[list[Stage], Matrix, Matrix]]:
+        fields: list[Varying] = []
+        if is_plain:
+            system, fields = without_offsets(system, span, NEGLIGIBLE * tolerance)
+        made: dict[tuple[int, float | None], Motion] = {}
+        motions = {}
+        for wait in waits:
+            period = cycles[id(wait.H)] if _is_infinite(wait) else None
+            if (key := (id(wait.H), period)) not in made:
+                hamiltonian = wait.H or Hamiltonian(model.hamiltonian, model.drives)
+                reach = period or request.reach(wait.H)
+                # The error of a cycle's table adds up for as long as the system takes to relax.
+                error = NEGLIGIBLE * tolerance * (NEGLIGIBLE if period else 1)
+                motion = motion_of(system, model, hamiltonian, fields, reach, error)
+                made[key] = motion.repeated(period) if period else motion
+            motions[id(wait)] = made[key]
+        return system, _stages(system, starts, steps, motions)
+
+    centred, staged = staged_for(system)
+    cumulant = _cumulant(system, request, *staged, tolerance) if is_plain else None
+    if cumulant:
+        others_left = tuple(x for x in system.reservoirs if x not in cumulant.reservoirs)
+        centred, staged = staged_for(replace(system, reservoirs=others_left))
     schedule = Schedule(
-        system, starts, *staged, span, tolerance, None if given is None else unit * given
-    ).with_fast_decays()
+        centred, starts, *staged, span, tolerance, None if given is None else unit * given,
+        cumulant=cumulant,
+    ).with_fast_decays()  # fmt: skip
     if system.levels > FEW_LEVELS:
         _check_smallest_hierarchy(schedule)
     if request.keeps_states:
@@ -189,6 +202,21 @@ def build_schedule(model: Model, request: Request, tolerance: float) -> Schedule
     operators, points = system.inward(request.operators), math.prod(schedule.counts)
     readout = readout_of(schedule.stages[-1].sector, *staged[1:], operators, points)
     return schedule._replace(readout=readout)
+
+
+def _cumulant(
+    system: System, request: Request, stages: list[Stage], left: Matrix, right: Matrix,
+    tolerance: float,
+) -> Cumulant | None:  # fmt: skip
+    """Return the factor of the baths that need no members, if there are any."""
+    sectors = [stage.sector for stage in stages]
+    found = {x: sides for x in system.reservoirs if (sides := sides_of(x, sectors)) is not None}
+    if not found:
+        return None
+    factors = [left, right, *(each for stage in stages for each in (stage.left, stage.right))]
+    size = math.prod(map(norm_of, factors)) * max(1, *map(norm_of, request.operators))
+    error = NEGLIGIBLE * min(tolerance / (size or 1), 1)
+    return cumulant_of(list(found), list(found.values()), [x.delays for x in stages], error)
 
 
 def _check_smallest_hierarchy(schedule: Schedule) -> None:
