@@ -174,7 +174,9 @@ class Lattice:
     def by_member(self, squared_norms: Reals) -> Reals:
         """Turn the squared norms of the slots into those of the members."""
         first = self.slots.of_member
-        return (squared_norms[first] + squared_norms[first + (self.slots.signs != 0)]) / 2
+        found, pairs = squared_norms[first], np.flatnonzero(self.slots.signs)
+        found[pairs] = (found[pairs] + squared_norms[first[pairs] + 1]) / 2
+        return found
 
     def by_slot(self, values: Reals) -> Reals:
         """Give each slot the value of its member, and the padding zero."""

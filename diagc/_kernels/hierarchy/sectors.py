@@ -12,6 +12,7 @@ from diagc._support.operators import Pattern, as_factor, lowest_linked, pattern_
 from diagc._support.sparse import FEW_LEVELS, Sparse
 
 _ROUNDING = 1e-14
+_ENTRIES_AT_ONCE = 2**16  # of a state that is converted, so that no more whole copies arise
 
 
 def reached(start: Pattern, operators: Sequence[Matrix], jumps: Sequence[Matrix]) -> Pattern:
@@ -115,15 +116,12 @@ class Sector:
 
     def parts_of(self, blocks: Matrix, adjoint: bool = False) -> list[Part]:
         """Split a state or, with `adjoint`, an observable into what the kernels evolve."""
-        flat = np.zeros((len(blocks), self._outside + 1), np.complex128)
-        flat[:, :-1] = blocks.reshape(len(blocks), -1)
-        above, below = flat[:, self._above] / np.sqrt(2), flat[:, self._below] / np.sqrt(2)
-        found = np.empty((len(blocks), self.coordinates), np.complex128)
-        found[:, 0 : self.coherences : 2] = above + below
-        found[:, 1 : self.coherences : 2] = (1j if adjoint else -1j) * (above - below)
-        found[:, self.coherences :] = flat[:, self._diagonal]
+        found = np.empty((len(blocks), self.coordinates), float if self.is_one_sided else complex)
+        for some in self._portions(len(blocks)):
+            own = self._coordinates_of(blocks[some], adjoint)
+            found[some] = 2 * own.real if self.is_one_sided else own
         if self.is_one_sided:
-            return [Part(1, 2 * found.real)]
+            return [Part(1, found)]
         parts = [Part(1, found.real), Part(1j, found.imag)]
         real, imaginary = (np.abs(part.slots).max() for part in parts)
         if imaginary <= _ROUNDING * real:
@@ -132,7 +130,27 @@ class Sector:
 
     def joined(self, parts: Sequence[Part], adjoint: bool = False) -> Matrix:
         """Undo `parts_of`."""
-        found = np.asarray(sum(part.factor * part.slots[:, : self.coordinates] for part in parts))
+        blocks = np.empty((len(parts[0].slots), *self.block_shape), np.complex128)
+        for some in self._portions(len(blocks)):
+            found = sum(part.factor * part.slots[some, : self.coordinates] for part in parts)
+            blocks[some] = self._blocks_of(np.asarray(found), adjoint)
+        return blocks
+
+    def _portions(self, slots: int) -> list[slice]:
+        each = max(_ENTRIES_AT_ONCE // self.coordinates, 1)
+        return [slice(first, first + each) for first in range(0, slots, each)]
+
+    def _coordinates_of(self, blocks: Matrix, adjoint: bool) -> Matrix:
+        flat = np.zeros((len(blocks), self._outside + 1), np.complex128)
+        flat[:, :-1] = blocks.reshape(len(blocks), -1)
+        above, below = flat[:, self._above] / np.sqrt(2), flat[:, self._below] / np.sqrt(2)
+        found = np.empty((len(blocks), self.coordinates), np.complex128)
+        found[:, 0 : self.coherences : 2] = above + below
+        found[:, 1 : self.coherences : 2] = (1j if adjoint else -1j) * (above - below)
+        found[:, self.coherences :] = flat[:, self._diagonal]
+        return found
+
+    def _blocks_of(self, found: Matrix, adjoint: bool) -> Matrix:
         real = found[:, 0 : self.coherences : 2] / np.sqrt(2)
         imaginary = (-1j if adjoint else 1j) / np.sqrt(2) * found[:, 1 : self.coherences : 2]
         flat = np.zeros((len(found), self._outside + 1), np.complex128)

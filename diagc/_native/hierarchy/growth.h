@@ -9,7 +9,6 @@
 #define DIAGC_GROWTH_H
 
 #include <cmath>
-#include <queue>
 
 #include "lattice.h"
 
@@ -34,6 +33,7 @@ struct Growth {
     // Adds members until `after` is at most `wanted`, but between `fewest` and `most` in all.
     void grow(Lattice& lattice, double wanted, int fewest, int most) {
         const int known = lattice.size(), modes = lattice.modes.size();
+        room = 2 * (size_t)std::max(most - known, 0);
         for (int member = 0; member < known; member++) {
             templates.push_back(member);
             deepest = std::max(deepest, DEEPER * lattice.depth(member) + FEW_LAYERS);
@@ -55,14 +55,14 @@ struct Growth {
                 consider(lattice, member, mode);
         before = outside, scatter = std::sqrt(squares);
 
-        while (!queue.empty() && lattice.size() < most && queue.top().importance > 0) {
+        while (!queue.empty() && lattice.size() < most && queue[0].importance > 0) {
             if (lattice.size() >= fewest && outside <= wanted) break;
-            Candidate best = queue.top();
+            Candidate best = queue[0];
             const uint64_t key = lattice.keys[best.parent] + lattice.modes[best.mode].key;
             const int parent = lattice.conjugate(best.parent), mode = lattice.modes[best.mode].conjugate;
             const bool is_pair = lattice.keys[parent] + lattice.modes[mode].key != key;
             if (is_pair && lattice.size() + 2 > most) break;
-            queue.pop();
+            std::pop_heap(queue.begin(), queue.end()), queue.pop_back();
             outside -= best.importance;
             if (lattice.find(key) >= 0) continue;  // it came in with its conjugate
             admit(lattice, best);
@@ -85,12 +85,25 @@ struct Growth {
         double largest[2];  // size of any parent
         bool operator<(const Candidate& b) const { return importance < b.importance; }
     };
-    std::priority_queue<Candidate> queue;
+    std::vector<Candidate> queue;  // a heap
+    size_t room;  // the most that can leave the queue: each new member, and its conjugate
+    double too_faint = -1;  // so many in the queue are at least as important as this
     std::vector<double> sizes[2];  // the first column of `squared_norms`, or its guess
     std::vector<int> templates;  // the nearest ancestor that was solved for
     std::vector<double> surprises[2];  // of each of those: its size over what would be guessed
     std::vector<Arcs> arcs;
     double outside = 0, squares = 0, deepest = 0;
+
+    // The candidates grow with the square of the modes, and only the best few can ever come in.
+    void enqueue(const Candidate& candidate) {
+        if (!room || candidate.importance <= too_faint) return;
+        queue.push_back(candidate), std::push_heap(queue.begin(), queue.end());
+        if (queue.size() < 4 * room) return;
+        std::nth_element(queue.begin(), queue.end() - room, queue.end());
+        queue.erase(queue.begin(), queue.end() - room);
+        too_faint = queue[0].importance;
+        std::make_heap(queue.begin(), queue.end());
+    }
 
     void admit(Lattice& lattice, const Candidate& candidate) {
         const int member = lattice.add(candidate.parent, candidate.mode);
@@ -114,7 +127,7 @@ struct Growth {
         for (int way : {0, 1})
             child.sizes[way] = std::min(child.sizes[way] * surprises[way][templates[member]], child.largest[way]);
         child.importance = std::max(child.importance, importance_of_rows(lattice, member, added));
-        if (lattice.depth(member) < deepest) queue.push(child);
+        if (lattice.depth(member) < deepest) enqueue(child);
         outside += child.importance, squares += child.importance * child.importance;
     }
 

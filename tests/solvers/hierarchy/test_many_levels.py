@@ -10,6 +10,7 @@ from scipy import linalg, sparse
 import diagc
 from diagc._model import problem
 from diagc._solvers.hierarchy.equations import readout
+from diagc._solvers.hierarchy.equations.system import build_system
 from diagc._solvers.hierarchy.evolution import reading
 from diagc.errors import InputError
 
@@ -63,6 +64,16 @@ def test_seven_uncoupled_qubits_are_a_product_of_single_ones(coupling):
     truth = reduce(np.kron, [each.states[-1] for each in singles])
     assert np.abs(found.states[-1] - truth).max() < 5e-3
     assert_within(found.expect[0], found.total_error[0], singles[4].observable(SZ)[0])
+
+
+@pytest.mark.parametrize("pauli", [SX, 1j * SX @ SZ])
+def test_couplings_that_commute_become_diagonal_without_filling_h(pauli):
+    H = sum(on_qubit(SZ, qubit) for qubit in range(7))
+    baths = [(BATH, on_qubit(pauli, qubit)) for qubit in range(7)]
+    system = build_system(problem.build_problem(H, baths, np.eye(128)[0])[0], [])
+    assert np.abs(system.basis.conj().T @ system.basis - np.eye(128)).max() < 1e-14
+    assert [np.count_nonzero(each.couplings) for each in system.reservoirs] == [128] * 7
+    assert np.count_nonzero(system.inward(H.toarray())) == 7 * 128
 
 
 def walk(**options):

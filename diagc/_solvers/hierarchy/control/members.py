@@ -26,6 +26,10 @@ class Members(NamedTuple):
         ones = np.ones((len(lattice), 1))
         return cls(equations, lattice, Sizes(ones, ones))
 
+    def only_to_solve(self) -> "Members":
+        """Drop the sizes by coupling, which only growth needs, and which can fill much memory."""
+        return self._replace(sizes=Sizes(*(each[:, :1].copy() for each in self.sizes)))
+
     def outside(self) -> tuple[float, float]:
         """Return the importance of the missing members, and the least that they are taken to do.
 
@@ -56,7 +60,9 @@ class Members(NamedTuple):
         seen[:, 1::2] += forward[:, 2::2]
         seen *= backward[0, 0] / (members.lattice.squared_rho(forward[:, 0]) or 1)
         lifetimes = _longest(self.equations, duration)
-        return members._grown(Sizes(forward, backward + seen), lifetimes, 0, size, size)
+        backward += seen
+        del seen
+        return members._grown(members.sizes, lifetimes, 0, size, size)
 
     def refitted(self, equations: Equations) -> "Members":
         """Return the like members in the modes of another fit. Those of new modes are guessed."""
@@ -71,7 +77,8 @@ class Members(NamedTuple):
         last_modes = np.concatenate([np.arange(-1, count), new_modes[old.last_modes[deeper]]])
         lattice = Lattice(equations.table, parents.astype(np.intc), last_modes.astype(np.intc))
         rows = np.zeros((2, len(lattice), self.sizes.forward.shape[1]))
-        rows[:, places[is_kept]] = [each[is_kept] for each in self.sizes]
+        for new, each in zip(rows, self.sizes, strict=True):
+            new[places[is_kept]] = each[is_kept]
         growth = lattice.grown(rows[0], rows[1], _likely(equations), 0, 0, 0)
         return Members(equations, lattice, Sizes(growth.forward, growth.backward))
 
@@ -103,6 +110,8 @@ class Members(NamedTuple):
         """
         sizes, first_arcs = self.sizes, 1 + np.flatnonzero(self.equations.table.is_fock)
         empty = first_arcs[sizes.forward[first_arcs, 0] <= ROUNDING**2 * sizes.forward[0, 0]]
+        if not len(empty):
+            return self
         is_known = ~np.isin(np.arange(len(self.lattice)), empty)[:, None]
         return self._replace(sizes=Sizes(*(each * is_known for each in sizes)))
 

@@ -60,6 +60,8 @@ def solve_round(
         solution = _with_energies(_solution(question, grid, flows), hierarchy, step_tolerance)
         error = max(grid.errors.max(), flows.error)
     sizes = sizes_of(hierarchy.lattice, forward, backward)
+    # With a bath on each level these are as large as the members, and `sizes` has all they tell.
+    forward, backward = (each._replace(squared_norms=[]) for each in (forward, backward))
     return Round(hierarchy, forward, backward, sizes, solution, error, flows.gross)
 
 

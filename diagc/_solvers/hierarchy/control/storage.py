@@ -30,7 +30,7 @@ def most_members(question: Question, equations: Equations, spare_bytes: float, t
         block = math.prod(schedule.stages[turn - 1].sector.block_shape)
         each += 16 * block * len(schedule.stages[turn].delays) * len(question.observables)
     # The links of both directions, the candidates, and the squared norms of each stage.
-    each += 2500 + 32 * modes + 16 * (1 + 2 * table.couplings) * (3 + len(schedule.stages))
+    each += 2500 + 16 * (1 + 2 * table.couplings) * (3 + len(schedule.stages))
     most = int(spare_bytes / 2 / each)
     if most <= modes:
         raise InputError(

@@ -234,7 +234,23 @@ def _common_eigenbasis(couplings: list[Matrix], frame: Reals) -> Matrix | None:
         block = np.ix_(*[lowest == level] * 2)
         part = np.asarray(mixture)[block]
         basis[block] = np.linalg.eigh(part if part.imag.any() else part.real)[1]
-    return basis
+    return _polished(basis, commuting) if len(commuting) > 1 else basis
+
+
+def _polished(basis: Matrix, couplings: list[Matrix]) -> Matrix:
+    """Undo the mixing of levels that one mixture hardly tells apart, by perturbation theory.
+
+    It is only rounding, but enough to leave a coupling not diagonal, and H not sparse.
+    """
+    mixing, squares = np.zeros_like(basis), np.zeros(basis.shape)
+    for coupling in couplings:
+        turned = basis.conj().T @ (coupling @ basis)
+        gaps = turned.diagonal().real - turned.diagonal().real[:, None]
+        mixing += gaps * (turned + turned.conj().T) / 2
+        squares += gaps**2
+    # Only so small an angle leaves the basis unitary to rounding.
+    is_slight = (np.abs(mixing) < ROUNDING**0.75 * squares) & (squares > ROUNDING**0.5)
+    return basis + basis @ np.divide(mixing, squares, np.zeros_like(basis), where=is_slight)
 
 
 def _entries_of_generator(terms: list[Matrix], jumps: list[Matrix], couplings: list[Matrix]) -> int:

@@ -93,8 +93,9 @@ def backward_pass(hierarchy: Hierarchy, probe: Matrix) -> Pass:
             earlier = longest - _some(stage.delays)[-2::-1]
             # Errors build up, so the last counts most. The others together cannot cancel it.
             weights = np.append(_weights(len(earlier) + 1)[1:] / _MIXED_DELAYS, 0)
-            state = evolution.with_sources(np.append(earlier, longest), weights)
-            state = hierarchy.turned(index, state, longest, adjoint=True)
+            rows = slice(None if index else 1)  # only rho is there at the start
+            state = evolution.with_sources(np.append(earlier, longest), weights, rows)
+            state = hierarchy.turned(index, state, longest, True, rows)
             squared_norms.append([evolution.squared_norms()])
             errors.append(evolution.error)
         ends.append(state[0])

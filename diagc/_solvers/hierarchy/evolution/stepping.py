@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -72,17 +73,18 @@ class Evolution:
                 self.advance(each, time)
             yield self._joined([slots_of(each)[rows] for each in self.steppers])
 
-    def with_sources(self, delays: Reals, weights: Reals) -> Matrix:
-        """Add the start again after each delay, times its weight. Return the state at the last."""
+    def with_sources(self, delays: Reals, weights: Reals, rows: slice) -> Matrix:
+        """Add the start after each delay, times its weight. Return these slots at the last."""
         for each in self.steppers:
-            start = each.state.copy()
+            filled = np.flatnonzero(each.state.any(axis=1))
+            start = each.state[filled]
             each.largest_norm *= 1 + np.abs(weights).sum()
             for time, weight in zip(self._times(delays), weights, strict=True):
                 self.advance(each, time)
                 if weight and not each.is_unstable:
-                    each.state[:] += weight * start
+                    each.state[filled] += weight * start
                     each.restart(time)
-        return self.state
+        return self._joined([slots_of(each)[rows] for each in self.steppers])
 
     def roots(self, delays: Reals) -> tuple[Matrix, Reals]:
         """Return the block of rho after each delay, with its error. No step is cut short for it."""
@@ -111,11 +113,10 @@ class Evolution:
     def squared_norms(self) -> Reals:
         """Return for each member the integrals over time of the columns of `Liouville.gains`."""
         liouville = self._liouville
-        squared_norms = np.sum(
-            [each.squared_norms @ liouville.gains for each in self.steppers], axis=0
-        )
-        share = 0.5 if liouville.sector.is_one_sided else 1  # the other half is its adjoint
-        return share * self._lattice.by_member(squared_norms)
+        by_slot = reduce(np.add, (each.squared_norms @ liouville.gains for each in self.steppers))
+        by_member = self._lattice.by_member(by_slot)
+        by_member *= 0.5 if liouville.sector.is_one_sided else 1  # the other half is its adjoint
+        return by_member
 
     def _times(self, delays: Reals) -> Reals:
         """Return the clock after each delay, and note the last as the end of the work ahead."""
