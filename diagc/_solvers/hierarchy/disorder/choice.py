@@ -22,10 +22,10 @@ from diagc._solvers.hierarchy.control.members import Members
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.control.search import Search
-from diagc._solvers.hierarchy.disorder import saving
-from diagc._solvers.hierarchy.disorder.average import Average, allowed_weight
+from diagc._solvers.hierarchy.disorder import plan, saving
+from diagc._solvers.hierarchy.disorder.average import Average
 from diagc._solvers.hierarchy.disorder.pilot import PYTHON_WORK
-from diagc._solvers.hierarchy.disorder.rules import Sobol, most_variables, rule_for
+from diagc._solvers.hierarchy.disorder.rules import most_variables
 from diagc._solvers.hierarchy.disorder.variables import Disorder, disorder_of, is_disorder
 from diagc._solvers.hierarchy.equations.schedule import build_schedule
 from diagc._solvers.hierarchy.evolution.meter import Meter
@@ -35,13 +35,11 @@ from diagc.errors import DiagcError
 
 _log = logging.getLogger(__name__)
 
-# The rest of a search costs about so many forward runs of its present round.
-_RUNS_TO_FINISH = 12.0
-_PILOT_RUNS = 30.0  # the same for the search on a few nodes
-_MEMBER_WORK = 2e3  # for each radian through which a small system turns
-_LIMIT_RADIANS = 2e3  # which cost about as much as an infinite wait
-_LIMIT_DISORDER = 30.0  # a guess at the radians through which the disorder turns it in one
-_COPIES = 100  # of the results, in the sums and the changes of an average
+# A search costs about so many forward runs of its present round.
+_SEARCH_RUNS = 12.0
+_MEMBER_WORK = 5e3  # for each radian through which a small system turns
+_STIFFNESS = 0.5  # a step that need only be stable spans more radians than an accurate one
+_LIMIT_RADIANS = 1e3  # which cost about as much as an infinite wait
 
 
 class _TooDeep(Exception):  # noqa: N818 (no error)
@@ -113,9 +111,7 @@ class Choice:
         count = sum(map(is_disorder, schedule.system.reservoirs))
         if not count or count > most_variables() or schedule.bath_frequencies is not None:
             return False
-        each = schedule.system.levels**2 if question.has_states else len(question.observables)
-        size = 16 * each * schedule.branches * schedule.counts[-1]
-        return _COPIES * size < self.search.runner.spare_bytes / 2
+        return plan.fits_in(question, self.search.runner.spare_bytes)
 
     @cached_property
     def _disorder(self) -> Disorder:
@@ -140,30 +136,25 @@ class Choice:
             meter.on_pause = pause
 
     def _is_too_deep(self, members: Members) -> bool:
-        """Compare the two costs, in runs of one member."""
-        schedule, lattice = self.search.question.schedule, members.lattice
+        schedule, (equations, lattice, _) = self.search.question.schedule, members
         is_static = np.repeat(
-            [float(is_disorder(each)) for each in schedule.system.reservoirs],
-            [len(each.rates) for each in members.equations.modes],
+            [is_disorder(each) for each in schedule.system.reservoirs],
+            [len(each.rates) for each in equations.modes],
         )
-        clean = np.count_nonzero(lattice.summed_over_arcs(is_static) == 0)
-        radians = schedule.radians(schedule.frequency) * math.sqrt(schedule.branches)
-        radians += _LIMIT_RADIANS * schedule.has_limit
-        of_python = PYTHON_WORK / (_MEMBER_WORK * radians)
-        return bool(_RUNS_TO_FINISH * len(lattice) > self._runs * (clean + of_python))
+        strengths = lattice.summed_over_arcs(is_static * equations.strengths)
+        # The deepest members turn the system as fast as the farthest nodes would.
+        fastest = max(equations.fits.frequency, _STIFFNESS * math.sqrt(strengths.max()))
+        waits = schedule.span + _LIMIT_RADIANS / equations.fits.frequency * schedule.has_limit
+        work = _MEMBER_WORK * math.sqrt(schedule.branches) * waits
+        of_node = np.count_nonzero(strengths == 0) * work * equations.fits.frequency + PYTHON_WORK
+        return bool(_SEARCH_RUNS * len(lattice) * work * fastest > self._runs * of_node)
 
     @cached_property
     def _runs(self) -> float:
         """About how many runs of a rough hierarchy the quadrature would take."""
         disorder, question = self._disorder, self.search.question
-        if not disorder.variables:
-            return 2 * _RUNS_TO_FINISH
-        schedule, allowed = question.schedule, allowed_weight(question)
-        radians = disorder.spread * schedule.span + _LIMIT_DISORDER * schedule.has_limit
-        rule = rule_for(disorder.variables, radians, allowed)
-        if isinstance(rule, Sobol):
-            return _PILOT_RUNS + 4 * min(radians, 1) / allowed
-        return _PILOT_RUNS + 4 * rule.count(rule.first_level(radians))
+        of_pilot = _SEARCH_RUNS * len(plan.pilot_nodes(disorder.variables))
+        return of_pilot + plan.likely_runs(question, disorder, self.search.runner.spare_bytes)
 
     def _averaged(self, saved: Arrays) -> Findings | None:
         runner = self.search.runner

@@ -18,8 +18,8 @@ from diagc._support.arrays import Indices, Reals
 
 _BITS = 52  # of the table's direction numbers
 _FIRST_SPACING = 2.0
-_OFF_CENTRE = 0.0713 + 0.0389j  # z = 0 is often a point of symmetry, with more than one limit
-_TAIL = 0.01  # the share of the allowed error that a grid leaves beyond its edge
+OFF_CENTRE = 0.0713 + 0.0389j  # z = 0 is often a point of symmetry, with more than one limit
+TAIL = 0.01  # the share of the allowed error that a grid leaves beyond its edge
 
 
 class Nodes(NamedTuple):
@@ -39,7 +39,7 @@ class Trapezoid:
     share = 1.0
 
     def __init__(self, variables: int, allowed: float) -> None:
-        self._variables, self.tail = variables, _TAIL * allowed
+        self._variables, self.allowed, self.tail = variables, allowed, TAIL * allowed
         self._radius = math.sqrt(-2 * math.log(self.tail))
         # With an even number, a resonance halfway between two replicas would look the same to both.
         self.replicas = 2 * variables + 1
@@ -64,7 +64,7 @@ class Trapezoid:
         cells = across + 0j if is_line else np.add.outer(across, 1j * across).ravel()
         cells = cells[(cells.real + cells.imag) % 2 == 1] if level else cells
         offsets = np.arange(self.replicas) * _FIRST_SPACING / (3 if is_line else 1 - 2j)
-        points = np.add.outer(step * cells, offsets + _OFF_CENTRE)
+        points = np.add.outer(step * cells, offsets + OFF_CENTRE)
         points = np.stack([points.real, points.imag][: self._variables], axis=-1)
         squares = (points**2).sum(axis=-1)
         is_inside = squares < self._radius**2
@@ -78,7 +78,7 @@ class Sobol:
     share = 0.75  # which makes it about three standard errors
 
     def __init__(self, variables: int, allowed: float) -> None:
-        self._variables, self._allowed = variables, allowed
+        self._variables, self.allowed = variables, allowed
         # The stream of a bit generator is the same in every version of NumPy.
         random = np.random.PCG64(0).random_raw((variables, self.replicas, _BITS + 1)).T
         places = np.uint64(1) << np.arange(_BITS + 1, dtype=np.uint64)[:, None, None]
@@ -96,9 +96,8 @@ class Sobol:
     def first_level(self, radians: float) -> int:
         """Return the level that meets every feature, or else every one with enough weight."""
         features = 2 + self._variables * math.log2(max(radians, 1))
-        return max(
-            math.ceil(min(features, math.log2(2 / self._allowed)) - math.log2(self.count(0))), 0
-        )
+        doublings = min(features, math.log2(2 / self.allowed)) - math.log2(self.count(0))
+        return max(math.ceil(doublings), 0)
 
     def nodes(self, level: int) -> Nodes:
         from scipy.special import ndtri  # slow to import, and most runs never get here

@@ -11,17 +11,16 @@ import numpy as np
 
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.search import Search
-from diagc._solvers.hierarchy.disorder.tiers import Sums, Tier
+from diagc._solvers.hierarchy.disorder.quadrature import Quadrature
 from diagc._solvers.hierarchy.resuming import Arrays, arrays_of, resume
 from diagc._support.arrays import Reals
 
 PREFIX = "disorder_"
-_SUMS = "levels", "count", "position", "totals", "weights", "worst_change", "worst_node"
 
 
 def own_part(saved: Arrays, question: Question) -> Arrays:
     """Return the arrays of an average, if the same was asked of it."""
-    own = {name.removeprefix(PREFIX): x for name, x in saved.items() if name.startswith(PREFIX)}
+    own = _with_prefix(saved, PREFIX)
     return own if np.array_equal(own.get("question", ()), _asked(question)) else {}
 
 
@@ -42,7 +41,7 @@ class Checkpoint:
     def attach(self, search: Search, saved: Arrays) -> None:
         if saved:
             resume(search, saved)
-        sums = {name: x for name, x in saved.items() if name.startswith("tier")}
+        sums = {name: x for name, x in saved.items() if name.startswith("part")}
 
         def keep_round(search: Search) -> None:
             own = {"question": _asked(self.question), "attempt": self.attempt, "nodes": self.nodes}
@@ -51,22 +50,16 @@ class Checkpoint:
 
         search.on_round = keep_round
 
-    def restore(self, tiers: list[Tier], saved: Arrays) -> None:
+    def restore(self, parts: list[Quadrature], saved: Arrays) -> None:
         """Go on from the saved sums, if the search has come to the same hierarchies again."""
-        if not np.array_equal(saved.get("tiers", ()), _marks(tiers)):
-            return
-        for number, tier in enumerate(tiers):
-            arrays = (np.asarray(saved[f"tier{number}_{name}"]) for name in _SUMS)
-            parts: list[Any] = [each if each.ndim else each.item() for each in arrays]
-            pending = (saved[f"tier{number}_pending{k}"] for k in range(tier.rule.replicas))
-            tier.sums = Sums._make([*parts, tuple(pending)])
+        if np.array_equal(saved.get("part_marks", ()), _marks(parts)):
+            for number, part in enumerate(parts):
+                part.restore(_with_prefix(saved, f"part{number}_"))
 
-    def keep_sums(self, tiers: list[Tier]) -> None:
-        named: dict[str, Any] = {"tiers": _marks(tiers)}
-        for number, tier in enumerate(tiers):
-            *parts, pending = tier.sums
-            named |= {f"tier{number}_{name}": x for name, x in zip(_SUMS, parts, strict=True)}
-            named |= {f"tier{number}_pending{k}": x for k, x in enumerate(tier.sums.pending)}
+    def keep_sums(self, parts: list[Quadrature]) -> None:
+        named = {"part_marks": _marks(parts)}
+        for number, part in enumerate(parts):
+            named |= {f"part{number}_{name}": x for name, x in part.arrays().items()}
         self._keep(named)
 
     def _keep(self, sums: Arrays) -> None:
@@ -79,9 +72,11 @@ def _asked(question: Question) -> Reals:
     return np.concatenate([[question.tolerance, question.request.currents], observables, mixing])
 
 
-def _marks(tiers: list[Tier]) -> Reals:
-    setups = [each.setup for tier in tiers for each in tier.hierarchies]
-    marks = [
-        (len(x.members.lattice), len(x.members.equations.carriers), x.shortenings) for x in setups
-    ]
-    return np.append(marks, tiers[0].rule.replicas)
+def _marks(parts: list[Quadrature]) -> Reals:
+    setups = [each.setup for part in parts for each in part.hierarchies]
+    members = [(len(x.members.lattice), len(x.members.equations.carriers)) for x in setups]
+    return np.append(members, [each.fewest_nodes for each in parts])
+
+
+def _with_prefix(saved: Arrays, prefix: str) -> Arrays:
+    return {name.removeprefix(prefix): x for name, x in saved.items() if name.startswith(prefix)}
