@@ -106,7 +106,8 @@ class Panels(Quadrature):
             self._panels = self._between(edges)
         else:
             worst = np.multiply(*self._judged(panels)).argmax()
-            halves = self._between(np.linspace(*panels.edges[worst], 3))
+            start, end = panels.edges[worst]
+            halves = self._between(np.linspace(start, end, 3))
             pairs = zip(panels, halves, strict=True)
             self._panels = _Panels._make(
                 np.concatenate([np.delete(old, worst, axis=0), new]) for old, new in pairs
