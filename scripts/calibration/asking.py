@@ -1,5 +1,6 @@
 """Puts a problem to diagc, as a user would."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -14,13 +15,15 @@ class Withheld(Exception):
     """The solver gave no steady state, for the reason in the message."""
 
 
-def ask(problem: Problem, **options: Any) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
+def ask(
+    problem: Problem, more_baths: Sequence[Any] = (), **options: Any
+) -> tuple[np.ndarray, np.ndarray, dict[str, Any]]:
     """Return the values and their errors, in the order of the truth, and the run's `stats`."""
     question, last = problem.question, problem.steps[-1]
     terms = [[drive.operator, _shape(drive)] for drive in problem.drives if not drive.is_jump]
     varying = [[drive.operator, _shape(drive)] for drive in problem.drives if drive.is_jump]
     hamiltonian = [problem.hamiltonian, *terms] if terms else problem.hamiltonian
-    system = hamiltonian, list(map(_bath, problem.baths))
+    system = hamiltonian, [*map(_bath, problem.baths), *more_baths]
     options["jumps"] = problem.jumps + varying
     if question == "sequence":
         steps, observables = list(map(_step, problem.steps)), problem.observables

@@ -14,8 +14,8 @@ import numpy as np
 
 from calibration.asking import Withheld, ask
 from calibration.cases import Truth
-from calibration.machines import Case
 from calibration.problem import Problem
+from calibration.seeds import AnyProblem
 from diagc.errors import AccuracyWarning, DiagcError
 
 _ZERO = 1e-12
@@ -55,14 +55,12 @@ def _capped(seconds: float) -> Iterator[None]:
         signal.signal(signal.SIGPROF, before)
 
 
-def run(
-    problem: Problem | Case, truth: Truth, tolerance: float, cap: float, **options: Any
-) -> Outcome:
+def run(problem: AnyProblem, truth: Truth, tolerance: float, cap: float, **options: Any) -> Outcome:
     start = time.process_time()
     try:
         with warnings.catch_warnings(record=True) as caught, _capped(cap):
             warnings.simplefilter("always", AccuracyWarning)
-            asked = problem.ask if isinstance(problem, Case) else partial(ask, problem)
+            asked = partial(ask, problem) if isinstance(problem, Problem) else problem.ask
             values, errors, stats = asked(tolerance=tolerance, threads=1, **options)
     except _Cut:
         return Outcome("cut", time.process_time() - start)
