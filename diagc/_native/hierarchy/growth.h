@@ -15,6 +15,8 @@
 constexpr double MOST_SURPRISE = 10;
 // Guesses lead to at most this many times the depth, plus a few. A long thin branch is unstable.
 constexpr double DEEPER = 1.5, FEW_LAYERS = 6;
+// A coupling hardly acts on a member if it gives this share of the squared norm that it gives on a child.
+constexpr double HARDLY = 1e-2;
 
 struct Growth {
     // Each row has the integrals over time of |x|^2, and of |A x|^2 and |S x|^2 for each coupling,
@@ -53,6 +55,7 @@ struct Growth {
         for (int member = 1; member < known; member++)
             for (int mode = lattice.arcs(member).last[-1].mode; mode < modes; mode++)
                 consider(lattice, member, mode);
+        for (int member = 1; member < known; member++) consider_obstacles(lattice, member);
         before = outside, scatter = std::sqrt(squares);
 
         while (!queue.empty() && lattice.size() < most && queue[0].importance > 0) {
@@ -92,6 +95,7 @@ struct Growth {
     std::vector<int> templates;  // the nearest ancestor that was solved for
     std::vector<double> surprises[2];  // of each of those: its size over what would be guessed
     std::vector<Arcs> arcs;
+    std::vector<char> is_idle;  // by coupling
     double outside = 0, squares = 0, deepest = 0;
 
     // The candidates grow with the square of the modes, and only the best few can ever come in.
@@ -110,6 +114,7 @@ struct Growth {
         templates.push_back(templates[candidate.parent]);
         for (int way : {0, 1}) sizes[way].push_back(candidate.sizes[way]);
         for (size_t mode = 0; mode < lattice.modes.size(); mode++) consider(lattice, member, mode);
+        consider_obstacles(lattice, member);
     }
 
     // A new member is taken to be shaped like its ancestor and like the first arc of its last mode.
@@ -129,6 +134,40 @@ struct Growth {
         child.importance = std::max(child.importance, importance_of_rows(lattice, member, added));
         if (lattice.depth(member) < deepest) enqueue(child);
         outside += child.importance, squares += child.importance * child.importance;
+    }
+
+    // A member can join only after all its parents, and one of those may do nothing by itself. Noise
+    // of the energies, for one, acts on populations only while another bath's arc is open. So a
+    // missing child of such a parent counts as much as the child of `member` that waits for it.
+    void consider_obstacles(const Lattice& lattice, int member) {
+        for (Arcs each : lattice.arcs(member)) {
+            const int parent = lattice.find(lattice.keys[member] - lattice.modes[each.mode].key);
+            if (parent <= 0 || !find_idle_couplings(lattice, parent, member)) continue;
+            for (size_t added = 0; added < lattice.modes.size(); added++) {
+                if (lattice.modes[added].is_fock) continue;  // S opens and closes these too
+                const auto& vertices = lattice.modes[added].vertices;
+                const auto idle = [&](const Vertex& v) { return is_idle[v.coupling]; };
+                if (std::none_of(vertices.begin(), vertices.end(), idle) || !lattice.can_add(parent, added)) continue;
+                Candidate obstacle = weigh(lattice, parent, added);
+                const double waiting = weigh(lattice, member, added).importance;
+                if (!(obstacle.importance < std::sqrt(HARDLY) * waiting)) continue;
+                obstacle.importance = waiting;
+                for (int way : {0, 1}) obstacle.sizes[way] = std::min(obstacle.sizes[way], obstacle.largest[way]);
+                if (room && lattice.depth(parent) < deepest) room++, enqueue(obstacle);  // it may be there twice
+                outside += waiting, squares += waiting * waiting;
+            }
+        }
+    }
+
+    // Sets `is_idle` for the couplings that hardly act on a parent, and returns whether there are any.
+    bool find_idle_couplings(const Lattice& lattice, int parent, int child) {
+        is_idle.assign(width / 2, false);
+        bool has_any = false;
+        for (int column = 1; column < width; column += 2)
+            for (int way : {0, 1})
+                if (squared_norm(lattice, way, parent, column) < HARDLY * squared_norm(lattice, way, child, column))
+                    is_idle[column / 2] = has_any = true;
+        return has_any;
     }
 
     // With m arcs in a resonance and n < m in its conjugate, members can only join in the order of
