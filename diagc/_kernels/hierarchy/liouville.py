@@ -21,6 +21,9 @@ from diagc._support.arrays import Integers, Matrix, Reals
 from diagc._support.operators import as_factor, is_diagonal
 from diagc._support.sparse import FEW_LEVELS
 
+_TILE = 32  # slots, as in generator.h
+_BYTES_OF_A_TERM = 100
+
 
 class Matrices(NamedTuple):
     """L, A and S in one kernel's layout. generator.pxd describes the fields up to `columns`.
@@ -118,6 +121,17 @@ class Liouville:
     def cost(self) -> int:
         """About the multiply-adds of one slot, without its hops and links."""
         return 8 * self.size + sum(len(each.values) for each in (self._constant, *self._vertices))
+
+    @property
+    def table_bytes(self) -> int:
+        """About those of all its tables in both directions, and of what they are made from."""
+        terms = (self._constant, *self._vertices, *self._varying)
+        return self._factors.nbytes + _BYTES_OF_A_TERM * sum(len(each.values) for each in terms)
+
+    @property
+    def work_bytes(self) -> int:
+        """Those in which one thread of a stepper works on a tile of slots."""
+        return 8 * (4 + 2 * len(self._vertices)) * _TILE * self.size
 
     @property
     def driving_cost(self) -> int:

@@ -45,7 +45,7 @@ class Runner:
         """Return the smallest hierarchy, with steps that are good enough to look around."""
         equations, schedule = self.fitted(settings), self.question.schedule
         # Every mode needs a member, so `max_members` may allow only a coarser fit.
-        while len(equations.carriers) >= self.most_members(equations):
+        while len(equations.carriers) >= self.most_members(equations, runs=2):
             coarser = settings.misfits / tuning.CLOSER
             settings = settings._replace(misfits=coarser, refit_count=MOST_REFITS)
             equations = self.fitted(settings)
@@ -66,8 +66,8 @@ class Runner:
         hierarchy = self._hierarchy(setup)
         return solve_again(self.question, hierarchy, setup.step_tolerance, like, self.find_grid)
 
-    def most_members(self, equations: Equations) -> int:
-        most = most_members(self.question, equations, self.spare_bytes, self.threads)
+    def most_members(self, equations: Equations, runs: int = 1) -> int:
+        most = most_members(self.question, equations, self.spare_bytes, self.threads, runs)
         return min(most, self.max_members or most)
 
     def members_to_try(

@@ -75,6 +75,7 @@ class Search:
             while True:
                 self.on_round(self)
                 self.setup = self._after(self.setup)
+                self.setup = self.setup._replace(members=self.setup.members.only_to_solve())
         except OutOfTime:
             return (
                 "memory_error" if self.runner.meter.is_spent and self._is_unfit else "max_seconds"

@@ -10,32 +10,53 @@ from diagc.errors import InputError
 
 _KRYLOV_COPIES = 30  # the fewest with which a limit is found
 _ENERGY_COPIES = 40  # about the vectors of one bath's energies; those in a panel take 4 times that
+_EIGEN_COPIES = 20  # in a stepper that takes fast decays exactly
 _MOST = 20_000_000  # beyond this the tables' 32-bit indices could overflow
 
 
-def most_members(question: Question, equations: Equations, spare_bytes: float, threads: int) -> int:
-    """Return the members that fit in half of these bytes. Refuse a problem where none would."""
-    schedule, table = question.schedule, equations.table
-    modes = len(table.conjugates)
-    doubles = max(each.size for each in equations.liouvilles)
-    copies = LEAST_COPIES + _KRYLOV_COPIES * schedule.has_limit
-    if len(schedule.stages) > 1:
-        copies += 12  # the blocks between two waits, which are complex
-    if schedule.branches > 1:
-        copies *= 1 + threads
-    if schedule.bath_frequencies is not None:
-        copies += _ENERGY_COPIES * (4 + len(schedule.system.reservoirs))
-    each = 8 * doubles * copies
-    if (turn := turning_stage(schedule, len(question.observables))) < len(schedule.stages):
-        block = math.prod(schedule.stages[turn - 1].sector.block_shape)
-        each += 16 * block * len(schedule.stages[turn].delays) * len(question.observables)
-    # The links of both directions, the candidates, and the squared norms of each stage.
-    each += 2500 + 16 * (1 + 2 * table.couplings) * (3 + len(schedule.stages))
-    most = int(spare_bytes / 2 / each)
-    if most <= modes:
+def most_members(
+    question: Question, equations: Equations, spare_bytes: float, threads: int, runs: int = 1
+) -> int:
+    """Return the members that fit in these bytes.
+
+    Refuse a problem where the smallest hierarchy would not, or with two `runs` its check.
+    """
+    fixed, each = _bytes(question, equations, threads)
+    fewest = runs * (1 + len(equations.carriers))
+    if (needed := fixed + fewest * each) > spare_bytes:
         raise InputError(
-            f"the smallest hierarchy of this problem has {1 + modes:,} members and would take "
-            f"{2 * each * (1 + modes) / 1e9:,.2f} GB of memory, where {spare_bytes / 1e9:,.2f} GB "
+            f"this problem needs a hierarchy of at least {fewest:,} members, which would take "
+            f"{needed / 1e9:,.2f} GB of memory, where {spare_bytes / 1e9:,.2f} GB "
             "are left; use fewer levels, baths or delays, or allow more memory"
         )
-    return min(most, _MOST)
+    return min(int((spare_bytes - fixed) / each), _MOST)
+
+
+def _bytes(question: Question, equations: Equations, threads: int) -> tuple[float, float]:
+    """Return what any hierarchy takes, and what each member adds, both with a margin."""
+    schedule, request = question.schedule, question.request
+    stages, slot = schedule.stages, 8 * max(each.size for each in equations.liouvilles)
+    is_one_wait = len(stages) == 1 and schedule.branches == 1 and not schedule.has_limit
+    is_plain = is_one_wait and not request.reads_baths
+    is_real = is_plain and (request.is_hermitian or stages[0].sector.is_one_sided)
+    parts = 1 if is_real else 2
+    copies = parts * (LEAST_COPIES + _EIGEN_COPIES * any(each.fast for each in stages))
+    copies += _KRYLOV_COPIES * schedule.has_limit
+    if len(stages) > 1:
+        copies += 12  # the blocks between two waits, which are complex
+    at_once = 1 + threads if schedule.branches > 1 else 1
+    copies *= at_once
+    if schedule.bath_frequencies is not None:
+        copies += _ENERGY_COPIES * (4 + len(schedule.system.reservoirs))
+    # A member's squared norms: a few rows wait during a run, and growth works on more of them.
+    row = 8 * (1 + 2 * equations.table.couplings)
+    each = max(slot * copies + row * 2 * len(stages), slot + row * 7)
+    each += 2500  # the links of both directions, and the candidates
+    if (turn := turning_stage(schedule, len(question.observables))) < len(stages):
+        block = math.prod(stages[turn - 1].sector.block_shape)
+        each += 16 * block * len(stages[turn].delays) * len(question.observables)
+    fixed = sum(x.table_bytes for x in set(equations.liouvilles))
+    fixed += parts * threads * max(x.work_bytes for x in equations.liouvilles)
+    # The rest is for the results, and in other runs also for a Krylov space or kept states.
+    share = 3 / 4 if is_plain else 1 / 2
+    return fixed / share, each / share

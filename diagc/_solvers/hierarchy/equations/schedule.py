@@ -23,8 +23,8 @@ from diagc._support.cpus import check_room
 from diagc._support.operators import as_factor, identity, moved_pattern, norm_of
 from diagc._support.sparse import FEW_LEVELS
 
-# Of each slot: five in a stepper and one of squared norms, for the two parts of a complex state.
-LEAST_COPIES = 12
+# Of each slot: five in a stepper and one of squared norms. A complex state has two such parts.
+LEAST_COPIES = 6
 
 _FEWEST_STEPS = 10  # about, in a run
 
