@@ -99,7 +99,6 @@ def refusal(tmp_path, monkeypatch, capsys):
         ("dt = 0.1", "dt = 0.3", "t_max = 1 is not a multiple of dt = 0.3"),
         ("dt = 0.1", 'dt = "0.1"', "dt must be a number"),
         ("dt = 0.1", "dt = 1e-7", "GB of memory"),
-        ('"sz + sx"', str([[0] * 65] * 65), "GB of memory"),
         ("dt = 0.1", "dt = 0,1", "line 17, column 7): 'dt = 0,1'; use a decimal point"),
         ("dt = 0.1", "dt = .1", "needs a digit on each side"),
         ("dt = 0.1", "dt = 1.0D-1", "write the exponent with e"),

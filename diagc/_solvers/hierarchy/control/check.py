@@ -41,7 +41,7 @@ class Check:
         """Return the better run's solution with its measured error, or None if it is unstable."""
         rough, refitted = self._rough, self._refitted
         self.members = self._doubled(refitted)
-        self._refitted = refitted = refitted.only_to_solve()
+        self._refitted = refitted = self._runner.kept(refitted)
         runs = [rough.solution, self._solved(self.members)]
         if not rough.members.resemble(refitted.equations):
             # In unlike modes, twice the members may be no better. They then measure only the fit.
@@ -92,9 +92,8 @@ class Check:
         assert self.sizes is not None
         # Some members act only once a whole layer of them is there, which doubling may not reach.
         wanted = tuning.AIM * self._rough.importance
-        return members.grown_in_doubt(
-            wanted, *self.sizes, self._rough.found.duration
-        ).only_to_solve()
+        grown = members.grown_in_doubt(wanted, *self.sizes, self._rough.found.duration)
+        return self._runner.kept(grown)
 
     def _solved(self, members: Members) -> Solution | None:
         finer = Setup(members, self._setup.step_tolerance, self._setup.shortenings + 1)

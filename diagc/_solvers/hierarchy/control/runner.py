@@ -58,6 +58,10 @@ class Runner:
     def refitted(self, members: Members, settings: FitSettings) -> Members:
         return members.refitted(self.fitted(settings))
 
+    def kept(self, members: Members) -> Members:
+        """Return what to keep of the members of a check, from which no others will grow."""
+        return members.only_to_solve()
+
     def solve_round(self, setup: Setup) -> Round:
         hierarchy = self._hierarchy(setup)
         return solve_round(self.question, hierarchy, setup.step_tolerance, self.find_grid)

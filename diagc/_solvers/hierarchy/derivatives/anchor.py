@@ -11,6 +11,7 @@ from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._record.findings import Findings
 from diagc._solvers.context import Context
 from diagc._solvers.hierarchy.control.answer import Answer, answer_of, shared_out
+from diagc._solvers.hierarchy.control.members import Members
 from diagc._solvers.hierarchy.control.question import Question, Solution
 from diagc._solvers.hierarchy.control.refitting import first_settings
 from diagc._solvers.hierarchy.control.rounds import Round, solve_again
@@ -49,6 +50,9 @@ class _NotingRunner(Runner):
     """Notes the last round, and the runs that have checked it."""
 
     setups: list[Setup] = field(default_factory=list)
+
+    def kept(self, members: Members) -> Members:
+        return members  # they are refitted for other problems
 
     def solve_round(self, setup: Setup) -> Round:
         found = super().solve_round(setup)
