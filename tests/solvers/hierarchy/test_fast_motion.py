@@ -179,3 +179,38 @@ def test_gradients_beside_a_fast_jump():
     assert np.abs(gradient - slopes).max() < 2e-6 + result.gradient_error.max() < 3e-3
     (jacobian,) = family.jacobian([0, 0])[1].values()
     assert np.abs(jacobian.sum(axis=0) - slopes).max() < 1e-3
+
+
+@pytest.mark.parametrize(("gap", "share"), [(1e4, 0.0), (1e4, 3e-3), (2e3, 0.5)])
+def test_a_distant_level_is_right_in_fewer_steps_than_radians(gap, share, made):
+    """It links the other two, and holds this share of the start's amplitude."""
+    rng = np.random.default_rng(6)
+    H = random_hermitian(rng, 3) + gap * unit(3, 2, 2)
+    H[:2, 2], H[2, :2] = gap**0.5 / 2 * H[:2, 2], gap**0.5 / 2 * H[2, :2]
+    W, vector = random_hermitian(rng, 3) / 3, np.linalg.eigh(H)[1] @ [0.6, 0.8j, share]
+    start = np.outer(vector, vector.conj()) / (1 + share**2)
+    observable = unit(3, 0, 2) + unit(3, 2, 0)
+    result = diagc.hierarchy(H, (BATH, W), start, 5, 0.125, observables=[observable], threads=1)
+    exact = evolved(H, W, [], start, result.times)
+    assert np.abs(result.states - exact).max() < 1e-2
+    off = np.abs(result.expect[0] - 2 * exact[:, 0, 2].real)
+    assert (off <= result.total_error[0] + 1e-14).all()
+    assert max(each.steps for each in made) < 5 * gap * (1 if share > 0.1 else 0.2)
+
+
+@pytest.mark.parametrize("amplitude", [3e-4, 3e-3, 3e-2])
+def test_the_error_covers_a_faint_coherence_whose_turns_the_steps_skip(amplitude):
+    H, vector = np.array([[0, 1e-2], [1e-2, 5e3]]), np.array([1, amplitude])
+    start = np.outer(vector, vector) / (1 + amplitude**2)
+    result = diagc.hierarchy(H, (BATH, 0.3 * SZ), start, 10, 0.25, observables=[SX], threads=1)
+    exact = 2 * evolved(H, 0.3 * SZ, [], start, result.times)[:, 0, 1].real
+    assert np.abs(result.expect[0] - exact).max() < result.total_error[0].max() < 1e-2
+
+
+def test_a_mode_that_bridges_a_wide_gap_empties_the_distant_level():
+    gap, g, kappa = 1e3, 0.5, 1.0
+    bath = Exponentials([g**2], [kappa / 2 + 1j * gap])
+    result = diagc.hierarchy(np.diag([0, gap]), (bath, SX), [0, 1], 4, 0.5, threads=1)
+    pair = np.array([[0, -1j * g], [-1j * g, -kappa / 2]])
+    exact = [abs(expm(time * pair)[0, 0]) ** 2 for time in result.times]
+    assert np.abs(result.states[:, 1, 1] - exact).max() < 1e-2

@@ -17,7 +17,7 @@ class Answer(NamedTuple):
             of the check is the largest. An earlier one, scaled down, covers its zeros.
         measured: the size of the largest change, shared out among its causes.
         unmeasured: what is predicted beyond it. For a confirmed answer that is at most the error of
-            a fit that cannot be improved.
+            a fit that cannot be improved, and that of steps over many turns.
         current_tolerance: the error that a heat current may have.
     """
 

@@ -62,7 +62,9 @@ class Check:
         of_fit = decisions.unmeasured_fit_error(rough.predicted.fit, after)
         # A round that could not grow as far as it should is not made good by one that agrees.
         of_members = rough.least_truncation * (rough.least_truncation > 1)
-        unmeasured = Errors(0.0, max(self.doubtful_decay, of_members), of_fit)
+        # Steps over many turns all miss the same, which only their test of the equation sees.
+        of_steps = rough.predicted.step * refitted.equations.schedule.skips_rotations
+        unmeasured = Errors(of_steps, max(self.doubtful_decay, of_members), of_fit)
         errors = shared_out(change, rough.predicted), unmeasured
         answer = answer_of(self.members, better, changes, *errors, rough.current_tolerance)
         _log.info(

@@ -10,7 +10,7 @@ from diagc.errors import InputError
 
 _KRYLOV_COPIES = 30  # the fewest with which a limit is found
 _ENERGY_COPIES = 40  # about the vectors of one bath's energies; those in a panel take 4 times that
-_EIGEN_COPIES = 20  # in a stepper that takes fast decays exactly
+_EIGEN_COPIES = 20  # in a stepper that takes fast motion exactly
 _MOST = 20_000_000  # beyond this the tables' 32-bit indices could overflow
 
 

@@ -78,7 +78,7 @@ class Anchor:
         context: Context, least: Setup | None, fewest: int,
     ) -> None:  # fmt: skip
         self.problem, self.layout = problem, layout
-        schedule = layout.schedule(problem, tolerance).with_fast_decays()
+        schedule = layout.schedule(problem, tolerance).with_fast_motion()
         self._question = question = Question(problem.request, schedule)
         meter = Meter(context.seconds_left)
         runner = _NotingRunner(

@@ -12,7 +12,12 @@ from diagc._model.model import Model
 from diagc._model.request import Apply, Hamiltonian, Request, Step, Wait, end_times
 from diagc._model.units import Units
 from diagc._solvers.hierarchy.equations.cumulants import Cumulant, cumulant_of, sides_of
-from diagc._solvers.hierarchy.equations.fast_decays import FastDecays, fast_decays, rate_of_bath
+from diagc._solvers.hierarchy.equations.fast_motion import (
+    FastMotion,
+    fast_motion,
+    fastest_of_baths,
+    rate_of_bath,
+)
 from diagc._solvers.hierarchy.equations.motion import Motion, motion_of
 from diagc._solvers.hierarchy.equations.offsets import without_offsets
 from diagc._solvers.hierarchy.equations.readout import Readout, readout_of
@@ -27,6 +32,7 @@ from diagc._support.sparse import FEW_LEVELS
 LEAST_COPIES = 6
 
 _FEWEST_STEPS = 10  # about, in a run
+_MANY_RADIANS = 1000.0  # with fewer, plain steps take too little time to be worth sparing
 
 
 class Stage(NamedTuple):
@@ -44,7 +50,7 @@ class Stage(NamedTuple):
     clock: float
     motion: Motion
     sector: Sector
-    fast: FastDecays | None = None
+    fast: FastMotion | None = None
 
     @property
     def is_infinite(self) -> bool:
@@ -82,13 +88,17 @@ class Schedule(NamedTuple):
 
     @property
     def bandwidth(self) -> float:
-        """Up to which frequency the system feels its baths, also while it decays fast."""
+        """Up to which frequency the system feels its baths, also while it moves fast."""
         return max(self.frequency, *(stage.motion.frequency for stage in self.stages))
 
-    def with_fast_decays(self) -> "Schedule":
-        """Return the same with the fast decays of each wait set apart."""
+    def with_fast_motion(self, may_turn: bool = False) -> "Schedule":
+        """Return the same with the fast decays of each wait set apart, and perhaps its gaps."""
+        turning = math.inf
+        if may_turn and self.bandwidth * self.span > _MANY_RADIANS:
+            turning = fastest_of_baths(self.system.reservoirs, self.bandwidth)
+        has_any = math.isfinite(turning) or any(x.motion.fastest_loss for x in self.stages)
         # The baths' energies take their integrals at a few nodes, which must follow every decay.
-        if self.bath_frequencies is not None or not any(x.motion.fastest_loss for x in self.stages):
+        if self.bath_frequencies is not None or not has_any:
             return self
         rates = [_FEWEST_STEPS / self.span] if self.span else []
         if self.has_limit:
@@ -96,10 +106,15 @@ class Schedule(NamedTuple):
             rates.append(max(of_baths, default=0))
         slowest = min(filter(None, rates), default=0)
         pairs = dict.fromkeys((stage.motion, stage.sector) for stage in self.stages)
-        found = {pair: fast_decays(*pair, slowest, self.tolerance) for pair in pairs}
+        found = {pair: fast_motion(*pair, slowest, turning, self.tolerance) for pair in pairs}
         return self._replace(
             stages=[x._replace(fast=found[x.motion, x.sector]) for x in self.stages]
         )
+
+    @property
+    def skips_rotations(self) -> bool:
+        """Whether a step may span many turns across a wide gap."""
+        return any(stage.fast and stage.fast.has_gap for stage in self.stages)
 
     @property
     def counts(self) -> list[int]:
@@ -194,7 +209,7 @@ def build_schedule(model: Model, request: Request, tolerance: float) -> Schedule
     schedule = Schedule(
         centred, starts, *staged, span, tolerance, None if given is None else unit * given,
         cumulant=cumulant,
-    ).with_fast_decays()  # fmt: skip
+    ).with_fast_motion(may_turn=is_plain)  # fmt: skip
     if system.levels > FEW_LEVELS:
         _check_smallest_hierarchy(schedule)
     if request.keeps_states:

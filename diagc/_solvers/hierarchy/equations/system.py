@@ -233,8 +233,14 @@ def _common_eigenbasis(couplings: list[Matrix], frame: Reals) -> Matrix | None:
     for level in set(lowest.tolist()):
         block = np.ix_(*[lowest == level] * 2)
         part = np.asarray(mixture)[block]
-        basis[block] = np.linalg.eigh(part if part.imag.any() else part.real)[1]
+        vectors = np.linalg.eigh(part if part.imag.any() else part.real)[1]
+        # With phases that rounding cannot flip, nearby problems have nearby bases.
+        basis[block] = vectors * _phases(np.cos(np.arange(len(vectors)) ** 2) @ vectors).conj()
     return _polished(basis, commuting) if len(commuting) > 1 else basis
+
+
+def _phases(numbers: Matrix) -> Matrix:
+    return np.divide(numbers, np.abs(numbers), np.ones_like(numbers), where=numbers != 0)
 
 
 def _polished(basis: Matrix, couplings: list[Matrix]) -> Matrix:

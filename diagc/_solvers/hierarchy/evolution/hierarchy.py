@@ -110,7 +110,7 @@ class Hierarchy:
         return Evolution(self.lattice, liouville, pace, state, clock, adjoint, measures, side)
 
     def eigenbasis(self, index: int) -> Eigenbasis | None:
-        """Return the basis in which the steps of a stage take its fast decays, if it has any."""
+        """Return the basis in which the steps of a stage take its fast motion, if it has any."""
         fast = self.equations.schedule.stages[index].fast
         return fast.eigenbasis if fast and not self.sides else None  # their copies have none
 
