@@ -122,7 +122,8 @@ struct Growth {
         auto row = [&](int known) { return squared_norms[way] + (size_t)known * width; };
         auto share = [&](int known) { return row(known)[0] > 0 ? row(known)[column] / row(known)[0] : 0; };
         if (templates[member] == member) return row(member)[column];
-        return sizes[way][member] * (share(templates[member]) + share(1 + lattice.last_modes[member])) / 2;
+        const int first_arc = templates[1 + lattice.last_modes[member]];
+        return sizes[way][member] * (share(templates[member]) + share(first_arc)) / 2;
     }
 
     void consider(const Lattice& lattice, int member, int added) {
