@@ -218,7 +218,7 @@ def test_a_dimer_in_two_like_baths_needs_one():
     sites = np.diag([1, 0]), np.diag([0, 1])
     other = Drude(0.5 * (1 + 3e-4), 1, temperature=2)
     like, unlike = (
-        diagc.hierarchy(h, list(zip(pair, sites, strict=True)), UP, 5, 0.5, tolerance=1e-4)
+        diagc.hierarchy(h, list(zip(pair, sites, strict=True)), UP, 5, 0.5, tolerance=2e-5)
         for pair in ((bath, bath), (bath, other))
     )
     assert np.abs(like.states - unlike.states).max() < 2e-4

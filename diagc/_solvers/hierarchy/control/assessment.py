@@ -3,6 +3,7 @@
 import logging
 from typing import NamedTuple
 
+from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.control import decisions, predictions
 from diagc._solvers.hierarchy.control.answer import Answer, answer_of
 from diagc._solvers.hierarchy.control.members import Members
@@ -48,6 +49,13 @@ class Assessment(NamedTuple):
     fit_errors: tuple[float, float]
     before: Baseline | None
     least_truncation: float
+
+    @property
+    def likely(self) -> Errors:
+        """The errors by which the search steers. Those that it reports stay cautious."""
+        step, truncation, fit = self.predicted
+        share = tuning.LIKELY_SHARE[self.members.equations.rings_on]
+        return Errors(share * step, max(share * truncation, self.least_truncation), fit)
 
     def as_answer(self, question: Question) -> Answer:
         """Return it unconfirmed, with both its last change and the prediction as its error."""

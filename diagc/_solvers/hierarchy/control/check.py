@@ -80,10 +80,17 @@ class Check:
             return Errors(0.0, 1.0, 1 / tuning.AIM)
         if not decisions.is_surprise(change, rough.predicted):
             return by_truncation
-        shorter, closer = self._solved(rough.members), self._solved(self._refitted)
-        like_better = shorter if self.members.equations is rough.members.equations else closer
-        pairs = (rough.solution, shorter), (like_better, self._better), (shorter, closer)
-        causes = Errors(*(self._distance(*pair) for pair in pairs))
+        shorter = self._solved(rough.members)
+        of_steps = self._distance(rough.solution, shorter)
+        rest = max(self._distance(shorter, self._better), change - of_steps)
+        causes = Errors(of_steps, rest, 0.0)
+        is_refitted = self._refitted.equations is not rough.members.equations
+        if is_refitted and rest >= tuning.AIM * of_steps:
+            closer = self._solved(self._refitted)
+            like_better = shorter if self.members.equations is rough.members.equations else closer
+            # The same members can be far worse in other modes, which would count as two causes.
+            pairs = (like_better, self._better), (shorter, closer)
+            causes = Errors(of_steps, *(min(self._distance(*pair), rest) for pair in pairs))
         _log.info(
             "hierarchy: of these, %.2g came from the steps, %.2g from truncation and %.2g from "
             "the fit", *causes,

@@ -49,7 +49,7 @@ class Runner:
             coarser = settings.misfits / tuning.CLOSER
             settings = settings._replace(misfits=coarser, refit_count=MOST_REFITS)
             equations = self.fitted(settings)
-        error = max(self.question.allowed, tuning.NEGLIGIBLE)
+        error = tuning.FIRST_LOOSENESS * max(self.question.allowed, tuning.NEGLIGIBLE)
         return Setup(Members.smallest(equations), error / schedule.radians(schedule.frequency))
 
     def fitted(self, settings: FitSettings) -> Equations:

@@ -99,8 +99,8 @@ class Search:
             closer_settings(members.equations, *rough.fit_errors) is not None,
         )
         self._bound_work(rough.predicted.fit > tuning.WITHIN_REACH and not can_mend.fit)
-        if any(mend := decisions.to_mend(rough.predicted, can_mend)):
-            return self._improved(setup, rough, rough.predicted, mend, is_doubted=False)
+        if any(mend := decisions.to_mend(rough.likely, can_mend)):
+            return self._improved(setup, rough, rough.likely, mend, is_doubted=False)
 
         measured = self._checked(setup, rough)
         if not can_mend[worst := int(np.argmax(measured))]:
@@ -155,7 +155,7 @@ class Search:
     ) -> Setup:
         """Return the next round. `is_doubted` says that a check has belied the predictions."""
         members, left = rough.members, 0.0
-        self.baseline = rough.as_baseline(errors.truncation)
+        self.baseline = rough.as_baseline((errors if is_doubted else rough.predicted).truncation)
         fit_errors = (errors.fit, errors.fit) if is_doubted else rough.fit_errors
         if mend.fit and (settings := closer_settings(members.equations, *fit_errors)):
             _log.info("hierarchy: fitting more closely, and up to t = %.3g", settings.span)
@@ -171,7 +171,7 @@ class Search:
             else:  # no member outside has any source, so the set is complete
                 self._complete_size = len(members.lattice)
         tolerance = predictions.step_tolerance_after(
-            rough.found, setup.step_tolerance, rough.predicted.step, left
+            rough.found, setup.step_tolerance, rough.likely.step, left
         )
         if not is_doubted:
             return Setup(members, tolerance, setup.shortenings)
