@@ -11,7 +11,8 @@ from diagc._solvers.hierarchy.control import decisions, predictions
 from diagc._solvers.hierarchy.control.members import Members
 from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.equations import fits
-from diagc.baths import Modes, Ohmic
+from diagc._solvers.hierarchy.evolution import limit
+from diagc.baths import Drude, Modes, Ohmic
 
 LOWER = np.array([[0, 0], [1, 0]])
 
@@ -120,3 +121,28 @@ def test_a_thicket_of_undamped_modes(seed, t_max, tolerance):
     result = diagc.hierarchy(*problem, observables={"x": SX}, tolerance=tolerance, threads=1)
     assert result.stats["converged"]
     assert np.abs(result.expect["x"] - exact(result.times)).max() < result.total_error["x"].max()
+
+
+def test_a_change_that_only_unlike_modes_show_is_put_down_to_the_fit():
+    baths = [(Drude(2, 0.3, temperature=1), SX), (Drude(2, 0.3, temperature=0.5), SZ)]
+    problem = 0.5 * SZ + 0.2 * SX, baths, [1, 0], 0.5, 0.05
+    assert diagc.hierarchy(*problem, currents=True, max_members=2000).stats["converged"]
+
+
+@pytest.mark.parametrize("rate", [0.3, 1e-8])
+def test_a_limit_ends_early_only_if_no_slow_motion_is_left(monkeypatch, rate):
+    """Eight levels relax quickly, and exchange their population with a ninth at this rate."""
+    random, one = np.random.default_rng(0), np.eye(9)
+    h, mixing = (np.pad(random.normal(size=(8, 8)), (0, 1)) for _ in range(2))
+    h, out = h + h.T, np.sqrt(rate) * np.outer(one[8], one[0])
+    jumps = [0.15 * mixing, out, 0.5 * out.T]
+    generator = -1j * (np.kron(h, one) - np.kron(one, h))
+    for jump in jumps:
+        loss = jump.T @ jump / 2
+        generator += np.kron(jump, jump) - np.kron(loss, one) - np.kron(one, loss)
+    exact = np.linalg.svd(generator)[2][-1].conj().reshape(9, 9)
+    spaces = counted(monkeypatch, limit, "Krylov")
+    idle = Drude(0.1, 1, temperature=1), one
+    result = diagc.hierarchy(h, idle, one[0], 1, 1, jumps=jumps, tolerance=1e-2)
+    assert np.abs(result.steady_state - exact / exact.trace()).max() < 1e-4
+    assert spaces[-1].is_cut_short == (rate > 1e-3)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from diagc._model.request import Request
+from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.schedule import Schedule
 from diagc._solvers.hierarchy.evolution.grid import turning_stage
 from diagc._solvers.hierarchy.evolution.passes import probe_of
@@ -141,6 +142,12 @@ class Question:
         if self.request.is_hermitian:
             return np.asarray((states + states.conj().swapaxes(-1, -2)) / 2)
         return states
+
+    @property
+    def negligible(self) -> float:
+        """The norm of an error of all members that counts for no result."""
+        of_currents = _LEAST_CURRENT * self.tolerance if self.request.currents else math.inf
+        return tuning.NEGLIGIBLE * min(self.allowed, self.tolerance, of_currents)
 
     def current_tolerance(self, currents: Reals, gross_flow: float) -> float:
         """Return the error that a heat current may have."""

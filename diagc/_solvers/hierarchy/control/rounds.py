@@ -8,11 +8,16 @@ import numpy as np
 
 from diagc._solvers.hierarchy.control.question import Question, Solution
 from diagc._solvers.hierarchy.emission.energies import bath_energies
-from diagc._solvers.hierarchy.evolution.currents import Flows, heat_currents, with_currents
+from diagc._solvers.hierarchy.evolution.currents import (
+    Flows,
+    heat_currents,
+    steady_currents,
+    with_currents,
+)
 from diagc._solvers.hierarchy.evolution.grid import Grid, Pacing
 from diagc._solvers.hierarchy.evolution.hierarchy import Hierarchy
 from diagc._solvers.hierarchy.evolution.importance import Sizes, sizes_of
-from diagc._solvers.hierarchy.evolution.passes import Pass, backward_pass, forward_pass
+from diagc._solvers.hierarchy.evolution.passes import NO_GAIN, Pass, backward_pass, forward_pass
 from diagc._support.arrays import Matrix
 
 GridFinder = Callable[[Hierarchy, Matrix, Pacing], Grid]
@@ -46,12 +51,7 @@ def solve_round(
     question: Question, hierarchy: Hierarchy, step_tolerance: float, find: GridFinder
 ) -> Round:
     """`step_tolerance` is the error that one step may add to the results."""
-    flows = _flows(question, hierarchy, step_tolerance)
-    probe = hierarchy.lattice.observing(question.probe)
-    if flows.values.size:
-        probe = with_currents(hierarchy, question.probe, flows.gross)
-    backward = backward_pass(hierarchy, probe)
-    forward = forward_pass(hierarchy, step_tolerance, backward.gains, measures=True)
+    forward, backward, flows = _passes(question, hierarchy, step_tolerance)
     solution, error = None, math.inf
     if np.isfinite([*forward.errors, *backward.errors]).all():
         grid = _grid_of(hierarchy, forward) or find(
@@ -75,11 +75,42 @@ def solve_again(
     )
     grid = forward = None
     if schedule.branches == 1 or schedule.has_limit:
-        forward = forward_pass(hierarchy, step_tolerance, pacing.backward, measures=False)
+        forward = _forward(question, hierarchy, step_tolerance, like.backward, measures=False)
         grid = _grid_of(hierarchy, forward)
     grid = grid or find(hierarchy, question.observables, pacing)
-    solution = _solution(question, grid, _flows(question, hierarchy, step_tolerance))
+    solution = _solution(question, grid, _flows(question, hierarchy, step_tolerance, forward))
     return _with_energies(solution, hierarchy, step_tolerance), forward
+
+
+def _passes(
+    question: Question, hierarchy: Hierarchy, step_tolerance: float
+) -> tuple[Pass, Pass, Flows]:
+    """The currents' scale goes into the backward pass, which sets the steps of the forward one."""
+    forward, stages = None, question.schedule.stages
+    if question.request.currents and stages[-1].is_infinite:
+        # Most limits do not depend on the way to them, so this can be the forward pass too.
+        forward = forward_pass(hierarchy, step_tolerance, [NO_GAIN] * len(stages), measures=True)
+    flows = _flows(question, hierarchy, step_tolerance, forward)
+    probe = hierarchy.lattice.observing(question.probe)
+    if flows.values.size:
+        probe = with_currents(hierarchy, question.probe, flows.gross)
+    backward = backward_pass(hierarchy, probe)
+    if forward is None:
+        forward = _forward(question, hierarchy, step_tolerance, backward, measures=True)
+    elif math.isinf(backward.forgetting) and math.isfinite(flows.error + backward.errors.sum()):
+        forward = _forward(question, hierarchy, step_tolerance, backward, measures=True)
+        flows = _flows(question, hierarchy, step_tolerance, forward)._replace(gross=flows.gross)
+    return forward, backward, flows
+
+
+def _forward(
+    question: Question, hierarchy: Hierarchy, step_tolerance: float, backward: Pass, measures: bool
+) -> Pass:
+    drift = 0.0
+    if math.isfinite(backward.forgetting):
+        slowest = max(backward.forgetting, hierarchy.equations.fits.longest_life)
+        drift = question.negligible / slowest
+    return forward_pass(hierarchy, step_tolerance, backward.gains, measures, drift)
 
 
 def _with_energies(
@@ -92,9 +123,14 @@ def _with_energies(
     return found and solution._replace(energies=found.values, energy_scale=found.scale)
 
 
-def _flows(question: Question, hierarchy: Hierarchy, step_tolerance: float) -> Flows:
+def _flows(
+    question: Question, hierarchy: Hierarchy, step_tolerance: float, forward: Pass | None
+) -> Flows:
     if not question.request.currents:
         return Flows(np.zeros((0, 0)), 1.0, 0.0)
+    if question.schedule.stages[-1].is_infinite:
+        assert forward is not None
+        return steady_currents(hierarchy, forward.last, forward.errors[-1])
     return heat_currents(hierarchy, step_tolerance)
 
 

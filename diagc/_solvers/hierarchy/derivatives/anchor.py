@@ -99,7 +99,8 @@ class Anchor:
         self.setups = runner.setups
         if self.is_confirmed:
             assert self._search.latest is not None
-            self._round = self._search.latest
+            found = self._search.latest  # a nearby problem may relax far more slowly
+            self._round = found._replace(backward=found.backward._replace(forgetting=math.inf))
             gains = self._round.backward.gains
             if len((better := self.setups[-1]).members.lattice) < fewest:
                 most = min(fewest + 1, max_members or 2 * fewest)  # members join in pairs

@@ -1,5 +1,6 @@
 """One search for all nodes, which it makes on the mean of a few of them."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -101,6 +102,7 @@ def _together(passes: list[Pass]) -> Pass:
     return passes[0]._replace(
         gains=np.max([each.gains for each in passes], axis=0).tolist(),
         slowest=max(each.slowest for each in passes),
+        forgetting=math.inf,  # another node may relax far more slowly
         lasting=max(each.lasting for each in passes),
         decays=[decay for each in passes for decay in each.decays],
     )

@@ -60,6 +60,13 @@ class Fits(NamedTuple):
     frequency: float
     dephasing: list[float]
 
+    @property
+    def longest_life(self) -> float:
+        """The time in which the slowest mode decays by one e-fold."""
+        rates = (fit.realisation.poles.real.min(initial=math.inf) for fit in self.fits)
+        slowest = float(min(rates, default=math.inf))
+        return 1 / slowest if slowest > 0 else math.inf
+
 
 class _Table(NamedTuple):
     """A bath's C(t), with what all its fits share. `heat` and `memory` are as in `Fit`.

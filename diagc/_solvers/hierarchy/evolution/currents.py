@@ -36,8 +36,16 @@ class Flows(NamedTuple):
     error: float
 
 
+def steady_currents(hierarchy: Hierarchy, limit: Matrix, error: float) -> Flows:
+    """Return the currents in a limit of the last wait, which is off by this error."""
+    rows, mixing = _first_arcs(hierarchy)
+    if not math.isfinite(error):
+        limit = np.zeros((rows.max() + 1, *limit.shape[1:]), np.complex128)
+    return _flows(hierarchy.equations, [np.tensordot(mixing, limit[rows], 1)], error)
+
+
 def heat_currents(hierarchy: Hierarchy, step_tolerance: float) -> Flows:
-    """Evolve a schedule for the currents in its last wait, which may follow an infinite one."""
+    """Return the currents in a finite last wait, which may follow an infinite one."""
     equations = hierarchy.equations
     schedule, (*earlier, stage) = equations.schedule, equations.schedule.stages
     rows, mixing = _first_arcs(hierarchy)
@@ -48,23 +56,21 @@ def heat_currents(hierarchy: Hierarchy, step_tolerance: float) -> Flows:
         )
         state, residual = settled.state, settled.residual
     state = stage.left @ state @ stage.right
-    expected = _expected_flow(equations)
-    if stage.is_infinite:
-        relaxed = hierarchy.relaxed(index, state, step_tolerance, adjoint=False, measures=False)
-        sums, error = [np.tensordot(mixing, relaxed.state[rows], 1)], relaxed.residual
-    else:
-        # A current reads the first arcs, also those that decay too fast to matter to rho.
-        norm = max(each.norm for each in schedule.system.reservoirs)
-        readings = norm * np.linalg.norm(mixing[1 + len(mixing) // 2 :], axis=0)
-        weights = hierarchy.weights[0].copy()
-        weights[rows, 0] += (readings / expected) ** 2
-        watchful = replace(hierarchy, weights=(weights, weights))
-        evolution, sums = watchful.evolution(index, state, 0.0, step_tolerance), []
-        for delay, blocks in zip(stage.delays, evolution.states(stage.delays, rows), strict=True):
-            sums.append(np.tensordot(mixing, hierarchy.turned(index, blocks, delay, rows=rows), 1))
-        error = evolution.error
-    error += residual
-    values, gross = _currents(equations, stage.sector.embedded(np.array(sums)))
+    # A current reads the first arcs, also those that decay too fast to matter to rho.
+    norm = max(each.norm for each in schedule.system.reservoirs)
+    readings = norm * np.linalg.norm(mixing[1 + len(mixing) // 2 :], axis=0)
+    weights = hierarchy.weights[0].copy()
+    weights[rows, 0] += (readings / _expected_flow(equations)) ** 2
+    watchful = replace(hierarchy, weights=(weights, weights))
+    evolution, sums = watchful.evolution(index, state, 0.0, step_tolerance), []
+    for delay, blocks in zip(stage.delays, evolution.states(stage.delays, rows), strict=True):
+        sums.append(np.tensordot(mixing, hierarchy.turned(index, blocks, delay, rows=rows), 1))
+    return _flows(equations, sums, evolution.error + residual)
+
+
+def _flows(equations: Equations, sums: list[Matrix], error: float) -> Flows:
+    expected, sector = _expected_flow(equations), equations.schedule.stages[-1].sector
+    values, gross = _currents(equations, sector.embedded(np.array(sums)))
     # A small hierarchy may have no flow at all, which would leave its currents without a scale.
     gross = max(gross, expected / 100) if math.isfinite(error) else expected
     return Flows(values, gross, error * max(1, expected / gross))

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.system import ROUNDING
 from diagc._solvers.hierarchy.evolution.cycle import find_cycle, generic_state, recorded_steps
-from diagc._solvers.hierarchy.evolution.limit import Limit, find_limit
+from diagc._solvers.hierarchy.evolution.limit import Limit, Shortcut, find_limit
 from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc._solvers.hierarchy.evolution.stepping import Evolution
 from diagc._support.arrays import Matrix, Reals
@@ -45,6 +45,8 @@ class Relaxed(NamedTuple):
         residual: how far the state may still be from the limit.
         squared_norms: of the way there, and of the limit or, backward, of all that decays.
         slowest, lasting: as in `Limit`.
+        forgetting: backward, the time of one e-fold, if the wait has made the observable a plain
+            number. No slower motion can then have been overlooked.
     """
 
     state: Matrix
@@ -54,6 +56,7 @@ class Relaxed(NamedTuple):
     decay: Decay
     slowest: float
     lasting: float
+    forgetting: float = math.inf
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,10 +145,21 @@ class Hierarchy:
         return roots * np.exp(-1j * delays[:, None, None] * self._gaps[index])
 
     def relaxed(
-        self, index: int, state: Matrix, tolerance: float, adjoint: bool, measures: bool
-    ) -> Relaxed:
-        """Return the limit of a stage's wait."""
+        self, index: int, state: Matrix, tolerance: float, adjoint: bool, measures: bool,
+        drift: float = 0.0, plainness: float = 0.0,
+    ) -> Relaxed:  # fmt: skip
+        """Return the limit of a stage's wait.
+
+        It is found down to rounding, since a motion that is very slow shows only there. Two things
+        end that sooner: a state that changes by less than `drift` for each unit of time, and an
+        observable that is within `plainness` of a multiple of the identity.
+        """
         periods = self.equations.schedule.stages[index].motion.periods
+        shortcut = Shortcut(drift)
+        if plainness:
+            # Whether it is that near is tested, so the drift only says when to look.
+            is_plain = partial(self._is_plain, index, plainness)
+            shortcut = Shortcut(plainness * self.equations.fits.frequency / _SETTLING, is_plain)
         settling = math.prod(periods) if periods else _SETTLING / self.equations.fits.frequency
         clock = settling if periods and adjoint else 0.0
         evolution = self.evolution(index, state, clock, tolerance, adjoint, measures)
@@ -155,7 +169,7 @@ class Hierarchy:
         if math.isfinite(error) and periods:
             limits = self._cycles(index, evolution, state, tolerance, adjoint)
         elif math.isfinite(error):
-            limits = [self._limit(index, evolution, stepper) for stepper in evolution.steppers]
+            limits = [self._limit(index, evolution, x, shortcut) for x in evolution.steppers]
         if not limits:
             return Relaxed(state, math.inf, math.inf, 2 * squared_norms, Decay(0.0, 0.0), 0.0, 0.0)
 
@@ -195,6 +209,7 @@ class Hierarchy:
         turning = float(np.linalg.norm(self.lattice.rho(state, adjoint)[self._gaps[index] != 0]))
         if periods and periods[1] > 1 and not adjoint:
             turning = max(turning, self._change_in(index, state, periods[0]))
+        forgets = plainness and not periods and all(shortcut.accepts(x.state) for x in limits)
         return Relaxed(
             state,
             error,
@@ -203,9 +218,17 @@ class Hierarchy:
             decay,
             slowest,
             max(turning, *(limit.lasting for limit in limits)),
+            max(slowest, window) if forgets else math.inf,
         )
 
-    def _limit(self, index: int, evolution: Evolution, stepper: Any) -> Limit:
+    def _is_plain(self, index: int, distance: float, observable: Reals) -> bool:
+        """Whether these slots are within this distance of a multiple of the identity."""
+        sector, rest = self.equations.schedule.stages[index].sector, observable.copy()
+        diagonal = rest[: self.lattice.slots.readings, sector.coherences : sector.coordinates]
+        diagonal -= diagonal.sum() / max(diagonal.size, 1)
+        return bool(np.linalg.norm(rest) <= distance)
+
+    def _limit(self, index: int, evolution: Evolution, stepper: Any, shortcut: Shortcut) -> Limit:
         step = min(stepper.wanted, stepper.longest) / self._step_scale
         step = min(step, _LONGEST_TURN / self.equations.fits.frequency)
 
@@ -214,9 +237,8 @@ class Hierarchy:
 
         fastest = self.equations.schedule.stages[index].motion.frequency
         stiffness = max(step * fastest / _ROUNDING_MARGIN, 1)
-        return find_limit(
-            stepper, stepper.state.copy(), 0.7 * step, self._vectors(stepper), advance, stiffness
-        )
+        start, most = stepper.state.copy(), self._vectors(stepper)
+        return find_limit(stepper, start, 0.7 * step, most, advance, stiffness, shortcut)
 
     def _cycles(
         self, index: int, evolution: Evolution, start: Matrix, tolerance: float, adjoint: bool

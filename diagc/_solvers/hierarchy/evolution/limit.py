@@ -18,11 +18,25 @@ ROUNDING = 3e-14  # a motion that changes the state by less than this in P count
 _LARGEST_GAIN = 30.0  # of P; beyond it the steps are too long, or else the hierarchy is unstable
 HALVINGS = 3
 RESTARTS = 12
+# Until the residual has fallen to this share, one pass of Gram and Schmidt keeps half the digits.
+_STILL_ORTHOGONAL = 1e-4
 _UNDAMPED = 1e-8  # the decay for each radian, below which an oscillation goes on for ever
 
 
 class Unstable(Exception):  # noqa: N818 (no error)
     """P makes some vector much longer."""
+
+
+class Shortcut(NamedTuple):
+    """Lets the search for a limit end before only rounding is left.
+
+    Attributes:
+        drift: the change of the state for each unit of time, below which it may end.
+        accepts: whether it does end, with this state.
+    """
+
+    drift: float = 0.0
+    accepts: Callable[[Reals], bool] = lambda state: True
 
 
 class Limit(NamedTuple):
@@ -48,7 +62,7 @@ class Limit(NamedTuple):
 
 def find_limit(
     stepper: Any, start: Reals, step: float, most_vectors: int, advance: Callable[[float], None],
-    stiffness: float = 1.0,
+    stiffness: float, shortcut: Shortcut,
 ) -> Limit:  # fmt: skip
     """`advance(t)` takes `stepper` on by the time t, and `step` is about its longest stable one.
 
@@ -64,13 +78,19 @@ def find_limit(
         advance(steps * step)
         return np.asarray(vector - stepper.state.ravel())
 
+    def accepts(change: Reals) -> bool:
+        return shortcut.accepts((state - change).reshape(start.shape))
+
     state, halvings = start.ravel().copy(), 0
     transient, later = np.zeros(start.size), np.zeros(start.size)
     floor, slowest, lasting, error = ROUNDING * np.linalg.norm(start), 0.0, 0.0, math.inf
     floor *= stiffness
     for _ in range(RESTARTS):
         try:
-            space = Krylov(change, change(state), floor * math.sqrt(steps), most_vectors)
+            space = Krylov(
+                change, change(state), floor * math.sqrt(steps), most_vectors,
+                shortcut.drift * steps * step, accepts,
+            )  # fmt: skip
         except Unstable:
             if (halvings := halvings + 1) > HALVINGS:
                 error = math.inf
@@ -88,7 +108,7 @@ def find_limit(
         rates, shapes = np.linalg.eig(space.matrix[:-1])
         gains = np.abs(1 - rates)
         error = space.residual / np.abs(rates).min()
-        if space.residual <= space.floor:
+        if space.residual <= space.floor or space.is_cut_short:
             slowest = max(
                 slowest,
                 steps
@@ -97,7 +117,9 @@ def find_limit(
             )
             amplitudes = np.linalg.lstsq(shapes, decaying, rcond=None)[0]
             is_slow = (gains > 0.3) & (rates.imag > 0)
-            slow = (shapes * amplitudes).T[is_slow] @ space.vectors
+            is_slow &= not space.is_cut_short  # what forgets every start lets nothing last
+            slow = (shapes * amplitudes).T[is_slow]
+            slow = slow.real @ space.vectors + 1j * (slow.imag @ space.vectors)
             lasting = max([0.0, *(_lasting(stepper, each.reshape(start.shape)) for each in slow)])
             if stiffness > 1:  # rounding then hides in the slope what P still shows
                 sizes = np.linalg.norm(slow, axis=1)
@@ -122,33 +144,43 @@ def _lasting(stepper: Any, motion: np.ndarray) -> float:
 
 
 class Krylov:
-    """An orthonormal basis of r, B r, B^2 r, ..., long enough to solve B x = r down to `floor`."""
+    """An orthonormal basis of r, B r, B^2 r, ..., long enough to solve B x = r down to `floor`.
+
+    Once the residual is below `enough`, it is cut short if `accepts` takes that x.
+    """
 
     def __init__(
-        self, change: Callable[[Reals], Reals], residual: Reals, floor: float, most: int
-    ) -> None:
-        self.floor, self.size = floor, 0
+        self, change: Callable[[Reals], Reals], residual: Reals, floor: float, most: int,
+        enough: float = 0.0, accepts: Callable[[Reals], bool] = lambda x: True,
+    ) -> None:  # fmt: skip
+        self.floor, self.size, self.is_cut_short = floor, 0, False
         self.residual = norm = float(np.linalg.norm(residual))
         if not norm <= _LARGEST_GAIN * floor / ROUNDING:
             raise Unstable
         vectors, matrix = np.empty((most + 1, len(residual))), np.zeros((most + 1, most))
         vectors[0] = residual / (norm or 1)
         null = np.ones(1)  # of the transposed matrix; its norm gives the residual of least squares
-        while self.residual > floor and self.size < most:
+        self.vectors, self.matrix, self.first = vectors[:0], matrix[:1, :0], norm * null
+        while self.residual > floor and self.size < most and not self.is_cut_short:
             n = self.size = self.size + 1
             vector = change(vectors[n - 1])
-            if not np.linalg.norm(vector) < _LARGEST_GAIN:
+            if not (before := np.linalg.norm(vector)) < _LARGEST_GAIN:
                 raise Unstable
             for _ in range(2):
                 overlaps = vectors[:n] @ vector
                 vector -= overlaps @ vectors[:n]
                 matrix[:n, n - 1] += overlaps
-            matrix[n, n - 1] = length = max(float(np.linalg.norm(vector)), 1e-100)
-            vectors[n] = vector / length
+                length = max(float(np.linalg.norm(vector)), 1e-100)
+                if length * self.residual > _STILL_ORTHOGONAL * before * norm:
+                    break
+            matrix[n, n - 1], vectors[n] = length, vector / length
             null = np.append(null, -(null @ matrix[:n, n - 1]) / length)
             self.residual = norm / float(np.linalg.norm(null))
-        self.vectors, self.matrix = vectors[: self.size], matrix[: self.size + 1, : self.size]
-        self.first = norm * np.eye(self.size + 1)[0]
+            self.vectors, self.matrix = vectors[:n], matrix[: n + 1, :n]
+            self.first = np.append(self.first, 0)
+            if floor < self.residual <= enough:
+                self.is_cut_short = accepts(self.solve(self.first) @ self.vectors)
+                enough = self.residual / 3
         if self._has_growth:  # the evolution leaves such a fixed point, as a laser's vacuum
             raise Unstable
 

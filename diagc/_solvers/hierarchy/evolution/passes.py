@@ -12,6 +12,7 @@ import numpy as np
 
 from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._numerics.piecewise import union
+from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.schedule import Schedule, Stage
 from diagc._solvers.hierarchy.evolution.hierarchy import Decay, Hierarchy
 from diagc._solvers.hierarchy.evolution.reading import last_roots
@@ -20,7 +21,7 @@ from diagc._support.operators import frobenius, norm_of
 
 _MIXED_DELAYS = 12
 _GOLDEN = (math.sqrt(5) - 1) / 2
-_NO_GAIN = 1e-100  # stands for zero, and can be divided by
+NO_GAIN = 1e-100  # stands for zero, and can be divided by
 
 
 class Pass(NamedTuple):
@@ -37,6 +38,7 @@ class Pass(NamedTuple):
         steps: going forward, how many the finite waits took.
         last: going forward, all slots after the last delay, in the rotating frame.
         decays: going forward, that of each infinite wait, beside the size of its start.
+        forgetting: going backward, that of `Relaxed`, if the last wait is infinite.
     """
 
     squared_norms: list[list[Reals]]
@@ -49,6 +51,7 @@ class Pass(NamedTuple):
     steps: int = 0
     last: Matrix = np.zeros(0, np.complex128)
     decays: Sequence[Decay] = ()
+    forgetting: float = math.inf
 
 
 def probe_of(schedule: Schedule, observables: Matrix, is_hermitian: bool) -> Matrix:
@@ -76,10 +79,15 @@ def backward_pass(hierarchy: Hierarchy, probe: Matrix) -> Pass:
     """`probe` is the observable, as a state of the last stage."""
     stages = hierarchy.equations.schedule.stages
     state, squared_norms, gains, slowest, errors = probe, [], [], 0.0, []
-    ends = []
+    ends, forgetting = [], math.inf
+    plainness = tuning.NEGLIGIBLE / 2 * hierarchy.equations.schedule.tolerance
+    plainness *= min(float(np.linalg.norm(probe[0])), 1)
     for index, stage in reversed(list(enumerate(stages))):
         if stage.is_infinite:
-            relaxed = hierarchy.relaxed(index, state, math.inf, adjoint=True, measures=True)
+            relaxed = hierarchy.relaxed(
+                index, state, math.inf, True, True, plainness=plainness * (stage is stages[-1])
+            )
+            forgetting = min(forgetting, relaxed.forgetting)
             state, slowest = relaxed.state, max(slowest, relaxed.slowest)
             squared_norms.append(relaxed.squared_norms)
             gains.append(_gain(stage, state))
@@ -100,13 +108,18 @@ def backward_pass(hierarchy: Hierarchy, probe: Matrix) -> Pass:
             errors.append(evolution.error)
         ends.append(state[0])
         state = stage.left.T @ state @ stage.right.T if index else state
-    return Pass(squared_norms[::-1], gains[::-1], slowest, 0.0, ends[::-1], np.array(errors))
+    found = Pass(squared_norms[::-1], gains[::-1], slowest, 0.0, ends[::-1], np.array(errors))
+    return found._replace(forgetting=forgetting)
 
 
 def forward_pass(
-    hierarchy: Hierarchy, step_tolerance: float, gains: list[float], measures: bool
-) -> Pass:
-    """`step_tolerance` is the error that one step may add, given the backward `gains`."""
+    hierarchy: Hierarchy, step_tolerance: float, gains: list[float], measures: bool,
+    drift: float = 0.0,
+) -> Pass:  # fmt: skip
+    """`step_tolerance` is the error that one step may add, given the backward `gains`.
+
+    A last wait that is infinite may leave this `drift` for each unit of time, beside its start.
+    """
     schedule, lattice = hierarchy.equations.schedule, hierarchy.lattice
     state, squared_norms, sizes = (
         _mixed(lattice, schedule.starts[:, None], len(schedule.starts)),
@@ -117,10 +130,11 @@ def forward_pass(
     ends, decays = [], []
     for index, (stage, gain) in enumerate(zip(schedule.stages, gains, strict=True)):
         state = stage.left @ state @ stage.right
-        sizes.append(max(float(np.linalg.norm(lattice.rho(state))), _NO_GAIN))
+        sizes.append(max(float(np.linalg.norm(lattice.rho(state))), NO_GAIN))
         tolerance = step_tolerance / gain
         if stage.is_infinite:
-            relaxed = hierarchy.relaxed(index, state, tolerance, adjoint=False, measures=measures)
+            allowed = drift * min(sizes[-1], 1) * (stage is schedule.stages[-1])
+            relaxed = hierarchy.relaxed(index, state, tolerance, False, measures, allowed)
             state, slowest = relaxed.state, max(slowest, relaxed.slowest)
             lasting = max(lasting, relaxed.lasting / sizes[-1])
             decays.append(relaxed.decay._replace(size=relaxed.decay.size / sizes[-1]))
@@ -146,7 +160,7 @@ def forward_pass(
 
 
 def _gain(stage: Stage, state: Matrix) -> float:
-    return max(float(np.linalg.norm(_without_identity(stage, state[:1]))), _NO_GAIN)
+    return max(float(np.linalg.norm(_without_identity(stage, state[:1]))), NO_GAIN)
 
 
 def _without_identity(stage: Stage, blocks: Matrix) -> Matrix:
