@@ -29,13 +29,19 @@ template <typename T> static inline void krogstad(T rate, double h, T* c) {
     c[B1] = one - 3.0 * two + 4.0 * three, c[B2] = 2.0 * two - 4.0 * three, c[B4] = 4.0 * three - two;
 }
 
+template <typename T> static inline void of_member(T rate, double h, T* c) {
+    krogstad(rate, h, c);
+    const T within_u = c[E_HALF] * c[A21];
+    c[C2] = c[B2] / c[A32], c[C41] = c[A41] - within_u, c[C1] = c[B1] + c[B2] - within_u;
+}
+
 // `decays` has each single's rate, and the real and imaginary part of each pair's.
 static inline void set_coefficients(const Step& s, const double* decays, double h) {
     for (int slot = 0; slot < s.singles; slot++)
-        krogstad(decays[slot], h, s.coefficients + (size_t)slot * COEFFICIENTS);
+        of_member(decays[slot], h, s.coefficients + (size_t)slot * COEFFICIENTS);
     for (int slot = s.singles; slot < s.slots; slot += 2) {
         Complex c[COEFFICIENTS];
-        krogstad(Complex(decays[slot], decays[slot + 1]), h, c);
+        of_member(Complex(decays[slot], decays[slot + 1]), h, c);
         double* parts = s.coefficients + (size_t)slot * COEFFICIENTS;
         for (int i = 0; i < COEFFICIENTS; i++) parts[i] = c[i].real(), parts[COEFFICIENTS + i] = c[i].imag();
     }

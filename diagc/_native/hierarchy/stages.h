@@ -46,7 +46,7 @@ static void combine(const Step& step, int first, int end, const double* slopes, 
     for (int slot = first; slot < end; slot += T::SLOTS, slopes += T::SLOTS * size) {
         double c[T::SLOTS * COEFFICIENTS];
         memcpy(c, s.coefficients + (size_t)slot * COEFFICIENTS, sizeof c);
-        for (int j = 0; j < size; j += T::WIDTH) {
+        for (int j = 0; j < s.generator.coordinates; j += T::WIDTH) {
             const size_t at = (size_t)slot * size + j;
             auto get = [&](const double* array) { return T::load(array + at, size); };
             auto put = [&](double* array, const T& x) { x.save(array + at, size); };
@@ -57,24 +57,25 @@ static void combine(const Step& step, int first, int end, const double* slopes, 
             const T k = T::load(slopes + j, size);
             if constexpr (PASS == SECOND) {
                 put(s.v, get(s.u) + (k - get(s.k1)).times(c + A32));
-                put(s.next, k);
             } else if constexpr (PASS == THIRD) {
-                const T y = get(s.y), k1 = get(s.k1), decayed = y.times(c + E_WHOLE);
-                put(s.u, decayed + k1.times(c + A41) + k.times(c + A43));
-                put(s.next, decayed + k1.times(c + B1) + (get(s.next) + k).times(c + B2));
-                if (s.duration) put(s.squared_norms, get(s.squared_norms) + y.squares(s.duration));
+                const T u = get(s.u), k1 = get(s.k1), decayed = u.times(c + E_HALF);
+                put(s.u, decayed + k1.times(c + C41) + k.times(c + A43));
+                put(s.next, decayed + k1.times(c + C1) + (get(s.v) - u).times(c + C2) + k.times(c + B2));
+                if (s.duration) put(s.squared_norms, get(s.squared_norms) + get(s.y).squares(s.duration));
             } else if constexpr (PASS == FOURTH) {
                 put(s.next, get(s.next) + k.times(c + B4));
                 put(s.v, k);
             } else {
                 const auto error = (k - get(s.v)).times(c + B4).squares(1).folded();
-                const auto norm = get(s.next).squares(1).folded();
+                const T next = get(s.next);
+                const auto norm = next.squares(1).folded();
                 const double matters = s.weights[2 * slot], smallness = s.weights[2 * slot + 1];
                 totals[ERROR] = totals[ERROR] + matters * error;
                 totals[NORM] = totals[NORM] + matters * norm;
                 totals[RELATIVE_ERROR] = totals[RELATIVE_ERROR] + smallness * error;
                 totals[RELATIVE_NORM] = totals[RELATIVE_NORM] + smallness * norm;
                 put(s.v, k);
+                put(s.u, next.times(c + E_HALF) + k.times(c + A21));
             }
         }
     }

@@ -18,6 +18,11 @@ enum Pass {
     READ,    // likewise, after a step: finds rho within it
 };
 enum Coefficient { E_HALF, A21, A32, E_WHOLE, A41, A43, B1, B2, B4, COEFFICIENTS };
+// A large hierarchy waits for its memory. So the members do not store k2 or read y again, and next
+// takes the place of k1. With these in place of three coefficients, their THIRD pass finds
+// u = E(h/2) u + C41 k1 + A43 k3 and next = E(h/2) u + C1 k1 + C2 (v - u) + B2 k3.
+// Their CHECK also does the FIRST pass of the next step, in case that has the same length.
+constexpr int C2 = E_WHOLE, C41 = A41, C1 = B1;
 enum Sum { ERROR, NORM, RELATIVE_ERROR, RELATIVE_NORM, SUMS };
 
 constexpr int PANEL = 8, EIGEN_ARRAYS = 20;

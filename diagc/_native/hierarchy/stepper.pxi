@@ -48,6 +48,7 @@ cdef extern from "team.h" nogil:
     cdef cppclass Team:
         void start(const Step* step, TilePass members, TilePass copies, int threads, double* work, size_t each)
         void run(int which)
+        void run_copies(int which)
         void stop()
 
 cdef double SAFETY = 0.85  # the next step aims this far below the longest that would pass
@@ -79,10 +80,12 @@ cdef class Stepper:
     cdef object copies
     cdef const double[::1] decays
     cdef double[:, ::1] work
+    cdef double[::1] first_slope  # of rho, since a step overwrites k1
     cdef double length  # of the step that the coefficients are for
     cdef double unmeasured  # the time since the squared_norms last gained
     cdef double stop, stretch  # where the steps must next end, and from how far they set out for it
     cdef bint has_slope, is_in_eigenbasis
+    cdef bint has_stage  # whether u is what FIRST would make it
     cdef int threads
 
     cdef public double tolerance, relative_tolerance, least_norm, noise
@@ -119,11 +122,11 @@ cdef class Stepper:
         g.row_starts, g.columns = first_int(matrices.row_starts), first_int(matrices.columns)
 
         # The gap keeps the copies from falling on the same sets of the cache.
-        copies = aligned(5 * (slots * size + 72)).reshape(5, -1)
+        copies = aligned(4 * (slots * size + 72)).reshape(4, -1)
         coefficients, sums = np.zeros(slots * COEFFICIENTS), np.zeros(SUMS * (slots // TILE + 1))
         self.step.y, self.step.k1 = writable(copies[0]), writable(copies[1])
         self.step.u, self.step.v = writable(copies[2]), writable(copies[3])
-        self.step.next = writable(copies[4])
+        self.step.next, self.first_slope = self.step.k1, np.zeros(size)
         self.step.coefficients, self.step.sums = writable(coefficients), writable(sums)
         if measures:
             self.squared_norms = aligned(slots * size).reshape(slots, size)
@@ -177,6 +180,7 @@ cdef class Stepper:
             self.move_to(self.time)
             self.start(&team, self.plain_function, 1)
             team.run(SLOPE)
+        self.has_stage = False
         return self.view(self.step.k1)
 
     def advance(
@@ -234,10 +238,16 @@ cdef class Stepper:
             self.length = basis.length = h
         if self.move_to(self.time) * h > 0.01 * self.tolerance or not self.has_slope:
             team.run(SLOPE)
-            self.has_slope, basis.has_moved = True, False
+            self.has_slope, self.has_stage, basis.has_moved = True, False, False
+        if self.outputs < len(times):
+            for i in range(self.step.generator.coordinates):
+                self.first_slope[i] = self.entry(self.step.k1, i)
         self.step.duration = (self.unmeasured or h / 2) if self.step.squared_norms else 0
         self.unmeasured = 1e-300  # a step that is tried again adds nothing to the squared_norms
-        team.run(FIRST)
+        if self.has_stage and not basis.has_new_length:
+            team.run_copies(FIRST)
+        else:
+            team.run(FIRST)
         basis.has_moved = False
         self.move_to((self.time + later) / 2)
         team.run(SECOND)
@@ -267,6 +277,7 @@ cdef class Stepper:
         if not excess <= 1:
             self.wanted = h * (factor if factor > MOST_SHRINKAGE else MOST_SHRINKAGE)
             self.is_unstable = self.time + self.direction * self.wanted == self.time
+            self.has_slope = self.is_in_eigenbasis  # which has a k1 of its own
             return
         if factor < SAFETY * 1.05:
             self.wanted = h * factor
@@ -275,8 +286,8 @@ cdef class Stepper:
 
         self.error += error
         self.write_outputs(later, self.error + CUBIC_SHARE * error, times, roots, errors)
-        self.step.y, self.step.next = self.step.next, self.step.y
-        self.step.k1, self.step.v = self.step.v, self.step.k1
+        self.step.y, self.step.k1, self.step.v = self.step.next, self.step.v, self.step.y
+        self.step.next, self.has_stage = self.step.k1, not self.is_in_eigenbasis
         if self.step.side:
             self.side.accept()
         self.time, self.unmeasured, basis.has_moved = later, h, True
@@ -320,7 +331,7 @@ cdef class Stepper:
                     start = self.entry(self.step.y, j)
                     rise = self.entry(self.step.next, j) - start
                     roots[self.outputs, j] = start + x * rise + x * (1 - x) * (
-                        (1 - x) * (h * self.entry(self.step.k1, j) - rise)
+                        (1 - x) * (h * self.first_slope[j] - rise)
                         - x * (h * self.entry(self.step.v, j) - rise)
                     )
             errors[self.outputs] = error if x > 0 else 0

@@ -83,9 +83,13 @@ class Team {
             members[i].is_running = !pthread_create(&members[i].thread, nullptr, serve, members + i);
     }
 
+    void run_copies(int which) {
+        if (step->side) share(for_copies, which, step->side->groups * step->side->tiles_of_group());
+    }
+
     // The side arcs go first, since those that close add to the members' slopes.
     void run(int which) {
-        if (step->side) share(for_copies, which, step->side->groups * step->side->tiles_of_group());
+        run_copies(which);
         share(for_members, which, (step->slots + TILE - 1) / TILE);
     }
 

@@ -28,8 +28,8 @@ from diagc._support.cpus import check_room
 from diagc._support.operators import as_factor, identity, moved_pattern, norm_of
 from diagc._support.sparse import FEW_LEVELS
 
-# Of each slot: five in a stepper and one of squared norms. A complex state has two such parts.
-LEAST_COPIES = 6
+# Of each slot: four in a stepper and one of squared norms. A complex state has two such parts.
+LEAST_COPIES = 5
 
 _FEWEST_STEPS = 10  # about, in a run
 _MANY_RADIANS = 1000.0  # with fewer, plain steps take too little time to be worth sparing
