@@ -181,7 +181,7 @@ def test_many_projectors_are_read_without_their_zeros():
 def test_what_is_too_large_is_refused_with_its_size(monkeypatch):
     monkeypatch.setattr("diagc._support.cpus._memory_quotas", lambda process: {"group": 4 * 10**9})
     baths = [(BATH, unit(site, site, 400)) for site in range(400)]
-    with pytest.raises(InputError, match=r"802 members, each with 160,000 entries.* 6\.\d+ GB"):
+    with pytest.raises(InputError, match=r"802 members, each with 160,000 entries.* 5\.\d+ GB"):
         diagc.solve(ring(400), baths, np.eye(400)[0], 1, 1)
     with pytest.raises(InputError, match=r"terms by which .* jumps move rho would take 20\.\d+ GB"):
         diagc.solve(
