@@ -5,8 +5,9 @@ state that comes forward then only needs a product with what they have become.
 """
 
 import math
+from collections import deque
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from functools import partial
 from itertools import islice
 from typing import NamedTuple
@@ -72,34 +73,44 @@ class _Walk:
         tail = (len(observables),) if self._is_turned else schedule.ended_shape
         points = schedule.branches * schedule.counts[-1]
         self._grid = Grid(np.zeros((points, *tail), np.complex128), np.zeros(points))
-        if self._is_turned:
-            self._covectors, self._errors = self._backward(observables)
+        self._observables = observables
+        self._covectors: Future[tuple[Matrix, Reals]] = Future()
+        self._early: list[_Branch] = []  # that came to the turn before the observables did
+        self._most_waiting = 2 * hierarchy.threads
 
     def fill(self, share: tuple[int, int]) -> Grid:
-        branches = islice(self._first_branches(), share[0], None, share[1])
-        threads = self._hierarchy.threads
-        if threads == 1:
-            for branch in branches:
-                self._finish(self._hierarchy, branch)
+        hierarchy = self._hierarchy
+        if hierarchy.threads == 1:
+            self._covectors.set_result(self._backward())
+            for branch in self._first_branches(share):
+                self._finish(hierarchy, branch)
             return self._grid
-        finish = partial(self._finish, self._hierarchy.alone())
-        with ThreadPoolExecutor(threads, thread_name_prefix="diagc") as pool:
+        finish, tasks = partial(self._finish, hierarchy.alone()), deque[Future[None]]()
+        with ThreadPoolExecutor(hierarchy.threads, thread_name_prefix="diagc") as pool:
             try:
-                while batch := list(islice(branches, 4 * threads)):
-                    list(pool.map(finish, batch))
+                self._covectors = pool.submit(self._backward)
+                for branch in self._first_branches(share):
+                    tasks.append(pool.submit(finish, branch))
+                    if len(tasks) > self._most_waiting:
+                        tasks.popleft().result()
+                for task in tasks:
+                    task.result()
+                self._covectors.result()
+                list(pool.map(finish, self._early))
             except BaseException:
-                self._hierarchy.meter.cancel()
+                hierarchy.meter.cancel()
                 raise
         return self._grid
 
-    def _first_branches(self) -> Iterator[_Branch]:
+    def _first_branches(self, share: tuple[int, int]) -> Iterator[_Branch]:
         """Return the branches where there first are several, each of which is a task of its own."""
         starts = [
             _Branch(0, i, each[None], 0.0, 0.0) for i, each in enumerate(self._schedule.starts)
         ]
-        if len(starts) > 1:
-            return iter(starts)
-        return self._through(self._hierarchy, self._to_fork(self._hierarchy, starts[0]))
+        branches = iter(starts)
+        if len(starts) == 1:
+            branches = self._through(self._hierarchy, self._to_fork(self._hierarchy, starts[0]))
+        return islice(branches, share[0], None, share[1])
 
     def _to_fork(self, hierarchy: Hierarchy, branch: _Branch) -> _Branch:
         """Go through waits that have one delay, in a loop, since a train of pulses has many."""
@@ -133,8 +144,11 @@ class _Walk:
             values = schedule.ended(hierarchy.lattice.rho(branch.state)[None])
             errors = np.array([error])
         elif index == self._turn:
-            values = (self._covectors @ branch.state.ravel()).reshape(len(self._errors), -1)
-            errors = error + self._errors
+            if not self._covectors.done() and len(self._early) < 2 * self._most_waiting:
+                self._early.append(branch)
+                return
+            covectors, own = self._covectors.result()
+            values, errors = (covectors @ branch.state.ravel()).reshape(len(own), -1), error + own
         elif index == len(schedule.stages) - 1:
             stage, gain = schedule.stages[index], self._pacing.backward[index]
             state, tolerance = (
@@ -152,9 +166,11 @@ class _Walk:
         rows = slice(branch.number * len(errors), (branch.number + 1) * len(errors))
         self._grid.values[rows], self._grid.errors[rows] = values, errors
 
-    def _backward(self, observables: Matrix) -> tuple[Matrix, Reals]:
+    def _backward(self) -> tuple[Matrix, Reals]:
         """Return what each observable is at each delay of the turning stage, with its error."""
-        schedule, hierarchy = self._schedule, self._hierarchy
+        schedule, hierarchy, observables = self._schedule, self._hierarchy, self._observables
+        if not self._is_turned:
+            return np.zeros(0, np.complex128), np.zeros(0)
         size = hierarchy.slots * math.prod(schedule.stages[self._turn - 1].sector.block_shape)
         count = len(schedule.stages[self._turn].delays)
         covectors = np.empty((count, len(observables), size), np.complex128)
