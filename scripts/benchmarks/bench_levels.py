@@ -61,11 +61,11 @@ def transport(sites: int) -> Problem:
 
 
 def absorption(sites: int) -> Problem:
-    """The correlation of the chain's equal dipoles, to 300 fs, by when it has decayed."""
+    """The correlation of the chain's equal dipoles, to 400 fs, by when it has decayed."""
     H = sparse.block_diag([[[0]], chain(sites) + 12_000 * WAVENUMBER * sparse.identity(sites)])
     raising = sparse.coo_array(np.outer(np.arange(sites + 1) > 0, np.eye(1, sites + 1)))
     dipole, (ground, *own) = (raising + raising.T) / sites**0.5, projectors(sites + 1)
-    return Problem(H, [WARM_BATH], own, ground, {"later": dipole}, 300, 4, kick=dipole)
+    return Problem(H, [WARM_BATH], own, ground, {"later": dipole}, 400, 4, kick=dipole)
 
 
 class Series(NamedTuple):

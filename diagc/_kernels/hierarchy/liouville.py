@@ -22,7 +22,7 @@ from diagc._support.operators import as_factor, is_diagonal
 from diagc._support.sparse import FEW_LEVELS
 
 _TILE = 32  # slots, as in generator.h
-_BYTES_OF_A_TERM = 100
+_BYTES_OF_A_TERM = 100  # in the tables of both directions, and in what they are made from
 
 
 class Matrices(NamedTuple):
@@ -76,6 +76,16 @@ def _are_entrywise(couplings: Matrix, varying: Sequence[Varying]) -> NDArray[np.
     return np.array([is_diagonal(x) and i not in switched for i, x in enumerate(couplings)], bool)
 
 
+def table_bytes(size: int, entrywise: int, terms: int) -> int:
+    """Return about those of a `Liouville`, with so many diagonal couplings and other terms."""
+    return 16 * entrywise * size + _BYTES_OF_A_TERM * terms
+
+
+def work_bytes(size: int, others: int) -> int:
+    """Return those in which a thread works on a tile, with so many couplings not entrywise."""
+    return 8 * (4 + 4 * others) * _TILE * size
+
+
 class Liouville:
     """L, its drives and the vertices, within one sector.
 
@@ -124,14 +134,12 @@ class Liouville:
 
     @property
     def table_bytes(self) -> int:
-        """About those of all its tables in both directions, and of what they are made from."""
         terms = (self._constant, *self._vertices, *self._varying)
-        return self._factors.nbytes + _BYTES_OF_A_TERM * sum(len(each.values) for each in terms)
+        return table_bytes(self.size, len(self._factors) // 2, sum(len(x.values) for x in terms))
 
     @property
     def work_bytes(self) -> int:
-        """Those in which one thread of a stepper works on a tile of slots."""
-        return 8 * (4 + 2 * len(self._vertices)) * _TILE * self.size
+        return work_bytes(self.size, len(self._vertices) // 2)
 
     @property
     def driving_cost(self) -> int:

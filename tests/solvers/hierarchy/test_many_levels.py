@@ -5,9 +5,10 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from scipy import linalg, sparse
+from scipy import linalg, sparse, special
 
 import diagc
+from diagc._cli.main import main
 from diagc._model import problem
 from diagc._solvers.hierarchy.equations import readout
 from diagc._solvers.hierarchy.equations.system import build_system
@@ -181,8 +182,12 @@ def test_many_projectors_are_read_without_their_zeros():
 def test_what_is_too_large_is_refused_with_its_size(monkeypatch):
     monkeypatch.setattr("diagc._support.cpus._memory_quotas", lambda process: {"group": 4 * 10**9})
     baths = [(BATH, unit(site, site, 400)) for site in range(400)]
-    with pytest.raises(InputError, match=r"802 members, each with 160,000 entries.* 5\.\d+ GB"):
+    with pytest.raises(InputError, match=r"802 members, each with 160,000 entries.* 6\.\d+ GB"):
         diagc.solve(ring(400), baths, np.eye(400)[0], 1, 1)
+    # One mode of each bath would fit, but they need more.
+    baths = [(STRONG, unit(site, site, 280)) for site in range(280)]
+    with pytest.raises(InputError, match=r"only \d,\d+ members, each with 78,400 entries"):
+        diagc.solve(ring(280), baths, np.eye(280)[0], 1, 1)
     with pytest.raises(InputError, match=r"terms by which .* jumps move rho would take 20\.\d+ GB"):
         diagc.solve(
             ring(100), (BATH, np.eye(100)), np.eye(100)[0], 1, 1, jumps=[np.ones((100, 100))]
@@ -201,3 +206,30 @@ def test_auto_tries_no_sampler_on_many_levels():
     with pytest.warns(diagc.errors.ToleranceWarning):
         found = diagc.solve(ring(N), (STRONG, unit(0, 0)), unit(0, 0), 1, 0.5, max_members=4)
     assert ";" not in found.stats["chosen_because"]
+
+
+def test_qutip_operators_give_a_cavity_its_closed_form():
+    qutip = pytest.importorskip("qutip")
+    a, sz = qutip.destroy(40) & qutip.qeye(2), qutip.qeye(40) & qutip.sigmaz()
+    start = qutip.coherent(40, 1.5) & qutip.basis(2, 0)
+    H = a.dag() * a * (2 + 0.3 * sz)
+    found = diagc.solve(H, (BATH, sz), start, 1, 0.25, jumps=[0.4 * a], observables=[a])
+    truth = 1.5 * np.exp(-(2.3j + 0.08) * found.times)
+    assert_within(found.expect[0], found.total_error[0], truth, 1e-3)
+
+
+def test_a_run_file_without_room_for_states_is_solved_saved_and_drawn(no_room_for_states, tmp_path):
+    hopping = " + ".join(f"|{i}><{i + 1}| + |{i + 1}><{i}|" for i in range(N - 1))
+    (tmp_path / "run.toml").write_text(
+        f'[system]\nhamiltonian = "{hopping}"\ninitial_state = "|33><33|"\n'
+        '[bath]\ncouplings = ["|0><0|", "|1><1|"]\nkind = "drude"\nlam = 0.02\ngamma = 4\n'
+        "temperature = 3\n"
+        '[[drive]]\noperator = "|0><0|"\nkind = "cosine"\namplitude = 1\nfrequency = 1\n'
+        "[solver]\nt_max = 2\ndt = 0.5\n"
+    )
+    paths = [str(tmp_path / name) for name in ("run.toml", "run.h5", "run.png")]
+    assert not main(["run", paths[0], "--out", paths[1], "--plot", paths[2]])
+    found = diagc.load(paths[1])
+    assert "states" in found.stats and (tmp_path / "run.png").stat().st_size
+    truth = special.jv(2, 2 * found.times) ** 2  # nothing has come near the ends yet
+    assert_within(found.expect["p35"], found.total_error["p35"], truth, 1e-3)

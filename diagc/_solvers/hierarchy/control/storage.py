@@ -4,7 +4,7 @@ import math
 
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.equations.assembly import Equations
-from diagc._solvers.hierarchy.equations.schedule import LEAST_COPIES
+from diagc._solvers.hierarchy.equations.footprint import LEAST_COPIES
 from diagc._solvers.hierarchy.evolution.grid import turning_stage
 from diagc.errors import InputError
 

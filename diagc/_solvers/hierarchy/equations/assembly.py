@@ -12,6 +12,7 @@ from diagc._kernels.hierarchy.superoperators import instant_arcs
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.fits import Fits, fit_baths
 from diagc._solvers.hierarchy.equations.fock import with_oscillators
+from diagc._solvers.hierarchy.equations.footprint import check_footprint
 from diagc._solvers.hierarchy.equations.modes import choose_modes
 from diagc._solvers.hierarchy.equations.schedule import Schedule
 from diagc._solvers.hierarchy.equations.switching import switched_terms
@@ -121,6 +122,9 @@ def build_equations(schedule: Schedule, fit_settings: FitSettings, pause: Pause)
                 own, key[1], fit.span, schedule.has_limit, fit_settings.is_cautious
             )
         modes.append(in_fock_states[key])
+    if not fit_settings.refit_count:
+        waits = ((stage.motion, stage.sector) for stage in schedule.stages)
+        check_footprint(schedule.system, waits, sum(len(each.rates) for each in modes))
     return equations_of(schedule, fit_settings, fits, modes)
 
 

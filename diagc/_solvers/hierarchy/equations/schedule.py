@@ -18,18 +18,14 @@ from diagc._solvers.hierarchy.equations.fast_motion import (
     fastest_of_baths,
     rate_of_bath,
 )
+from diagc._solvers.hierarchy.equations.footprint import check_footprint
 from diagc._solvers.hierarchy.equations.motion import Motion, motion_of
 from diagc._solvers.hierarchy.equations.offsets import without_offsets
 from diagc._solvers.hierarchy.equations.readout import Readout, readout_of
 from diagc._solvers.hierarchy.equations.system import System, build_system
 from diagc._solvers.hierarchy.tuning import NEGLIGIBLE
 from diagc._support.arrays import Matrix, Reals
-from diagc._support.cpus import check_room
 from diagc._support.operators import as_factor, identity, moved_pattern, norm_of
-from diagc._support.sparse import FEW_LEVELS
-
-# Of each slot: four in a stepper and one of squared norms. A complex state has two such parts.
-LEAST_COPIES = 5
 
 _FEWEST_STEPS = 10  # about, in a run
 _MANY_RADIANS = 1000.0  # with fewer, plain steps take too little time to be worth sparing
@@ -175,7 +171,7 @@ def build_schedule(model: Model, request: Request, tolerance: float) -> Schedule
         id(wait.H): model.cycle((wait.H or model).drives) for wait in waits if _is_infinite(wait)
     }
     latest = max(*end_times(steps), *(each or 0.0 for each in cycles.values()), 0.0)
-    system = build_system(model, others, keeps_baths_apart=request.reads_baths, reach=latest)
+    system = build_system(model, others, request.reads_baths, latest, len(request.columns))
 
     span = float(sum(np.max(wait.t) for wait in waits if np.isfinite(wait.t).all()))
     starts = system.inward(_starts(request))
@@ -206,12 +202,12 @@ def build_schedule(model: Model, request: Request, tolerance: float) -> Schedule
     if cumulant:
         others_left = tuple(x for x in system.reservoirs if x not in cumulant.reservoirs)
         centred, staged = staged_for(replace(system, reservoirs=others_left))
+    # Before any fit, all that is known is that each bath has a mode.
+    check_footprint(centred, ((x.motion, x.sector) for x in staged[0]), len(centred.reservoirs))
     schedule = Schedule(
         centred, starts, *staged, span, tolerance, None if given is None else unit * given,
         cumulant=cumulant,
     ).with_fast_motion(may_turn=is_plain)  # fmt: skip
-    if system.levels > FEW_LEVELS:
-        _check_smallest_hierarchy(schedule)
     if request.keeps_states:
         return schedule
     operators, points = system.inward(request.operators), math.prod(schedule.counts)
@@ -232,14 +228,6 @@ def _cumulant(
     size = math.prod(map(norm_of, factors)) * max(1, *map(norm_of, request.operators))
     error = NEGLIGIBLE * min(tolerance / (size or 1), 1)
     return cumulant_of(list(found), list(found.values()), [x.delays for x in stages], error)
-
-
-def _check_smallest_hierarchy(schedule: Schedule) -> None:
-    """Refuse before any fit what has no room for one member of each bath, and as many to check."""
-    members = 2 * (1 + len(schedule.system.reservoirs))
-    entries = max(stage.sector.coordinates for stage in schedule.stages)
-    subject = f"a hierarchy of only {members:,} members, each with {entries:,} entries of rho,"
-    check_room(8 * LEAST_COPIES * members * entries, subject, "use fewer levels or baths")
 
 
 def _is_infinite(wait: Wait) -> bool:

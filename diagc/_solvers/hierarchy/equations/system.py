@@ -20,13 +20,13 @@ from diagc._support.operators import (
     pattern_of,
     stacked,
 )
-from diagc._support.sparse import Sparse
+from diagc._support.sparse import FEW_LEVELS, Sparse
 from diagc.baths import Bath
 from diagc.baths._fitting import fingerprint
 
 ROUNDING = 1e-14
-# In another basis each population is a whole matrix, so that all of them take levels^3 entries.
-_MOST_LEVELS_TO_TURN = 256
+# In another basis even a population is a whole matrix. So many entries take about a gigabyte.
+_MOST_ENTRIES_TO_TURN = 2**25
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,11 +87,16 @@ class System:
 
 
 def build_system(
-    model: Model, others: Sequence[Matrix], keeps_baths_apart: bool = False, reach: float = 0.0
+    model: Model,
+    others: Sequence[Matrix],
+    keeps_baths_apart: bool = False,
+    reach: float = 0.0,
+    observables: int = 0,
 ) -> System:
     """Choose the frame and the basis. `others` are the further terms of H that a request has.
 
-    A coupling that depends on time is taken at its largest up to the time `reach`.
+    A coupling that depends on time is taken at its largest up to the time `reach`. The number of
+    `observables` matters with many levels, where they may not fit in another basis.
     """
     waves = [each.couplings for each in model.coupled_baths if each.rotating_wave]
     plain = [each.couplings[0] for each in model.coupled_baths if not each.rotating_wave]
@@ -113,7 +118,9 @@ def build_system(
     else:
         reservoirs = _combined(reservoirs)
     plain = [reservoir.couplings[0] for reservoir in reservoirs if reservoir.carrier is None]
-    basis = _common_eigenbasis(plain, frame)
+    entries = (observables + len(reservoirs) + len(jumps)) * model.levels**2
+    may_turn = model.levels <= FEW_LEVELS or entries <= _MOST_ENTRIES_TO_TURN
+    basis = _common_eigenbasis(plain, frame) if may_turn else None
     if basis is not None:
         operators = (terms, [*jumps, *lowering], plain)
         turned = [[_turned(basis, each) for each in group] for group in operators]
@@ -218,7 +225,7 @@ def _traceless(couplings: Matrix) -> Reals:
 def _common_eigenbasis(couplings: list[Matrix], frame: Reals) -> Matrix | None:
     """Return a basis in which as many couplings as commute are diagonal, unless they are so now."""
     commuting: list[Matrix] = []
-    if len(frame) > _MOST_LEVELS_TO_TURN or all(map(is_diagonal, couplings)):
+    if all(map(is_diagonal, couplings)):
         return None
     for coupling in sorted(couplings, key=lambda each: not is_diagonal(each)):
         unit = coupling / (np.abs(coupling).max() or 1)
