@@ -20,9 +20,8 @@ LIKE: Final = 0.25
 
 # The share of the tolerance that each of the three errors aims at.
 AIM: Final = 0.5
-# The predicted errors of the steps and of the truncation ignore signs and decay. A check is worth
-# trying if the first share of them meets the tolerance. Beside a resonance that rings on, nothing
-# decays, and the second holds.
+# The predicted errors of the steps and of the truncation ignore signs and decay, so the next round
+# is planned for the first share of them. Beside a resonance that rings on, the second holds.
 LIKELY_SHARE: Final = 0.5, 1.0
 # The first round only looks around, so its steps may be off by this many times the usual bound.
 FIRST_LOOSENESS: Final = 8.0

@@ -52,7 +52,7 @@ class Assessment(NamedTuple):
 
     @property
     def likely(self) -> Errors:
-        """The errors by which the search steers. Those that it reports stay cautious."""
+        """The errors for which the next round is planned. Those that are reported stay cautious."""
         step, truncation, fit = self.predicted
         share = tuning.LIKELY_SHARE[self.members.equations.rings_on]
         return Errors(share * step, max(share * truncation, self.least_truncation), fit)

@@ -106,8 +106,8 @@ def _passes(
 def _forward(
     question: Question, hierarchy: Hierarchy, step_tolerance: float, backward: Pass, measures: bool
 ) -> Pass:
-    drift = 0.0
-    if math.isfinite(backward.forgetting):
+    drift = 0.0 if np.isfinite(backward.errors).all() else math.inf  # there is no stable limit
+    if math.isfinite(drift + backward.forgetting):
         slowest = max(backward.forgetting, hierarchy.equations.fits.longest_life)
         drift = question.negligible / slowest
     return forward_pass(hierarchy, step_tolerance, backward.gains, measures, drift)

@@ -99,7 +99,9 @@ class Search:
             closer_settings(members.equations, *rough.fit_errors) is not None,
         )
         self._bound_work(rough.predicted.fit > tuning.WITHIN_REACH and not can_mend.fit)
-        if any(mend := decisions.to_mend(rough.likely, can_mend)):
+        # A check that fails for lack of members costs more than the round that would avoid it.
+        errors = rough.predicted._replace(step=rough.likely.step)
+        if any(mend := decisions.to_mend(errors, can_mend)):
             return self._improved(setup, rough, rough.likely, mend, is_doubted=False)
 
         measured = self._checked(setup, rough)

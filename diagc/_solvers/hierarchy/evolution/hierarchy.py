@@ -17,7 +17,7 @@ from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.system import ROUNDING
 from diagc._solvers.hierarchy.evolution.cycle import find_cycle, generic_state, recorded_steps
-from diagc._solvers.hierarchy.evolution.limit import Limit, Shortcut, find_limit
+from diagc._solvers.hierarchy.evolution.limit import Limit, Shortcut, fastest_rate, find_limit
 from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc._solvers.hierarchy.evolution.stepping import Evolution
 from diagc._support.arrays import Matrix, Reals
@@ -25,6 +25,7 @@ from diagc._support.arrays import Matrix, Reals
 _LOOSE = 0.3  # the errors of all steps, beside the state, that still show how large members are
 _SETTLING = 20.0  # radians of the fastest frequency, which are stepped through before a limit
 _LONGEST_TURN = 1.5  # radians of that frequency, in one step toward a limit
+_STABLE_TURN = 2.8  # radians of the kernel's largest eigenvalue, beyond which a step is unstable
 _ROUGHLY = 0.1  # the error that a state may have on its way to a limit
 _ROUNDING_MARGIN = 30.0  # a limit allows for the rounding of so many e-folds in each step anyway
 _MOST_VECTORS = 500  # in a Krylov space; a restart would lose what it knows of the slow motions
@@ -229,15 +230,19 @@ class Hierarchy:
         return bool(np.linalg.norm(rest) <= distance)
 
     def _limit(self, index: int, evolution: Evolution, stepper: Any, shortcut: Shortcut) -> Limit:
-        step = min(stepper.wanted, stepper.longest) / self._step_scale
-        step = min(step, _LONGEST_TURN / self.equations.fits.frequency)
+        start, longest = stepper.state.copy(), _LONGEST_TURN / self.equations.fits.frequency
+        longest = min(longest, stepper.longest / self._step_scale)
+        # A limit does not depend on the steps, so they need only be stable.
+        if (step := stepper.wanted / self._step_scale) < longest:
+            step = max(step, _STABLE_TURN / fastest_rate(stepper))
+        step = min(step, longest)
 
         def advance(time: float) -> None:
             evolution.advance(stepper, stepper.direction * time)
 
         fastest = self.equations.schedule.stages[index].motion.frequency
         stiffness = max(step * fastest / _ROUNDING_MARGIN, 1)
-        start, most = stepper.state.copy(), self._vectors(stepper)
+        most = self._vectors(stepper)
         return find_limit(stepper, start, 0.7 * step, most, advance, stiffness, shortcut)
 
     def _cycles(

@@ -16,6 +16,7 @@ from diagc._support.arrays import Reals
 STEPS = 24  # in P
 ROUNDING = 3e-14  # a motion that changes the state by less than this in P counts as none
 _LARGEST_GAIN = 30.0  # of P; beyond it the steps are too long, or else the hierarchy is unstable
+_POWERS = 12  # of the kernel, from which its largest eigenvalue is told
 HALVINGS = 3
 RESTARTS = 12
 # Until the residual has fallen to this share, one pass of Gram and Schmidt keeps half the digits.
@@ -31,7 +32,8 @@ class Shortcut(NamedTuple):
     """Lets the search for a limit end before only rounding is left.
 
     Attributes:
-        drift: the change of the state for each unit of time, below which it may end.
+        drift: the change of the state for each unit of time, below which it may end. With inf,
+            no limit is sought.
         accepts: whether it does end, with this state.
     """
 
@@ -85,7 +87,7 @@ def find_limit(
     transient, later = np.zeros(start.size), np.zeros(start.size)
     floor, slowest, lasting, error = ROUNDING * np.linalg.norm(start), 0.0, 0.0, math.inf
     floor *= stiffness
-    for _ in range(RESTARTS):
+    for _ in range(RESTARTS if shortcut.drift < math.inf else 0):
         try:
             space = Krylov(
                 change, change(state), floor * math.sqrt(steps), most_vectors,
@@ -130,6 +132,17 @@ def find_limit(
     window = STEPS * step
     shaped = state.reshape(start.shape), transient.reshape(start.shape), later.reshape(start.shape)
     return Limit(*shaped, error, window, slowest, lasting)
+
+
+def fastest_rate(stepper: Any) -> float:
+    """Return about the largest eigenvalue of the kernel. This overwrites the stepper's state."""
+    state, gains = stepper.state, []
+    state[:] = np.sin(np.arange(state.size) ** 2.0).reshape(state.shape)
+    for _ in range(_POWERS):
+        slope = stepper.slope()
+        gains.append(float(np.linalg.norm(slope)) or 1e-100)
+        state[:] = slope / gains[-1]
+    return math.sqrt(gains[-1] * gains[-2])
 
 
 def _lasting(stepper: Any, motion: np.ndarray) -> float:

@@ -133,7 +133,7 @@ def forward_pass(
         sizes.append(max(float(np.linalg.norm(lattice.rho(state))), NO_GAIN))
         tolerance = step_tolerance / gain
         if stage.is_infinite:
-            allowed = drift * min(sizes[-1], 1) * (stage is schedule.stages[-1])
+            allowed = drift * min(sizes[-1], 1) if stage is schedule.stages[-1] else 0.0
             relaxed = hierarchy.relaxed(index, state, tolerance, False, measures, allowed)
             state, slowest = relaxed.state, max(slowest, relaxed.slowest)
             lasting = max(lasting, relaxed.lasting / sizes[-1])
