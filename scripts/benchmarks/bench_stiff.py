@@ -1,6 +1,6 @@
 """Times problems with scales far apart: shifted lines, wide spectra of H and fast jumps.
 
-    python scripts/benchmarks/bench_stiff.py [--seconds 20] [NAME ...]
+    python scripts/benchmarks/bench_stiff.py [--seconds 60] [NAME ...]
 
 It uses only the public functions, so any release can run it. Each problem gets one thread.
 """
@@ -82,20 +82,32 @@ def double_well(states: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return HARTREE * (energies[:states] - energies[0]), coordinate, side
 
 
-def well_in_cavity(**options: Any) -> Outcome:
-    """Six states of a reaction coordinate and four of a resonant cavity, for 1.5 ps at 300 K."""
-    (energies, R, side), lowering = double_well(6), np.diag(np.sqrt([1, 2, 3]), 1)
-    R, side, H = (np.kron(each, np.eye(4)) for each in (R, side, np.diag(energies)))
-    q, photons = (np.kron(np.eye(6), x) for x in (lowering + lowering.T, lowering.T @ lowering))
+def reaction(states: int, photons: int, is_cut: bool, **options: Any) -> Outcome:
+    """A double well in a resonant cavity, for 1.5 ps at 300 K, in 24 levels."""
+    (energies, R, side), a = double_well(states), np.diag(np.sqrt(np.arange(1, photons)), 1)
+    R, side, H = (np.kron(each, np.eye(photons)) for each in (R, side, np.diag(energies)))
+    q, number = (np.kron(np.eye(states), each) for each in (a + a.T, a.T @ a))
     cavity, g, solvent, loss = 1190, 59.5, 10, 2
-    H += cavity * photons + g * R @ q + (g**2 / cavity + solvent) * R @ R + loss * q @ q
-    baths = [(Drude(solvent, 200, temperature=300), R), (Drude(loss, 1000, temperature=300), q)]
+    H += cavity * number + g * R @ q + (g**2 / cavity + solvent) * R @ R + loss * q @ q
     levels, vectors = np.linalg.eigh(H)
     root = (vectors * np.exp(-levels / (2 * BOLTZMANN * 300))) @ vectors.T
-    start = root @ (np.eye(24) - side) @ root
+    start, kept = root @ (np.eye(len(H)) - side) @ root, vectors[:, :24]
+    if is_cut:
+        H, R, q, side, start = (kept.T @ each @ kept for each in (H, R, q, side, start))
+    baths = [(Drude(solvent, 200, temperature=300), R), (Drude(loss, 1000, temperature=300), q)]
     units = diagc.Units(energy="cm-1", time="fs", temperature="K")
     options |= {"observables": [side], "units": units, "tolerance": 1e-3}
     return diagc.hierarchy(H, baths, start / start.trace(), 1500, 10, **options), None
+
+
+def well_in_cavity(**options: Any) -> Outcome:
+    """Six states of the well times four of the cavity, in which the couplings commute."""
+    return reaction(6, 4, False, **options)
+
+
+def well_in_polaritons(**options: Any) -> Outcome:
+    """The lowest eigenstates of a larger model, in which every operator is dense."""
+    return reaction(10, 6, True, **options)
 
 
 PROBLEMS: dict[str, Callable[..., Outcome]] = {
@@ -107,6 +119,7 @@ PROBLEMS: dict[str, Callable[..., Outcome]] = {
         fast_jump,
         distant_level,
         well_in_cavity,
+        well_in_polaritons,
     )
 }
 
@@ -129,7 +142,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("names", nargs="*", metavar="NAME", help=", ".join(PROBLEMS))
-    parser.add_argument("--seconds", type=float, default=20, help="the cap of each run")
+    parser.add_argument("--seconds", type=float, default=60, help="the cap of each run")
     given = parser.parse_args()
     if unknown := set(given.names) - set(PROBLEMS):
         parser.error(f"there is no problem {unknown.pop()}")

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from diagc._kernels.hierarchy import modules
 from diagc._kernels.hierarchy.catalogue import GENERAL_LINES
+from diagc._kernels.hierarchy.products import Products, dense_part, tabulated
 from diagc._kernels.hierarchy.sectors import Sector
 from diagc._kernels.hierarchy.superoperators import (
     Action,
@@ -26,7 +27,8 @@ _BYTES_OF_A_TERM = 100  # in the tables of both directions, and in what they are
 
 
 class Matrices(NamedTuple):
-    """L, A and S in one kernel's layout. generator.pxd describes the fields up to `columns`.
+    """L, A and S in one kernel's layout. generator.pxd describes the fields up to `columns`,
+    and those of `products`.
 
     Drive k adds f_k(t) times `terms` to `values` at `places`, from `term_starts[k]` on.
     """
@@ -44,6 +46,7 @@ class Matrices(NamedTuple):
     term_starts: Integers
     places: Integers
     terms: Reals
+    products: Products
 
 
 class Shapes(NamedTuple):
@@ -89,6 +92,8 @@ def work_bytes(size: int, others: int) -> int:
 class Liouville:
     """L, its drives and the vertices, within one sector.
 
+    With `may_multiply`, dense operators go by products of matrices where that is quicker.
+
     Attributes:
         gains: (size, 1 + 2 couplings): takes the squares of a slot's coordinates to |x|^2, and to
             |A x|^2 and |S x|^2 for each coupling. That is exact for a diagonal coupling.
@@ -101,6 +106,7 @@ class Liouville:
         varying: Sequence[Varying],
         couplings: Matrix,
         kernel: modules.Kernel | None = None,
+        may_multiply: bool = False,
     ) -> None:
         self.sector = sector
         self.kernel = kernel or modules.kernel_for(sector.coordinates)
@@ -109,6 +115,12 @@ class Liouville:
         is_entrywise = _are_entrywise(couplings, varying)
         diagonals = [each.diagonal().real for each in couplings[is_entrywise]]
         self._factors = self._entrywise_factors(np.reshape(diagonals, (-1, len(sector.pattern))))
+        self._dense = None
+        if may_multiply and not self.kernel.layout.is_dense:
+            switched = {index for term in varying for index in term.switches}
+            numbered = enumerate(np.flatnonzero(~is_entrywise).tolist())
+            fixed = {number: couplings[i] for number, i in numbered if i not in switched}
+            self._dense, constant = dense_part(sector, constant, fixed)
         self._constant = entries_of(constant, sector)
         self._varying = [entries_of(term.action, sector) for term in varying]
         self._vertices = [
@@ -130,6 +142,9 @@ class Liouville:
     @property
     def cost(self) -> int:
         """About the multiply-adds of one slot, without its hops and links."""
+        if self._dense:
+            matrices = self.matrices(False)
+            return 8 * self.size + len(matrices.values) + matrices.products.cost
         return 8 * self.size + sum(len(each.values) for each in (self._constant, *self._vertices))
 
     @property
@@ -139,7 +154,8 @@ class Liouville:
 
     @property
     def work_bytes(self) -> int:
-        return work_bytes(self.size, len(self._vertices) // 2)
+        cells = self.matrices(False).products.cells if self._dense else 0
+        return work_bytes(self.size, len(self._vertices) // 2) + 8 * _TILE * cells
 
     @property
     def driving_cost(self) -> int:
@@ -164,28 +180,38 @@ class Liouville:
 
     def _tabulate(self, adjoint: bool) -> Matrices:
         size, inputs = self.size, 1 + len(self._vertices)
+        blocks = dict(enumerate([self._constant, *self._vertices]))
+        products, around = Products(), Entries(np.zeros(0, int), np.zeros(0, int), np.zeros(0))
+        if self._dense:
+            products, around = tabulated(self._dense, self.sector, size, inputs, adjoint)
+            for number in self._dense.vertices:
+                del blocks[1 + 2 * number], blocks[2 + 2 * number]
+        cells = products.cells or inputs * size
+        height = size + 2 * products.levels**2 * (1 + len(products.steps))
 
         def keys(entries: Entries, block: int = 0) -> NDArray[np.intp]:
             # The links transpose the vertices, by the signs of their weights.
             rows, columns = entries[1::-1] if adjoint and not block else entries[:2]
             if self.kernel.layout.is_dense:
                 return (block * size + columns) * size + rows
-            return (rows * inputs + block) * size + columns
+            return rows * cells + block * size + columns
 
-        blocks = dict(enumerate([self._constant, *self._vertices]))
         driven = [
             {0: own} | {block: blocks.pop(block) for block in switched}
             for own, switched in zip(self._varying, self._switched, strict=True)
         ]
         terms = [term for own in driven for term in own.items()]
         fixed = np.concatenate([keys(each, block) for block, each in blocks.items()])
+        fixed = np.append(fixed, around.rows * cells + around.columns)
         varying = np.concatenate([fixed[:0], *(keys(each, block) for block, each in terms)])
         if self.kernel.layout.is_dense:
             used = np.arange(inputs * size * size)
         else:
             used = union(np.zeros(1, int), fixed, varying)
         values = np.zeros(len(used))
-        values[np.searchsorted(used, fixed)] = np.concatenate([x.values for x in blocks.values()])
+        values[np.searchsorted(used, fixed)] = np.concatenate(
+            [x.values for x in (*blocks.values(), around)]
+        )
         line_starts, lines = self._lines()
         return Matrices(
             size,
@@ -196,11 +222,12 @@ class Liouville:
             line_starts,
             lines,
             values,
-            np.searchsorted(used, inputs * size * np.arange(size + 1)).astype(np.intc),
-            (used % (inputs * size)).astype(np.intc),
+            np.searchsorted(used, cells * np.arange(height + 1)).astype(np.intc),
+            (used % cells).astype(np.intc),
             _starts([sum(len(each.values) for each in own.values()) for own in driven]),
             np.searchsorted(used, varying).astype(np.intc),
             np.concatenate([np.zeros(0), *(each.values for _, each in terms)]),
+            products,
         )
 
     def _lines(self) -> tuple[Integers, Integers]:

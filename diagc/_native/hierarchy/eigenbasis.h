@@ -207,7 +207,7 @@ static void eigen_pass(const Step* step, int pass, int tile, double* work) {
     const Eigenbasis& basis = s.eigenbasis;
     const int begin = tile * TILE, end = begin + TILE < s.slots ? begin + TILE : s.slots;
     const size_t size = s.generator.size;
-    double* scratch = work + (4 + 4 * s.generator.others) * TILE * size;
+    double* scratch = work + TILE * ((4 + 4 * s.generator.others) * size + s.generator.cells);
     if (pass == READ) return read_between(s, work, scratch);
 
     const double* inputs[] = {s.y, nullptr, s.u, s.v, s.u, s.next, s.v};

@@ -120,6 +120,9 @@ cdef class Stepper:
         g.factors, g.values = first(matrices.factors), &self.drives.values[0]
         g.line_starts, g.lines = first_int(matrices.line_starts), first_int(matrices.lines)
         g.row_starts, g.columns = first_int(matrices.row_starts), first_int(matrices.columns)
+        products = matrices.products
+        g.products, g.levels, g.cells = len(products.steps), products.levels, products.cells
+        g.steps, g.operators = first_int(products.steps.ravel()), first(products.operators)
 
         # The gap keeps the copies from falling on the same sets of the cache.
         copies = aligned(4 * (slots * size + 72)).reshape(4, -1)
@@ -135,7 +138,7 @@ cdef class Stepper:
         self.step.slots, self.step.singles = slots, singles
         self.function, self.decays, self.threads = <TilePass>function, decays, threads
         self.plain_function = self.function
-        self.work = aligned(threads * (4 + 4 * g.others) * TILE * size).reshape(threads, -1)
+        self.work = aligned(threads * TILE * ((4 + 4 * g.others) * size + g.cells)).reshape(threads, -1)
         if side is not None:
             self.side, self.step.side, self.side_function = side, &side.step, <TilePass>side.function
         self.readings = self.fewest = 1

@@ -14,6 +14,9 @@ struct Generator {
     const int *line_starts, *lines;
     const double* values;
     const int *row_starts, *columns;
+    int products, levels, cells;
+    const int* steps;
+    const double* operators;
 };
 
 typedef void (*Kernel)(const Generator*, const double*, int, int, double*, double*);

@@ -38,8 +38,17 @@ cdef extern from "generator.h" nogil:
         const int* row_starts
         const int* columns
 
+        # Dense operators multiply matrices of so many levels, before those rows act. The rows can
+        # read the results, which follow the slot and its sums, and with them fill so many cells.
+        int products, levels, cells
+        # Four for each product: the first of the rows past `size` that give its matrix, the first
+        # cell of its result, whether its operator is complex, and whether it adds to that result.
+        const int* steps
+        const double* operators  # by columns, one after the other
+
     # kernel(generator, members, first, count, out, work) writes the rates of change of `count`
-    # slots to `out`, without their own decay. `work` has room for (3 + 4 others) TILE slots.
+    # slots to `out`, without their own decay. `work` has room for (3 + 4 others) TILE slots,
+    # and for TILE times `cells` more doubles.
     ctypedef void (*Kernel)(const Generator*, const double*, int, int, double*, double*) noexcept
 
 cdef extern from "tiles.h" nogil:

@@ -62,18 +62,57 @@ DIAGC_INLINE void across_lanes(const Generator* g, const double* slots, loose_re
 }
 
 template <int VECTORS>
+DIAGC_INLINE void add_row(const Generator* g, const loose_reals* turned, int row, reals* sum) {
+    const int* columns = g->columns;
+    const double* values = g->values;
+    for (int k = g->row_starts[row], end = g->row_starts[row + 1]; k < end; k++) {
+        const loose_reals* x = turned + (size_t)columns[k] * VECTORS;
+        DIAGC_UNROLLED for (int v = 0; v < VECTORS; v++) sum[v] += values[k] * x[v];
+    }
+}
+
+// Sets or adds to `height` cells the product of a matrix, given by columns, with `width` cells.
+template <int VECTORS>
+DIAGC_INLINE void multiply(const double* matrix, int height, int width, const loose_reals* x, bool adds, loose_reals* y) {
+    constexpr int ROWS = DIAGC_LANES == 8 ? 8 : 4;  // whose sums the registers hold
+    for (int top = 0; top < height; top += ROWS, y += ROWS * VECTORS) {
+        reals sums[ROWS * VECTORS];
+        _Pragma("GCC unroll 16") for (int i = 0; i < ROWS * VECTORS; i++) sums[i] = adds ? (reals)y[i] : reals{};
+        for (int k = 0; k < width; k++)
+            _Pragma("GCC unroll 16") for (int i = 0; i < ROWS * VECTORS; i++)
+                sums[i] += matrix[k * height + top + i / VECTORS] * x[k * VECTORS + i % VECTORS];
+        _Pragma("GCC unroll 16") for (int i = 0; i < ROWS * VECTORS; i++) y[i] = sums[i];
+    }
+}
+
+// Takes the products one column at a time. Each has its real part first, filled up to 8 rows.
+template <int VECTORS> __attribute__((noinline)) static void take_products(const Generator* g, loose_reals* cells) {
+    const int levels = g->levels, height = (levels + 7) / 8 * 8;
+    loose_reals* column = cells + (size_t)g->cells * VECTORS;
+    const double* matrix = g->operators;
+    for (const int* step = g->steps; step < g->steps + 4 * g->products; step += 4) {
+        const int parts = step[2] ? 2 : 1;  // that the operator takes at once
+        for (int part = 0; part < 2 * levels; part += parts) {
+            for (int k = 0; k < parts * levels; k++) {
+                reals sum[VECTORS] = {};
+                add_row<VECTORS>(g, cells, step[0] + part * levels + k, sum);
+                DIAGC_UNROLLED for (int v = 0; v < VECTORS; v++) column[k * VECTORS + v] = sum[v];
+            }
+            loose_reals* result = cells + (size_t)(step[1] + part * height) * VECTORS;
+            multiply<VECTORS>(matrix, parts * height, parts * levels, column, step[3], result);
+        }
+        matrix += parts * parts * height * levels;
+    }
+}
+
+template <int VECTORS>
 DIAGC_INLINE void add_rows(const Generator* g, const loose_reals* turned, double* out) {
     const size_t size = g->size;
-    const int *starts = g->row_starts, *columns = g->columns;
-    const double* values = g->values;
     for (int j = 0; j < g->coordinates; j += DIAGC_LANES) {
         reals rows[VECTORS][DIAGC_LANES];
         for (int i = 0; i < DIAGC_LANES; i++) {
             reals sum[VECTORS] = {};
-            for (int k = starts[j + i], end = starts[j + i + 1]; k < end; k++) {
-                const loose_reals* x = turned + (size_t)columns[k] * VECTORS;
-                DIAGC_UNROLLED for (int v = 0; v < VECTORS; v++) sum[v] += values[k] * x[v];
-            }
+            add_row<VECTORS>(g, turned, j + i, sum);
             DIAGC_UNROLLED for (int v = 0; v < VECTORS; v++) rows[v][i] = sum[v];
         }
         for (int v = 0; v < VECTORS; v++) {
@@ -94,12 +133,16 @@ DIAGC_INLINE void add_part(const Generator* g, const double* own, double* sums, 
         const double* slots = input ? sums + (input - 1) * TILE * size : own;
         across_lanes<VECTORS>(g, slots + offset, turned + input * size * VECTORS);
     }
+    if constexpr (VECTORS <= 2)
+        if (g->products) take_products<VECTORS>(g, turned);
     add_rows<VECTORS>(g, turned, out + offset);
 }
 
 // Adds L times the tile's own slots, and A and S times their sums, to `out`.
 static inline void add_matrices(const Generator* g, const double* own, double* sums, int count, double* out) {
     int place = 0;
+    if (g->products)
+        for (; place + 2 * DIAGC_LANES <= count; place += 2 * DIAGC_LANES) add_part<2>(g, own, sums, place, out);
     for (; place + 4 * DIAGC_LANES <= count; place += 4 * DIAGC_LANES) add_part<4>(g, own, sums, place, out);
     for (; place < count; place += DIAGC_LANES) add_part<1>(g, own, sums, place, out);
 }

@@ -157,7 +157,11 @@ def equations_of(
             # A wait in which no time passes has no tables, but must order the couplings alike.
             terms = switched[motion] or next(filter(None, switched.values()), [])
             made[key] = Liouville(
-                stage.sector, motion.constant + instant, [*motion.varying, *terms], couplings
+                stage.sector,
+                motion.constant + instant,
+                [*motion.varying, *terms],
+                couplings,
+                may_multiply=True,
             )
     liouvilles = [made[id(stage.motion), id(stage.sector)] for stage in schedule.stages]
     table = mode_table(modes, numbers)

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from diagc._kernels.hierarchy.products import product_cost
 from diagc._model.drive import Shape
 from diagc._model.mixing import Mixing
 from diagc._model.model import Model
@@ -271,7 +272,6 @@ def _entries_of_generator(terms: list[Matrix], jumps: list[Matrix], couplings: l
     commutators = [np.any([term != 0 for term in terms], axis=0)]
     sandwiches = [*jumps, *(each for each in couplings if not is_diagonal(each))]
     levels = len(terms[0])
-    return int(
-        2 * levels * sum(map(np.count_nonzero, [*commutators, *sandwiches]))
-        + sum(np.count_nonzero(each) ** 2 for each in sandwiches)
-    )
+    filled = np.array([np.count_nonzero(each) for each in (*commutators, *sandwiches)])
+    entries = np.append(2 * levels * filled, filled[1:] ** 2)
+    return int(np.minimum(entries, product_cost(levels)).sum())  # a product can take their place
