@@ -101,7 +101,12 @@ class Hierarchy:
         equations = self.equations
         radians, scale = equations.schedule.radians(equations.fits.frequency), self._step_scale
         size = float(np.linalg.norm(self.lattice.rho(state, adjoint)))
-        tolerance = scale**4 * min(tolerance, _LOOSE / radians * size) or math.inf
+        loosest = _LOOSE / radians
+        stage = equations.schedule.stages[index]
+        if adjoint and math.isinf(tolerance) and not (stage.fast or stage.is_infinite):
+            # Only sizes count. A step through z radians loses z^6 / 144, and estimates z^4 / 72.
+            loosest = (144 * loosest) ** (4 / 5) / 72
+        tolerance = scale**4 * min(tolerance, loosest * size) or math.inf
         first, longest = (scale * each for each in self._step_limits)
         pace = Pace(tolerance, self.weights[adjoint], first, longest, self.threads, self.meter.add)
         # Every step must change, also one that ends on a delay or is still growing after a kick.
