@@ -23,9 +23,9 @@ from lanes cimport (
     spread,
     square_root,
     store_lane,
-    sum_lanes,
     where_less,
 )
+from packing cimport any_lane, opaque, prefetch_one, prefetch_two
 
 # What went wrong in a batch, as bits. diagc._kernels.pairings.batches reads them.
 cdef enum:
@@ -55,41 +55,47 @@ cdef struct Extras:
     double* gradients  # [matrix, j, k], of which the upper triangles are filled
 
 
-cdef bint pack(
+cdef inline bint pack(
     const double* matrices,
-    const size_t* offsets,
+    size_t count,
     int order,
     bint check,
     bint is_signed,
     lanes* triangle,
     reals* largest_weight,
 ) noexcept nogil:
-    """Fill the lanes. False unless each matrix is plainly finite, and symmetric or triangular.
+    """Fill the lanes with the first of `count` matrices, and repeat the last if they are too few.
 
-    The matrix of a signed sum is antisymmetric instead.
+    False unless each is plainly finite, and symmetric or triangular. The matrix of a signed sum is
+    antisymmetric instead.
     """
+    cdef size_t row = DOUBLES_PER_NUMBER * order, length = row * order, i, j, k
+    cdef size_t[LANES] offsets
+    cdef const double* ahead = matrices + (LANES * length if count > LANES else 0)
     cdef lanes upper, lower
-    cdef reals zero = spread(0), asymmetry = zero, lower_size = zero, upper_size = zero
+    cdef reals zero = spread(0), asymmetry = zero, lower_size = zero, total = zero
     cdef reals largest = zero, mirror = spread(-1 if is_signed else 1)
-    cdef int j, k
+    cdef reals size, excess
 
+    for i in range(LANES):
+        offsets[i] = length * min(i, count - 1)
     for k in range(order):
+        ahead = prefetch_one(ahead)
         for j in range(k):
-            upper = gather(matrices + DOUBLES_PER_NUMBER * (j * order + k), offsets)
-            triangle[pair_index(j, k)] = upper
+            ahead = prefetch_two(ahead)
+            upper = gather(opaque(matrices + j * row + DOUBLES_PER_NUMBER * k), offsets)
+            triangle[j] = upper
             if check:
-                lower = gather(matrices + DOUBLES_PER_NUMBER * (k * order + j), offsets)
-                upper_size += magnitude(upper)
-                largest = larger(largest, magnitude(upper))
+                lower = gather(opaque(matrices + k * row + DOUBLES_PER_NUMBER * j), offsets)
+                size = magnitude(upper)
+                excess = magnitude(upper - scaled(lower, mirror)) - ROUNDING * size
+                largest, asymmetry = larger(largest, size), larger(asymmetry, excess)
                 lower_size += magnitude(lower)
-                asymmetry = larger(
-                    asymmetry,
-                    magnitude(upper - scaled(lower, mirror)) - ROUNDING * magnitude(upper),
-                )
+                total += excess
+        triangle += k
     largest_weight[0] = largest
-    # Zero times NaN or infinity is NaN.
-    asymmetry = where_less(zero, lower_size, asymmetry, zero) + zero * (upper_size + lower_size)
-    return sum_lanes(asymmetry) == 0
+    # The total is not finite if an entry is not, and zero times it is then NaN.
+    return not any_lane(where_less(zero, lower_size, asymmetry, zero) + zero * total)
 
 
 cdef bint may_have_underflowed(int order, reals largest, reals size) noexcept nogil:
@@ -99,7 +105,7 @@ cdef bint may_have_underflowed(int order, reals largest, reals size) noexcept no
     for _ in range(1, order // 2):
         gain *= largest
     gain = where_less(gain, spread(HARMLESS_GAIN), zero, gain)
-    return sum_lanes(where_less(size, TINY * gain, spread(1), zero)) > 0
+    return any_lane(where_less(size, TINY * gain, spread(1), zero))
 
 
 cdef reals bound_by_largest(int order, reals largest) noexcept nogil:
@@ -144,7 +150,7 @@ cdef inline int note_doubts(
     cdef int trouble = 0
     cdef size_t i
 
-    if sum_lanes(where_less(size, least, spread(1), spread(0))) > 0:
+    if any_lane(where_less(size, least, spread(1), spread(0))):
         least = smaller(least, SMALLEST_SHARE * bound_by_rows(b, split))
         for i in range(filled):
             if lane(size, i) < lane(least, i):
@@ -176,8 +182,7 @@ cdef int run_batch(
     # The workspace comes first, where it is aligned for any vector.
     cdef lanes* memory = allocate_lanes(work_size(order) + 2 * pairs)
     cdef lanes* triangle
-    cdef size_t[LANES] offsets
-    cdef size_t first = 0, filled, i
+    cdef size_t length = DOUBLES_PER_NUMBER * order * order, first = 0, filled, i
     cdef Workspace work
     cdef lanes value
     cdef reals size, largest
@@ -187,9 +192,10 @@ cdef int run_batch(
     triangle = memory + work_size(order)
     while first < count:
         filled = min(<size_t>LANES, count - first)
-        for i in range(LANES):
-            offsets[i] = DOUBLES_PER_NUMBER * order * order * (first + min(i, filled - 1))
-        if not pack(matrices, offsets, order, check, extras.is_signed, triangle, &largest):
+        if not pack(
+            matrices + first * length, count - first, order, check, extras.is_signed, triangle,
+            &largest,
+        ):
             trouble = DOUBTFUL_INPUT
             break
         work = Workspace(memory, threads)
@@ -201,7 +207,7 @@ cdef int run_batch(
             store_lane(value, i, results + DOUBLES_PER_NUMBER * (first + i))
         if extras.gradients:
             for i in range(filled):
-                unpack(work.gradient, order, i, extras.gradients + offsets[i])
+                unpack(work.gradient, order, i, extras.gradients + (first + i) * length)
         if extras.doubts:
             trouble |= note_doubts(
                 Weights(triangle, order),
@@ -211,11 +217,11 @@ cdef int run_batch(
                 filled,
                 extras.doubts + first,
             )
-        if sum_lanes(spread(0) * size) != 0:
+        if any_lane(spread(0) * size):
             trouble |= NOT_FINITE
         if check and may_have_underflowed(order, largest, size):
             trouble |= TOO_WIDE
-        if sum_lanes(larger(work.term_size - MOST_CANCELLATION * size, spread(0))) > 0:
+        if any_lane(larger(work.term_size - MOST_CANCELLATION * size, spread(0))):
             trouble |= CANCELLED
         first += filled
     free(memory)
