@@ -44,6 +44,13 @@ def followed(problem: Problem, sizes: Reals) -> Reals:
     return np.maximum(sizes, sizes.max(axis=others, keepdims=True) / (2 * points))
 
 
+def largest_in_time(problem: Problem, sizes: Reals) -> Reals:
+    """Return for each output its largest size at any time."""
+    first = int(problem.request.kind == "map")
+    times = tuple(range(first, first + len(problem.request.axes)))
+    return np.asarray(sizes.max(axis=times, keepdims=True))
+
+
 def _rows(problem: Problem) -> tuple[Any, ...]:
     starts = [np.arange(problem.model.levels**2)] * (problem.request.kind == "map")
     return np.ix_(*starts, *problem.rows)

@@ -7,13 +7,19 @@ import numpy as np
 
 from diagc._solvers.hierarchy.derivatives.adjoint import effects
 from diagc._solvers.hierarchy.derivatives.anchor import Anchor, Runs
-from diagc._solvers.hierarchy.derivatives.outputs import followed, outputs_of, weighted_operators
+from diagc._solvers.hierarchy.derivatives.outputs import (
+    followed,
+    largest_in_time,
+    outputs_of,
+    weighted_operators,
+)
 from diagc._solvers.hierarchy.derivatives.problem import Change, Problem
 from diagc._solvers.hierarchy.evolution.grid import turning_stage
 from diagc._support.arrays import Matrix, Reals
 
 _NOISE = 1e-8  # of a difference of the inputs
 _BENT = 0.01  # a second difference that is this share of the first one shows a kink or a jump
+_OF_THE_LARGEST = 0.2  # at any time; with few steps, a change can be small by chance for a while
 _POORLY_FITTED = 0.03  # of C(t)
 
 
@@ -54,6 +60,7 @@ def jacobian(anchor: Anchor, here: Runs, pairs: Sequence[Pair]) -> Slopes:
     for pair in pairs:
         (*others, best), doubt = _differences(anchor, here, pair)
         measured = followed(here.problem, np.abs(others - best).max(axis=0))
+        measured = np.maximum(measured, _OF_THE_LARGEST * largest_in_time(here.problem, measured))
         columns.append((best, measured + doubt, measured))
     return Slopes(*(np.stack(each, axis=-1) for each in zip(*columns, strict=True)))
 
