@@ -144,5 +144,7 @@ def test_a_limit_ends_early_only_if_no_slow_motion_is_left(monkeypatch, rate):
     spaces = counted(monkeypatch, limit, "Krylov")
     idle = Drude(0.1, 1, temperature=1), one
     result = diagc.hierarchy(h, idle, one[0], 1, 1, jumps=jumps, tolerance=1e-2)
-    assert np.abs(result.steady_state - exact / exact.trace()).max() < 1e-4
+    deviations = np.abs(result.steady_state - exact / exact.trace())
+    assert deviations.max() < 1e-4
+    assert rate < 1e-3 or (deviations <= np.abs(result.steady_state_error) + 1e-12).all()
     assert spaces[-1].is_cut_short == (rate > 1e-3)

@@ -55,7 +55,8 @@ class Assessment(NamedTuple):
         """The errors for which the next round is planned. Those that are reported stay cautious."""
         step, truncation, fit = self.predicted
         share = tuning.LIKELY_SHARE[self.members.equations.rings_on]
-        return Errors(share * step, max(share * truncation, self.least_truncation), fit)
+        step *= share if predictions.follows_motion(self.found) else 1
+        return Errors(step, max(share * truncation, self.least_truncation), fit)
 
     def as_answer(self, question: Question) -> Answer:
         """Return it unconfirmed, with both its last change and the prediction as its error."""

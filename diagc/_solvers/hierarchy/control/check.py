@@ -64,6 +64,8 @@ class Check:
         of_members = rough.least_truncation * (rough.least_truncation > 1)
         # Steps over many turns all miss the same, which only their test of the equation sees.
         of_steps = rough.predicted.step * refitted.equations.schedule.skips_rotations
+        # Two limits that were not followed down to rounding can be off alike.
+        of_steps += tuning.NEGLIGIBLE * math.isfinite(rough.found.backward.forgetting)
         unmeasured = Errors(of_steps, max(self.doubtful_decay, of_members), of_fit)
         errors = shared_out(change, rough.predicted), unmeasured
         answer = answer_of(self.members, better, changes, *errors, rough.current_tolerance)

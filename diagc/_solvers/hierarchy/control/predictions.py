@@ -34,8 +34,18 @@ def step_error(found: Round) -> float:
 
     A step through z radians is off by z^5 / 120, and estimates that as z^4 / 72.
     """
-    radians = (72 * _error_of_one_step(found)) ** (1 / 4)
+    radians = _radians(found)
     return found.step_error * 72 / 120 * min(max(radians, tuning.STIFF_RADIANS), 1)
+
+
+def follows_motion(found: Round) -> bool:
+    """Whether the system's motion sets the steps. Only then is their predicted error cautious."""
+    skips_rotations = found.hierarchy.equations.schedule.skips_rotations
+    return _radians(found) > tuning.STIFF_RADIANS and not skips_rotations
+
+
+def _radians(found: Round) -> float:
+    return float((72 * _error_of_one_step(found)) ** (1 / 4))
 
 
 def step_tolerance_after(found: Round, used: float, predicted: float, truncation: float) -> float:
