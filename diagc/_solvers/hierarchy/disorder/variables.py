@@ -50,17 +50,22 @@ class Disorder:
         return self._shifted(shift)._replace(tolerance=tolerance)
 
     def _shifted(self, shift: Matrix) -> Schedule:
+        faster = _USUAL_DEVIATIONS * self.spread
+
         def moved(motion: Motion) -> Motion:
             return replace(
                 motion,
                 constant=motion.constant + commutator(shift),
                 operators=[motion.operators[0] + shift, *motion.operators[1:]],
-                frequency=motion.frequency + _USUAL_DEVIATIONS * self.spread,
+                frequency=motion.frequency + faster,
             )
 
-        stages = self.clean.stages
-        motions = {each: moved(each) for each in {stage.motion for stage in stages}}
-        return self.clean._replace(stages=[x._replace(motion=motions[x.motion]) for x in stages])
+        motions = {each: moved(each) for each in {stage.motion for stage in self.clean.stages}}
+        stages = []
+        for stage in self.clean.stages:
+            fast = stage.fast and stage.fast._replace(frequency=stage.fast.frequency + faster)
+            stages.append(stage._replace(motion=motions[stage.motion], fast=fast))
+        return self.clean._replace(stages=stages)
 
 
 def is_disorder(reservoir: Reservoir) -> bool:
