@@ -37,6 +37,7 @@ class Assessment(NamedTuple):
         fit_errors: the parts of `predicted.fit` from within the fit's span and from beyond it.
         before: the round before it, if there was one.
         least_truncation: the floor of `predicted.truncation`, however little the results changed.
+        hidden: the part of that which no check could see.
     """
 
     found: Round
@@ -49,6 +50,7 @@ class Assessment(NamedTuple):
     fit_errors: tuple[float, float]
     before: Baseline | None
     least_truncation: float
+    hidden: float
 
     @property
     def likely(self) -> Errors:
@@ -86,6 +88,7 @@ def assessed(
         truncation = decisions.predicted_truncation(
             change, before.truncation, size / before.members, importance / (before.importance or 1)
         )
+    least = max(least, hidden := members.between_nodes(found.duration))
     truncation = max(truncation, least / allowed)
     within, beyond = predictions.fit_errors(found, members.equations) / allowed
     predicted = Errors(predictions.step_error(found) / allowed, truncation, within + beyond)
@@ -96,5 +99,5 @@ def assessed(
     )  # fmt: skip
     return Assessment(
         found, members, solution, importance, allowed, current_tolerance, predicted,
-        (within, beyond), before, least / allowed,
+        (within, beyond), before, least / allowed, hidden / allowed,
     )  # fmt: skip

@@ -61,7 +61,7 @@ class Check:
         after = predictions.fit_errors(rough.found, refitted.equations).sum() / rough.allowed
         of_fit = decisions.unmeasured_fit_error(rough.predicted.fit, after)
         # A round that could not grow as far as it should is not made good by one that agrees.
-        of_members = rough.least_truncation * (rough.least_truncation > 1)
+        of_members = max(rough.least_truncation * (rough.least_truncation > 1), rough.hidden)
         # Steps over many turns all miss the same, which only their test of the equation sees.
         of_steps = rough.predicted.step * refitted.equations.schedule.skips_rotations
         # Two limits that were not followed down to rounding can be off alike.

@@ -11,6 +11,7 @@ from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.modes import counterparts
 from diagc._solvers.hierarchy.equations.system import ROUNDING
 from diagc._solvers.hierarchy.evolution.importance import Sizes
+from diagc._support.arrays import Reals
 
 
 class Members(NamedTuple):
@@ -41,6 +42,31 @@ class Members(NamedTuple):
         importance, scatter = growth.before + leaked, growth.scatter + leaked
         least = tuning.LEAST_EFFECT[self.equations.rings_on] * importance
         return importance, min(least, tuning.MOST_SCATTERS * scatter)
+
+    def between_nodes(self, duration: float) -> float:
+        """Return how much a resonance could change rho, unseen by a mode that hardly decays.
+
+        To the depth n, such a mode is a Gauss-Hermite rule over a constant shift, whose nodes are
+        pi / sqrt(n) apart. If the system can tell far closer shifts apart, two such rules can agree
+        and both miss a resonance. Its tails still give the missing members their importance.
+        """
+        equations, table = self.equations, self.equations.table
+        strengths, rates = equations.strengths * (table.is_fock == 0), np.hypot(*table.rates.T)
+
+        def are_sparse(depths: Reals) -> np.ndarray:
+            radians = np.sqrt(strengths) * duration / (1 + depths * rates * duration)
+            return np.asarray(radians > tuning.RESOLVED_RADIANS * np.sqrt(depths))
+
+        depths = np.ones(len(rates))
+        for mode in np.flatnonzero(are_sparse(depths)):
+            depths[mode] = self.lattice.summed_over_arcs(np.eye(1, len(rates), mode)[0]).max()
+        modes, couplings = table.vertex_places.T
+        if not len(couplings := couplings[are_sparse(depths)[modes]]):
+            return 0.0
+        is_kept = np.append(True, np.isin(np.arange(table.couplings), couplings).repeat(2))
+        sizes = (each * is_kept for each in self.sizes)
+        growth = self.lattice.grown(*sizes, _likely(equations), 0, 0, 0)
+        return tuning.HIDDEN_EFFECT * growth.before
 
     def grown(self, wanted: float, fewest: int, most: int) -> "Members":
         """Add the most important members, until the importance outside is down to `wanted`."""

@@ -148,8 +148,8 @@ class Search:
         self._note(answer._replace(unmeasured=doubt), check.members, is_checked=True)
         if answer.unmeasured.fit >= max(answer.measured.total, answer.unmeasured.truncation):
             raise _End("memory_error")
-        if rough.least_truncation > 1:
-            return Errors(0.0, rough.least_truncation, 0.0)
+        if rough.least_truncation > 1 or rough.hidden > answer.measured.total:
+            return Errors(0.0, max(rough.least_truncation, 1), 0.0)
         return check.causes(answer.measured.total)
 
     def _improved(
