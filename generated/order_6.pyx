@@ -36,16 +36,16 @@ cdef size_t work_size(int order) noexcept nogil:
 
 cdef lanes hafnian_circuit(Weights b, Workspace& work) noexcept nogil:
     # haf(S) sums the pairings of the set S.
-    # haf({1, 2, 3, 5})
-    cdef lanes haf_1_2_3_5 = b(1, 5) * b(2, 3) + b(2, 5) * b(1, 3) + b(3, 5) * b(1, 2)
-    # haf({1, 2, 3, 4})
-    cdef lanes haf_1_2_3_4 = b(1, 4) * b(2, 3) + b(2, 4) * b(1, 3) + b(3, 4) * b(1, 2)
+    # haf({2, 3, 4, 5})
+    cdef lanes haf_2_3_4_5 = b(2, 3) * b(4, 5) + b(2, 4) * b(3, 5) + b(2, 5) * b(3, 4)
     # haf({1, 3, 4, 5})
     cdef lanes haf_1_3_4_5 = b(1, 3) * b(4, 5) + b(3, 4) * b(1, 5) + b(3, 5) * b(1, 4)
     # haf({1, 2, 4, 5})
     cdef lanes haf_1_2_4_5 = b(1, 2) * b(4, 5) + b(2, 4) * b(1, 5) + b(2, 5) * b(1, 4)
-    # haf({2, 3, 4, 5})
-    cdef lanes haf_2_3_4_5 = b(2, 3) * b(4, 5) + b(2, 4) * b(3, 5) + b(2, 5) * b(3, 4)
+    # haf({1, 2, 3, 5})
+    cdef lanes haf_1_2_3_5 = b(1, 5) * b(2, 3) + b(2, 5) * b(1, 3) + b(3, 5) * b(1, 2)
+    # haf({1, 2, 3, 4})
+    cdef lanes haf_1_2_3_4 = b(1, 4) * b(2, 3) + b(2, 4) * b(1, 3) + b(3, 4) * b(1, 2)
     # haf({0, 1, 2, 3, 4, 5})
     cdef lanes haf_0_1_2_3_4_5 = (
         b(0, 1) * haf_2_3_4_5
@@ -59,12 +59,12 @@ cdef lanes hafnian_circuit(Weights b, Workspace& work) noexcept nogil:
 
 cdef lanes linked_circuit(Weights b, Workspace& work) noexcept nogil:
     # Lc(S) sums the linked pairings of S, and N(S) those in which no run is paired within itself.
-    # N({1, 2, 3, 5})
-    cdef lanes N_1_2_3_5 = b(2, 5) * b(1, 3)
     # N({1, 3, 4, 5})
     cdef lanes N_1_3_4_5 = b(3, 5) * b(1, 4)
     # N({1, 2, 4, 5})
     cdef lanes N_1_2_4_5 = b(2, 4) * b(1, 5) + b(2, 5) * b(1, 4)
+    # N({1, 2, 3, 5})
+    cdef lanes N_1_2_3_5 = b(2, 5) * b(1, 3)
     # Lc({0, 1, 2, 3, 4, 5})
     cdef lanes Lc_0_1_2_3_4_5 = b(0, 2) * N_1_3_4_5 + b(0, 3) * N_1_2_4_5 + b(0, 4) * N_1_2_3_5
     return Lc_0_1_2_3_4_5

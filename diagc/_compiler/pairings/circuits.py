@@ -47,7 +47,7 @@ def _lone_or_lowest(points: Points) -> int:
 
 
 def _hafnian_circuit(everything: Points, pivot_of: PivotRule) -> Program:
-    steps: dict[Points, Step] = {}
+    steps: list[Step] = []
 
     @cache
     def hafnian(points: Points) -> Value:
@@ -59,11 +59,11 @@ def _hafnian_circuit(everything: Points, pivot_of: PivotRule) -> Program:
             for other in points
             if other != pivot
         )
-        steps[points] = Step(_named("haf", points), terms)
-        return steps[points].value
+        steps.append(Step(_named("haf", points), terms))
+        return steps[-1].value
 
     result = hafnian(everything)
-    return Program(_in_order(steps, pivot_of), result)
+    return Program(tuple(steps), result)
 
 
 def _loop_hafnian_circuit(everything: Points, pivot_of: PivotRule) -> Program:
@@ -92,7 +92,7 @@ def _loop_hafnian_circuit(everything: Points, pivot_of: PivotRule) -> Program:
 
 
 def _linked_circuit(everything: Points, pivot_of: PivotRule, split: int, signed: bool) -> Program:
-    steps: dict[Points, Step] = {}
+    steps: list[Step] = []
 
     def is_run(points: Points) -> bool:
         return _is_run(points) and points[-1] < split
@@ -118,18 +118,12 @@ def _linked_circuit(everything: Points, pivot_of: PivotRule, split: int, signed:
             return weight(*points)
         if not (terms := tuple(terms_of(points))):
             return None
-        steps[points] = Step(_named("Lc" if is_run(points) else "N", points), terms)
-        return steps[points].value
+        steps.append(Step(_named("Lc" if is_run(points) else "N", points), terms))
+        return steps[-1].value
 
     result = expand(everything)
     assert result is not None
-    return without_unused(_in_order(steps, pivot_of), result)
-
-
-def _in_order(steps: dict[Points, Step], pivot_of: PivotRule) -> tuple[Step, ...]:
-    """Small sets first. Sets with one pivot go together, so that its weights stay in registers."""
-    ordered = sorted(steps, key=lambda points: (len(points), -pivot_of(points), points))
-    return tuple(steps[points] for points in ordered)
+    return without_unused(steps, result)
 
 
 def _proper_runs(points: Points, pivot: int) -> Iterator[Points]:
