@@ -59,13 +59,14 @@ class Members(NamedTuple):
 
         depths = np.ones(len(rates))
         for mode in np.flatnonzero(are_sparse(depths)):
-            depths[mode] = self.lattice.summed_over_arcs(np.eye(1, len(rates), mode)[0]).max()
+            is_own = np.arange(len(rates)) == mode
+            depths[mode] = self.lattice.summed_over_arcs(1.0 * is_own).max()
         modes, couplings = table.vertex_places.T
         if not len(couplings := couplings[are_sparse(depths)[modes]]):
             return 0.0
         is_kept = np.append(True, np.isin(np.arange(table.couplings), couplings).repeat(2))
-        sizes = (each * is_kept for each in self.sizes)
-        growth = self.lattice.grown(*sizes, _likely(equations), 0, 0, 0)
+        forward, backward = (each * is_kept for each in self.sizes)
+        growth = self.lattice.grown(forward, backward, _likely(equations), 0, 0, 0)
         return tuning.HIDDEN_EFFECT * growth.before
 
     def grown(self, wanted: float, fewest: int, most: int) -> "Members":
