@@ -150,6 +150,8 @@ class SteadySearch:
     def _why_stopped(self, stopped_by: str) -> str:
         if stopped_by == "memory_error":
             return "the system relaxes too slowly, or not at all, beside the tail of C(t)"
+        if stopped_by in ("disorder", "nodes"):
+            return "its average over the disorder could not be confirmed"
         if stopped_by == "max_seconds" and time.monotonic() < self._deadline:
             return (
                 "it would take far longer than rho(t); ask for it with diagc.sequence and Wait(inf)"

@@ -40,10 +40,11 @@ FOLLOWING: Final = 0.8
 # that rings on. Two small hierarchies can both miss its revival or the
 # gap that it bridges, and so agree.
 LEAST_EFFECT: Final = 0.01, 0.15
-# A mode that hardly decays resolves this many radians, times the root of its depth. With more, the
-# second share of the importance beyond it counts as an error, whatever the check finds.
+# A mode that hardly decays resolves this many radians, times the root of its depth.
 RESOLVED_RADIANS: Final = 4.0
-HIDDEN_EFFECT: Final = 0.4
+# With more, this share of the importance beyond it counts as an error, whatever the check finds.
+# In a periodic state, all of it does.
+HIDDEN_EFFECT: Final = 0.4, 1.0
 # Very many small effects add up to at most this many times what random signs would leave.
 MOST_SCATTERS: Final = 5.0
 # A smaller error of one step would be lost in rounding.

@@ -80,6 +80,14 @@ def test_a_steady_state_has_its_narrow_resonance(centre, width):
     assert abs(result.steady_expect[0] - truth) <= result.steady_expect_error[0] <= 1e-3
 
 
+def test_a_periodic_state_has_its_narrow_resonance():
+    hamiltonian = [2.5 * SZ, [SX, diagc.drives.Cosine(0.03, 5)]]
+    options = {"jumps": [0.03**0.5 * LOWER], "observables": [EXCITED], "tolerance": 1e-2}
+    result = diagc.solve(hamiltonian, (Static(1), SZ / 2), None, [0, 0.3], **options)
+    rotating_wave = bloch(Z, 0.03, 0.03) @ GAUSS  # which is good to 1e-4
+    assert (np.abs(result.expect[0] - rotating_wave) <= result.total_error[0] + 1e-4).all()
+
+
 @pytest.mark.parametrize(
     ("noise", "g", "kappa", "omega", "t_max", "tolerance"),
     [

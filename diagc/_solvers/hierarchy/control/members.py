@@ -67,7 +67,8 @@ class Members(NamedTuple):
         is_kept = np.append(True, np.isin(np.arange(table.couplings), couplings).repeat(2))
         forward, backward = (each * is_kept for each in self.sizes)
         growth = self.lattice.grown(forward, backward, _likely(equations), 0, 0, 0)
-        return tuning.HIDDEN_EFFECT * growth.before
+        is_cycle = any(stage.motion.periods for stage in equations.schedule.stages)
+        return tuning.HIDDEN_EFFECT[is_cycle] * growth.before
 
     def grown(self, wanted: float, fewest: int, most: int) -> "Members":
         """Add the most important members, until the importance outside is down to `wanted`."""
