@@ -4,7 +4,7 @@ import gc
 import inspect
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from itertools import chain, islice
+from itertools import islice
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from diagc._numerics.piecewise import union
 from diagc._support.accuracy import warn_of_accuracy
 from diagc._support.arrays import Reals
 from diagc.drives._base import LARGEST, apart, between
+from diagc.drives._copies import names_in
 from diagc.drives._tracing import trace
 
 # Distances from a marked time, as shares of t_max. Some of them fit a pulse of any width. They are
@@ -92,11 +93,6 @@ def _parts(value: Any) -> Iterator[Any]:
         yield from value.co_consts
     elif isinstance(value, FunctionType):
         yield from (value.__code__, value.__defaults__, value.__kwdefaults__, value.__closure__)
-        yield from map(value.__globals__.get, _names(value.__code__))
+        yield from map(value.__globals__.get, names_in(value.__code__))
     elif not isinstance(value, ModuleType | type):
         yield from gc.get_referents(value)
-
-
-def _names(code: CodeType) -> list[str]:
-    inner = (each for each in code.co_consts if isinstance(each, CodeType))
-    return [*code.co_names, *chain.from_iterable(map(_names, inner))]

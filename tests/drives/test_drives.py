@@ -156,12 +156,23 @@ def test_a_fast_carrier_is_not_aliased():
 
 
 def test_pulses_at_the_limit_of_the_search_give_a_warning():
-    """Their times show nowhere in the code."""
+    """Their times show nowhere in the code, and t is not followed into a list."""
+
+    def square(t):
+        return np.square([t])[0]
+
     with pytest.warns(AccuracyWarning, match="very short pulse at t = 3,"):
-        model = driven([[SX, lambda t: 1e6 * ((t * t > 9) & (t * t < 9.000006000001))]])
+        model = driven([[SX, lambda t: 1e6 * ((square(t) > 9) & (square(t) < 9.000006000001))]])
     assert pulse_area(model) == pytest.approx(1, rel=1e-7)
     with pytest.warns(AccuracyWarning, match="constant wherever"):
-        driven([[SX, lambda t: 1e8 * (abs(t * t - 11) < 1e-8)]])
+        driven([[SX, lambda t: 1e8 * (abs(square(t) - 11) < 1e-8)]])
+
+
+def test_the_same_pulses_are_found_where_t_can_be_followed():
+    model = driven([[SX, lambda t: 1e6 * ((t * t > 9) & (t * t < 9.000006000001))]])
+    assert pulse_area(model) == pytest.approx(1, rel=1e-7)
+    model = driven([[SX, lambda t: 1e8 * (abs(t * t - 11) < 1e-8)]])
+    assert pulse_area(model) == pytest.approx(11**-0.5, rel=1e-5)
 
 
 @pytest.mark.parametrize(
