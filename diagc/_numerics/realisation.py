@@ -22,6 +22,9 @@ _NOISE = 1e-14  # singular values below this share of the largest give modes tha
 # In e-folds over the span. A faster mode usually only fits the end of the table, and is dropped.
 # But a thicket of undamped lines may have no fit without one, and then the second limit holds.
 _FASTEST_GROWTH, _FASTEST_IN_NEED = 3.0, 12.0
+# Lines that still ring where the matrix ends make modes grow, to fit that edge. A long matrix
+# covers this many spans, and its weights fall as fast as a mode may grow, so that it has no edge.
+LONG_SPANS = 3.0
 
 
 class Realisation(NamedTuple):
@@ -85,8 +88,9 @@ class Realiser:
     All its fits share their singular vectors, so a closer one only adds modes to a rougher one.
     """
 
-    def __init__(self, smooth: Smoothed, span: float, finest: float) -> None:
+    def __init__(self, smooth: Smoothed, span: float, finest: float, is_long: bool = False) -> None:
         self.smooth, self.span = smooth, span
+        self._fading = _FASTEST_GROWTH if is_long else 1.0
         times, weights = smooth.series.quadrature()
         values = values_at_nodes(smooth.series.coefficients[: len(smooth.series.coefficients) // 2])
         inside = times <= span
@@ -102,7 +106,8 @@ class Realiser:
         nothing = _realisation(empty, empty.sum(0), np.zeros((0, len(values))), np.zeros(0))
         self._nothing = nothing._replace(misfit=float(tails[0]), start=self._start)
         memory = span if tails[-1] > finest / 10 else times[np.argmax(tails <= finest / 10)]
-        self._reach = min(memory, smooth.end / 2)
+        self._still_rings = memory == span
+        self._reach = min(LONG_SPANS * span if is_long else memory, smooth.end / 2)
         self._first = min(finest / (sizes.max() or 1), 0.01 * min(self._reach, 1 / smooth.omega))
         self._hankels: dict[int, _Hankel] = {}
 
@@ -130,6 +135,13 @@ class Realiser:
         fits = (self._judged(whole, _FASTEST_IN_NEED) for whole in trimmed if may_grow)
         return next((fit for fit in fits if fit.misfit <= misfit), best)
 
+    def needs_longer(self, fit: Realisation, misfit: float) -> bool:
+        """Whether a long matrix may mend a fit that has missed the misfit, or that grows fast."""
+        is_growing = (fit.poles.real <= -_FASTEST_GROWTH / self.span).any()
+        series = self.smooth.series
+        has_stalled = fit.misfit > max(misfit, 10 * max(series.error, 1e-13) * series.norm)
+        return bool(self._still_rings and (is_growing or has_stalled))
+
     def _ever_finer(self, pause: Pause) -> Iterator["_Hankel"]:
         growth, widest = 0.55, self._reach / 5
         for number in itertools.count():
@@ -137,7 +149,7 @@ class Realiser:
                 nodes, weights = _nodes(self._first, self._reach, growth, widest)
                 if len(nodes) > _MOST_NODES:
                     return
-                root_weights = np.sqrt(weights) * np.exp(-nodes / self.span)
+                root_weights = np.sqrt(weights) * np.exp(-self._fading * nodes / self.span)
                 self._hankels[number] = _Hankel(self.smooth, nodes, root_weights)
                 pause(20 * len(nodes) ** 3)
             yield self._hankels[number]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from diagc._numerics.piecewise import Piecewise, values_at_nodes
-from diagc._numerics.realisation import Realisation, Realiser
+from diagc._numerics.realisation import LONG_SPANS, Realisation, Realiser
 from diagc._numerics.smoothing import Smoothed, smoothed
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.system import Reservoir
@@ -149,7 +149,12 @@ def fit_baths(
         realiser = remembered(
             reservoir, (floor, omega), partial(_realiser, table.series, span, floor, omega)
         )
-        make = partial(_fit, table, realiser, misfit, for_ever, pause)
+        # Code may be slow or wrong at times that the run never needs. A limit has its own span.
+        can_lengthen = marks[id(reservoir.bath)] is not None and not for_ever
+        longer = partial(_long_realiser, reservoir, span, end, floor, omega, pause)
+        make = partial(
+            _fit, table, realiser, longer if can_lengthen else None, misfit, for_ever, pause
+        )
         fits.append(remembered(reservoir, (floor, omega, misfit), make))
     return Fits(fits, max([frequency, *dephasing]), dephasing)
 
@@ -179,8 +184,24 @@ def _realiser(series: Piecewise, span: float, finest: float, omega: float) -> Re
     return Realiser(smoothed(series, omega), min(span, series.edges[-1]), finest)
 
 
-def _fit(table: _Table, realiser: Realiser, misfit: float, for_ever: bool, pause: Pause) -> Fit:
+def _long_realiser(
+    reservoir: Reservoir, span: float, end: float, finest: float, omega: float, pause: Pause
+) -> Realiser:
+    series = _table(reservoir, span, end + 2 * (LONG_SPANS - 1) * span, finest, pause).series
+    return Realiser(smoothed(series, omega), min(span, series.edges[-1]), finest, is_long=True)
+
+
+def _fit(
+    table: _Table, realiser: Realiser, longer: Callable[[], Realiser] | None, misfit: float,
+    for_ever: bool, pause: Pause,
+) -> Fit:  # fmt: skip
     realisation = realiser.within(misfit, pause, may_grow=not for_ever)
+    if longer and realiser.needs_longer(realisation, misfit):
+        other = longer()
+        if other.smooth.end > realiser.smooth.end:  # a user's table may have no more
+            found = other.within(misfit, pause, may_grow=False)
+            if found.misfit <= max(misfit, realisation.misfit / 2):
+                realiser, realisation = other, found
     realisation = realisation.without_growth() if for_ever else realisation
     return Fit(realiser.smooth, realisation, realiser.span, table.heat, table.memory)
 
