@@ -116,6 +116,8 @@ class Options:
             return np.array(self.given_times)
         # Rounded once from the decimal t_max, so that 3 x 0.1 reads 0.3.
         numerator, denominator = (Fraction(repr(self.t_max)) / self.steps).as_integer_ratio()
+        if max(self.steps * numerator, denominator) < 2**53:  # doubles hold these exactly
+            return np.arange(self.steps + 1.0) * numerator / denominator
         return np.array([step * numerator / denominator for step in range(self.steps + 1)])
 
     @property

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from numpy.polynomial import legendre
@@ -17,6 +18,7 @@ _END_GAP = (1 + NODES[0]) / 2  # the share of a panel that lies outside its firs
 _EPSILON = np.finfo(float).eps
 _MAX_SPLITS = 30_000
 _MAX_PROBE_ROUNDS = 64
+_POINTS_AT_ONCE = 2048
 
 # Maps a vector of n points to an array of shape (components, n).
 Function = Callable[[np.ndarray], np.ndarray]
@@ -39,11 +41,12 @@ class Piecewise:
         panel = self.panel_of(x)
         left, right = self.edges[panel], self.edges[panel + 1]
         u = 2 * (x - left) / (right - left) - 1
-        previous, current = np.zeros_like(u), np.ones_like(u)
-        total = np.zeros((len(self.coefficients), len(x)), self.coefficients.dtype)
-        for k in range(self.coefficients.shape[2]):
-            total += self.coefficients[:, :, k].take(panel, axis=1) * current
-            previous, current = current, ((2 * k + 1) * u * current - k * previous) / (k + 1)
+        total = np.empty((len(self.coefficients), len(x)), self.coefficients.dtype)
+        for start in range(0, len(x), _POINTS_AT_ONCE):
+            some = slice(start, start + _POINTS_AT_ONCE)
+            basis = _legendre_values(u[some], self.coefficients.shape[2])
+            own = self.coefficients.take(panel[some], axis=1)
+            np.einsum("cnk,nk->cn", own, basis, out=total[:, some])
         return total
 
     def panel_of(self, x: np.ndarray) -> np.ndarray:
@@ -59,6 +62,28 @@ class Piecewise:
         series = legendre.legder(self.coefficients, 2, axis=2)
         values = np.einsum("cpk,nk->cpn", series, _BASIS[:, :-2])
         return (values / (np.diff(self.edges)[:, None] / 2) ** 2).reshape(len(values), -1)
+
+
+def _legendre_values(u: np.ndarray, terms: int) -> np.ndarray:
+    """Return so many Legendre polynomials at each point."""
+    slopes, scales = _recurrence(terms)
+    values = slopes[:, None] * u
+    values[0] = 1
+    rows = list(values)
+    for before, last, row in zip(rows, rows[1:], rows[2:], strict=False):
+        row *= last
+        row -= before
+    return np.multiply(values.T, scales, order="C")
+
+
+@cache
+def _recurrence(terms: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a and s, for which P_k = s_k R_k and R_k = a_k u R_(k-1) - R_(k-2)."""
+    slopes, scales = np.ones((2, terms))
+    for k in range(2, terms):
+        scales[k] = (k - 1) / k * scales[k - 2]
+        slopes[k] = (2 * k - 1) / k * scales[k - 1] / scales[k]
+    return slopes, scales
 
 
 def values_at_nodes(coefficients: np.ndarray) -> np.ndarray:
@@ -83,7 +108,7 @@ def integral(series: Piecewise) -> Piecewise:
 def union(*arrays: np.ndarray) -> np.ndarray:
     """Return the distinct values in ascending order. np.union1d would import all of numpy.ma."""
     values = np.sort(np.concatenate(arrays))
-    return values[np.append(True, values[1:] > values[:-1])]
+    return values[np.concatenate(([True], values[1:] > values[:-1]))]
 
 
 def fit(function: Function, edges: np.ndarray, tolerance: float) -> Piecewise:

@@ -103,8 +103,10 @@ class Realiser:
         sizes = np.linalg.norm(values, axis=0)
         tails = np.cumsum((weights * sizes)[::-1])[::-1]
         empty = np.zeros((0, 0), values.dtype)
-        nothing = _realisation(empty, empty.sum(0), np.zeros((0, len(values))), np.zeros(0))
-        self._nothing = nothing._replace(misfit=float(tails[0]), start=self._start)
+        self._nothing = Realisation(
+            empty, np.zeros(0, values.dtype), np.zeros((0, len(values))), np.zeros(0),
+            np.zeros(0, complex), empty + 0j, float(tails[0]), self._start,
+        )  # fmt: skip
         memory = span if tails[-1] > finest / 10 else times[np.argmax(tails <= finest / 10)]
         self._still_rings = memory == span
         self._reach = min(LONG_SPANS * span if is_long else memory, smooth.end / 2)
@@ -179,7 +181,7 @@ class _Hankel:
 
     def __init__(self, smooth: Smoothed, nodes: np.ndarray, root_weights: np.ndarray) -> None:
         count = len(nodes)
-        rows, columns = np.triu_indices(count)
+        rows, columns = np.nonzero(nodes[:, None] <= nodes)
         values = smooth(np.concatenate([nodes[rows] + nodes[columns], nodes]))
         edge = values[0, :, len(rows) :] * root_weights
         blocks = np.empty((2, count, len(edge), count), values.dtype)

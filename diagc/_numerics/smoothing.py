@@ -8,6 +8,7 @@ from numpy.polynomial import legendre
 from diagc._numerics.piecewise import TERMS, Piecewise
 
 _DEGREES = np.arange(TERMS)
+_IDENTITY, _INFLOW = np.eye(TERMS), (_DEGREES + 0.5)[:, None]
 _AT_LEFT = (-1.0) ** _DEGREES
 _DERIVATIVE = np.vstack([legendre.legder(np.eye(TERMS)), np.zeros(TERMS)])
 
@@ -39,11 +40,11 @@ class Smoothed(NamedTuple):
 
 def smoothed(correlation: Piecewise, omega: float) -> Smoothed:
     """Integrate backward from the end of the table, by Galerkin's method on each panel."""
-    widths = omega * np.diff(correlation.edges)[:, None, None] / 2
+    widths = omega * (correlation.edges[1:] - correlation.edges[:-1])[:, None, None] / 2
     given = correlation.coefficients.transpose(1, 2, 0)
-    inflow = np.broadcast_to((_DEGREES + 0.5)[:, None], (len(given), TERMS, 1))
-    matrices = widths * np.eye(TERMS) - _DERIVATIVE + inflow
-    solved = np.linalg.solve(matrices, np.concatenate([widths * given, inflow], axis=2))
+    sources = np.empty((len(given), TERMS, given.shape[2] + 1), given.dtype)
+    sources[:, :, :-1], sources[:, :, -1:] = widths * given, _INFLOW
+    solved = np.linalg.solve(widths * _IDENTITY - _DERIVATIVE + _INFLOW, sources)
     driven, free = solved[:, :, :-1], solved[:, :, -1:]
 
     # Past the table C is taken to go on in a straight line.

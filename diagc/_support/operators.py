@@ -113,10 +113,10 @@ def sandwiched(lefts: Any, rights: Any) -> tuple[Indices, Indices, Matrix]:
         terms = (sides[0].T @ sides[1]).tocoo()
         (i, k), (m, j) = np.divmod(terms.row, height), np.divmod(terms.col, width)
         return i.astype(np.intp) * width + j, k.astype(np.intp) * width + m, terms.data
-    i, k = np.nonzero(lefts.any(axis=0))
-    m, j = np.nonzero(rights.any(axis=0))
+    i, k = lefts.any(axis=0).nonzero()
+    m, j = rights.any(axis=0).nonzero()
     values = lefts[:, i, k].T @ rights[:, m, j]
-    left, right = np.nonzero(values)
+    left, right = values.nonzero()
     return i[left] * width + j[right], k[left] * width + m[right], values[left, right]
 
 
@@ -153,7 +153,7 @@ def extremes(operator: Matrix) -> tuple[float, float]:
 def norm_of(operator: Matrix) -> float:
     """Return the largest singular value of an operator, as its scale."""
     if len(operator) <= FEW_LEVELS:
-        return float(np.linalg.norm(operator, 2))
+        return float(np.linalg.svd(operator, compute_uv=False)[0])
     if not (largest := float(np.abs(operator).max())):
         return 0.0
     unit = as_factor(operator) / largest

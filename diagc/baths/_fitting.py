@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -34,16 +35,28 @@ _TIMES_PER_CALL = 2048
 _WORK_PER_TIME = 2e5  # of an integral over J
 
 
-def tabulated(bath: Bath, span: float, end: float, accuracy: float, pause: Pause) -> Piecewise:
+def sketched(bath: Bath, end: float, pause: Pause) -> Piecewise | None:
+    """Return the first try of a table up to `end`, against t / end, if the bath has a sketch."""
+    if sketch := sketch_of(bath, end):
+        with suppress(InputError):  # `tabulated` may do with less, and else reports it
+            function = _pausing(_of_fraction(sketch.correlation, end), pause)
+            return fit(function, _edges(sketch, end), _COARSEST)
+    return None
+
+
+def tabulated(
+    bath: Bath, span: float, end: float, accuracy: float, pause: Pause,
+    first_try: Piecewise | None = None,
+) -> Piecewise:  # fmt: skip
     """Return Re C and Im C up to `end`, or as far as they are known if that reaches `span`.
 
-    `accuracy` is the integral of their error that may remain.
+    `accuracy` is the integral of their error that may remain. `first_try` is from `sketched`.
     """
     for part in parts_of(bath):
         if isinstance(part, Correlation) and isinstance(part._source, Samples):
             end = min(end, max(span, part._source.x[-1]))
     try:
-        series = _tabulate(bath, end, accuracy, pause)
+        series = _tabulate(bath, end, accuracy, pause, first_try)
     except InputError:
         if not 0 < span < end:
             raise
@@ -60,17 +73,20 @@ def tabulated_wave(
     def halves(fraction: np.ndarray) -> np.ndarray:
         return rotating_correlations(bath, end * fraction, carrier)
 
-    return _in_time(_fitted(_pausing(halves, pause), None, end, accuracy), end)
+    return _in_time(_searched(_pausing(halves, pause), end, accuracy), end)
 
 
-def _tabulate(bath: Bath, end: float, accuracy: float, pause: Pause) -> Piecewise:
+def _tabulate(
+    bath: Bath, end: float, accuracy: float, pause: Pause, first_try: Piecewise | None = None
+) -> Piecewise:
     sketch = sketch_of(bath, end)
     function = _pausing(_of_fraction(_quickest(bath, end, accuracy), end), pause)
     if sketch:
-        return _in_time(_fitted(function, _edges(sketch, end), end, accuracy), end)
+        series = first_try or fit(function, _edges(sketch, end), _COARSEST)
+        return _in_time(_refined(function, series, end, accuracy), end)
     # The end goes first, so that a table that stops too early is reported against it.
     initial = function(np.array([2.0**-40, 1.0]))[0, 0]
-    series = _fitted(function, None, end, accuracy)
+    series = _searched(function, end, accuracy)
     if abs(initial) > 1e-3 * series.norm:  # anything smaller may be rounding in a 0/0
         check_initial_value(initial)
     warn_if_conjugated(series)
@@ -88,20 +104,28 @@ def _quickest(bath: Bath, end: float, accuracy: float) -> Function:
     return bath.correlation_function
 
 
-def _fitted(function: Function, edges: np.ndarray | None, end: float, accuracy: float) -> Piecewise:
-    """Fit a function of t / end. Without `edges` that resolve it, search for its features."""
-    series = fit(function, _GRADED if edges is None else edges, _COARSEST)
-    wanted = min(accuracy / (series.norm * end or 1), USELESS)
-    if edges is None:
-        share = float(np.clip(wanted / _USUAL_PANELS, _FINEST, _COARSEST))
-        series = fit(function, series.edges, share)
-        series = probe(function, series, share / _USUAL_PANELS, _thinning_probes(series))
-    if wanted < series.error:
+def _searched(function: Function, end: float, accuracy: float) -> Piecewise:
+    """Fit a function of t / end, whose features must first be found."""
+    series = fit(function, _GRADED, _COARSEST)
+    wanted = _relative(accuracy, series, end)
+    share = float(np.clip(wanted / _USUAL_PANELS, _FINEST, _COARSEST))
+    series = fit(function, series.edges, share)
+    series = probe(function, series, share / _USUAL_PANELS, _thinning_probes(series))
+    return _refined(function, series, end, accuracy)
+
+
+def _refined(function: Function, series: Piecewise, end: float, accuracy: float) -> Piecewise:
+    """Improve the fit of a function of t / end, if it lacks this accuracy."""
+    if (wanted := _relative(accuracy, series, end)) < series.error:
         finer = fit(function, series.edges, max(wanted / len(series.edges), _FINEST))
         series = min(series, finer, key=lambda each: each.error)
     if series.error * series.norm * end > max(accuracy, USELESS * series.norm * end):
         raise too_rough(end, series.error)
     return series
+
+
+def _relative(accuracy: float, series: Piecewise, end: float) -> float:
+    return min(accuracy / (series.norm * end or 1), USELESS)
 
 
 def _in_time(series: Piecewise, end: float) -> Piecewise:

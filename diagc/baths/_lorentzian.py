@@ -8,6 +8,7 @@ Nor does the same integral along a ray in the complex plane, which is ten times 
 import math
 from collections.abc import Callable
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -210,23 +211,31 @@ def along_ray(
     time needs only a window of nodes: those above it have decayed, and those below it enter
     through their moments, by Taylor's series.
     """
-    angle, step = (sector[0] + sector[1]) / 2, np.pi * (sector[1] - sector[0]) / _E_FOLDS
+    angle, longest = (sector[0] + sector[1]) / 2, np.pi * (sector[1] - sector[0]) / _E_FOLDS
+    per_octave = math.ceil(math.log(2) / longest)  # a wave's square is then that an octave higher
+    step = math.log(2) / per_octave
     lowest = math.exp(-_E_FOLDS) * min(slowest_rate, 1 / t.max())
     first = np.floor(np.log(_TAYLOR_PHASE / (lowest * t)) / step).astype(np.intp) + 1
-    window = np.arange(math.ceil(math.log(_E_FOLDS / math.sin(angle) / _TAYLOR_PHASE) / step))
+    octaves = math.ceil(math.log2(_E_FOLDS / math.sin(angle) / _TAYLOR_PHASE))
+    window = np.arange(octaves * per_octave)
     w = lowest * np.exp(step * np.arange(first.max() + len(window)) + 1j * angle)
     masses, rates = step * w * weights(w), 1j * w
 
-    total = np.zeros((len(masses), len(t)), complex)
     # Scaled, since the rates may span more than the ninth root of the range of doubles.
     middle = math.sqrt(t.min() * t.max())
-    terms, powers = masses, np.ones(len(t))
-    for k in range(1, _TAYLOR_TERMS + 1):
-        total += np.cumsum(terms, axis=1)[:, first - 1] * powers
-        terms, powers = terms * (middle / k * rates), powers * (t / middle)
+    factors = np.ones((_TAYLOR_TERMS, first.max()), complex)
+    factors[1:] = middle / np.arange(1, _TAYLOR_TERMS)[:, None] * rates[: first.max()]
+    moments = (masses[:, None, : first.max()] * factors.cumprod(axis=0)).cumsum(axis=2)
+    total = np.empty((len(masses), len(t)), complex)
     for start in range(0, len(t), _TIMES_PER_BLOCK):
         block = slice(start, start + _TIMES_PER_BLOCK)
-        nodes = first[block, None] + window
-        waves = np.exp(rates[nodes] * t[block, None])
-        total[:, block] += np.einsum("ctn,tn->ct", masses[:, nodes], waves)
+        nodes = first[block] + window[:, None]
+        waves = np.empty((octaves, per_octave, nodes.shape[1]), complex)
+        np.exp(rates[nodes[:per_octave]] * t[block], out=waves[0])
+        for lower, higher in pairwise(waves):
+            np.square(lower, out=higher)
+        powers = np.vander(t[block] / middle, _TAYLOR_TERMS, increasing=True)
+        below = np.einsum("ckt,tk->ct", moments.take(first[block] - 1, axis=2), powers)
+        within = np.einsum("cnt,nt->ct", masses.take(nodes, axis=1), waves.reshape(nodes.shape))
+        total[:, block] = below + within
     return total

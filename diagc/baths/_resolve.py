@@ -99,8 +99,9 @@ def _edges(sketch: Sketch, t_max: float) -> np.ndarray:
     onset = peak * 4.0 ** -np.arange(math.ceil(-math.log(sketch.onset, 4)) + 1)
     ringing = min(sketch.ringing / t_max, 1)
     count = math.ceil(sketch.frequency * t_max * ringing / _PHASE_PER_PANEL)
-    even = np.linspace(0, ringing, min(count, _MOST_SKETCHED_PANELS) + 1)
-    return union(onset, np.geomspace(peak, 1, math.ceil(-math.log2(peak)) + 1), even, np.ones(1))
+    count, octaves = min(count, _MOST_SKETCHED_PANELS), math.ceil(-math.log2(peak))
+    even = ringing * (np.arange(count + 1) / max(count, 1))
+    return union(onset, peak ** (np.arange(octaves + 1) / max(octaves, 1)), even)
 
 
 def _of_fraction(function: Callable[..., Any], t_max: float) -> Function:

@@ -11,6 +11,8 @@ from diagc._kernels.hierarchy import modules
 from diagc._kernels.hierarchy.modes import Modes, closings
 from diagc._support.arrays import Integers, Matrix, Reals
 
+_NOTHING = np.zeros(1)
+
 
 class ModeTable(NamedTuple):
     """The modes of all baths side by side. Complex numbers take two columns."""
@@ -84,13 +86,16 @@ def mode_table(baths: Sequence[Modes], numbers: NDArray[np.intp]) -> ModeTable:
         count, couplings = modes.closing.shape
         conjugates.append(first_mode + modes.conjugates)
         rates.append(modes.rates.diagonal()[:, None])
-        k, a = np.divmod(np.arange(count * couplings), couplings)
-        vertex_places.append(np.column_stack([first_mode + k, numbers[first_coupling + a]]))
-        vertices.append(np.column_stack([closings(modes)[k, a], modes.opening[k, a]]))
-        is_linked = (modes.rates != 0) & ~np.eye(count, dtype=bool)
-        j, k = np.nonzero(is_linked | is_linked.T)
-        hop_places.append(first_mode + np.column_stack([j, k]))
-        hops.append(np.column_stack([modes.rates[j, k], modes.rates[k, j]]))
+        places = np.empty((count, couplings, 2), int)
+        places[..., 0] = np.arange(first_mode, first_mode + count)[:, None]
+        places[..., 1] = numbers[first_coupling : first_coupling + couplings]
+        vertex_places.append(places.reshape(-1, 2))
+        vertices.append(np.concatenate([closings(modes), modes.opening], axis=2).reshape(-1, 4))
+        is_linked = modes.rates != 0
+        is_linked.flat[:: count + 1] = False
+        pairs = np.array((is_linked | is_linked.T).nonzero()).T.copy()
+        hop_places.append(first_mode + pairs)
+        hops.append(modes.rates[pairs, pairs[:, ::-1]])
         first_mode, first_coupling = first_mode + count, first_coupling + couplings
     return ModeTable(
         len(numbers),
@@ -100,7 +105,7 @@ def mode_table(baths: Sequence[Modes], numbers: NDArray[np.intp]) -> ModeTable:
         np.concatenate(vertex_places).astype(np.intc),
         np.concatenate(vertices).view(float),
         np.concatenate(hop_places).astype(np.intc),
-        np.concatenate(hops).view(float),
+        np.ascontiguousarray(np.concatenate(hops)).view(float),
         np.zeros(first_mode),
     )
 
@@ -121,9 +126,10 @@ class Lattice:
         self._members = modules.solver_module().Members(table, parents, last_modes)
         self.slots = Slots(*self._members.places())
         self.leaks = table.absorption * self._members.leaks(table.leaking)
-        leaks = self.by_slot(self.leaks)
-        leaks[self.slots.singles + 1 :: 2] = 0
-        self.slots = self.slots._replace(decays=self.slots.decays + leaks)
+        if np.count_nonzero(table.leaking):
+            leaks = self.by_slot(self.leaks)
+            leaks[self.slots.singles + 1 :: 2] = 0
+            self.slots = self.slots._replace(decays=self.slots.decays + leaks)
         self._links: dict[bool, Links] = {}
 
     @classmethod
@@ -156,7 +162,9 @@ class Lattice:
 
     def rho(self, state: np.ndarray, adjoint: bool = False) -> np.ndarray:
         """Return the block of rho or, with `adjoint`, the observable that acts on a fresh start."""
-        return np.asarray(state[: 1 if adjoint else self.slots.readings].sum(axis=0))
+        if adjoint or self.slots.readings == 1:
+            return np.array(state[0])
+        return np.asarray(state[: self.slots.readings].sum(axis=0))
 
     def observing(self, block: Matrix) -> Matrix:
         """Return the slots with which an observable of rho starts its way backward."""
@@ -169,27 +177,26 @@ class Lattice:
 
     def squared_rho(self, squared_norms: Reals) -> float:
         """Return a bound on the squared size of rho, from those of the members."""
+        if self.slots.readings == 1:
+            return float(squared_norms[0])
         return float(np.sqrt(squared_norms[self.slots.members[: self.slots.readings]]).sum() ** 2)
 
     def by_member(self, squared_norms: Reals) -> Reals:
         """Turn the squared norms of the slots into those of the members."""
         first = self.slots.of_member
-        found, pairs = squared_norms[first], np.flatnonzero(self.slots.signs)
-        found[pairs] = (found[pairs] + squared_norms[first[pairs] + 1]) / 2
-        return found
+        if self.slots.singles == len(self.slots.members):
+            return squared_norms[first]
+        return (squared_norms[first] + squared_norms[first + (self.slots.signs != 0)]) / 2
 
     def by_slot(self, values: Reals) -> Reals:
         """Give each slot the value of its member, and the padding zero."""
-        return np.append(values, 0.0)[self.slots.members]
+        return np.concatenate((values, _NOTHING))[self.slots.members]
 
     def summed_over_arcs(self, values: Reals) -> Reals:
         """Return for each member the sum of the values of its arcs' modes."""
-        sums, ancestors = np.append(values, 0)[self.last_modes], np.maximum(self.parents, 0)
-        while ancestors.any():
-            sums, ancestors = sums + sums[ancestors], ancestors[ancestors]
-        return sums
+        return np.asarray(self._members.summed_over_arcs(np.ascontiguousarray(values, float)))
 
     @cached_property
     def depth(self) -> int:
         """The most arcs that any member has."""
-        return int(self.summed_over_arcs(np.ones(len(self.table.conjugates))).max())
+        return int(self._members.depth())

@@ -1,6 +1,8 @@
 """The part of the generator that acts within a member, as the tables that the kernels read."""
 
 from collections.abc import Sequence
+from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +72,7 @@ class Varying(NamedTuple):
 
 def in_kernel_order(couplings: Matrix, varying: Sequence[Varying] = ()) -> NDArray[np.intp]:
     """Return the number by which the kernels know each coupling: the entrywise ones come first."""
-    return np.argsort(np.argsort(~_are_entrywise(couplings, varying), kind="stable"))
+    return (~_are_entrywise(couplings, varying)).argsort(kind="stable").argsort()
 
 
 def _are_entrywise(couplings: Matrix, varying: Sequence[Varying]) -> NDArray[np.bool_]:
@@ -129,17 +131,19 @@ class Liouville:
             for vertex in (commutator, anticommutator)
         ]
         # For each drive, the blocks of the vertices that it multiplies. Block 0 is L.
-        others = np.cumsum(~is_entrywise)
+        others = (~is_entrywise).cumsum()
         self._switched = [
             [int(2 * others[index]) - before for index in term.switches for before in (1, 0)]
             for term in varying
         ]
         squares = [np.bincount(each.columns, each.values**2, self.size) for each in self._vertices]
-        gains = np.vstack([np.ones(self.size), self._factors**2, *squares]).T
+        gains = np.concatenate(
+            [np.ones((1, self.size)), self._factors**2, *(x[None] for x in squares)]
+        ).T
         self.gains = as_factor(gains) if len(sector.pattern) > FEW_LEVELS else gains.copy()
         self._matrices: dict[bool, Matrices] = {}
 
-    @property
+    @cached_property
     def cost(self) -> int:
         """About the multiply-adds of one slot, without its hops and links."""
         if self._dense:
@@ -147,7 +151,7 @@ class Liouville:
             return 8 * self.size + len(matrices.values) + matrices.products.cost
         return 8 * self.size + sum(len(each.values) for each in (self._constant, *self._vertices))
 
-    @property
+    @cached_property
     def table_bytes(self) -> int:
         terms = (self._constant, *self._vertices, *self._varying)
         return table_bytes(self.size, len(self._factors) // 2, sum(len(x.values) for x in terms))
@@ -174,7 +178,7 @@ class Liouville:
         factors = np.zeros((len(diagonals), 2, self.size))
         factors[:, 0, 0 : sector.coherences : 2] = first - second
         factors[:, 0, 1 : sector.coherences : 2] = second - first
-        factors[:, 1, : sector.coherences] = np.repeat(first + second, 2, axis=1)
+        factors[:, 1, : sector.coherences] = (first + second).repeat(2, axis=1)
         factors[:, 1, sector.coherences : sector.coordinates] = 2 * diagonals[:, sector.populations]
         return factors.reshape(-1, self.size)
 
@@ -201,18 +205,18 @@ class Liouville:
             for own, switched in zip(self._varying, self._switched, strict=True)
         ]
         terms = [term for own in driven for term in own.items()]
-        fixed = np.concatenate([keys(each, block) for block, each in blocks.items()])
-        fixed = np.append(fixed, around.rows * cells + around.columns)
+        own_keys = (keys(each, block) for block, each in blocks.items())
+        fixed = np.concatenate([*own_keys, around.rows * cells + around.columns])
         varying = np.concatenate([fixed[:0], *(keys(each, block) for block, each in terms)])
         if self.kernel.layout.is_dense:
             used = np.arange(inputs * size * size)
         else:
             used = union(np.zeros(1, int), fixed, varying)
         values = np.zeros(len(used))
-        values[np.searchsorted(used, fixed)] = np.concatenate(
+        values[used.searchsorted(fixed)] = np.concatenate(
             [x.values for x in (*blocks.values(), around)]
         )
-        line_starts, lines = self._lines()
+        line_starts, lines = self._lines
         return Matrices(
             size,
             self.sector.coordinates,
@@ -222,27 +226,25 @@ class Liouville:
             line_starts,
             lines,
             values,
-            np.searchsorted(used, cells * np.arange(height + 1)).astype(np.intc),
+            used.searchsorted(cells * np.arange(height + 1)).astype(np.intc),
             (used % cells).astype(np.intc),
             _starts([sum(len(each.values) for each in own.values()) for own in driven]),
-            np.searchsorted(used, varying).astype(np.intc),
+            used.searchsorted(varying).astype(np.intc),
             np.concatenate([np.zeros(0), *(each.values for _, each in terms)]),
             products,
         )
 
+    @cached_property
     def _lines(self) -> tuple[Integers, Integers]:
         """List the lines that each coupling touches, filled up with others to whole groups."""
         width = self.kernel.layout.width
         by_line = self._factors.reshape(-1, 2, self.size // width, width)
-        is_touched = np.count_nonzero(by_line, axis=(1, 3)) > 0
         others = np.ones((len(self._vertices) // 2, self.size // width), bool)
-        lines = [
-            width
-            * np.sort(np.argsort(~row, kind="stable")[: row.sum() + -row.sum() % GENERAL_LINES])
-            for row in (*is_touched, *others)
-        ]
-        offsets = np.concatenate([np.zeros(0), *lines]).astype(np.intc)
-        return _starts([len(each) for each in lines]), offsets
+        is_listed = np.concatenate([by_line.any(axis=(1, 3)), others])
+        missing = -is_listed.sum(axis=1, keepdims=True) % GENERAL_LINES
+        is_listed |= (~is_listed).cumsum(axis=1) <= missing
+        offsets = (width * is_listed.nonzero()[1]).astype(np.intc)
+        return _starts(is_listed.sum(axis=1).tolist()), offsets
 
 
 def _shapes(varying: Sequence[Varying]) -> Shapes:
@@ -257,4 +259,4 @@ def _shapes(varying: Sequence[Varying]) -> Shapes:
 
 
 def _starts(lengths: list[int]) -> Integers:
-    return np.cumsum([0, *lengths], dtype=np.intc)
+    return np.array([0, *accumulate(lengths)], np.intc)

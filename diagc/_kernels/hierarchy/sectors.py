@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property, reduce
 from itertools import chain
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from diagc._support.arrays import Matrix, Reals
+from diagc._support.arrays import Integers, Matrix, Reals
 from diagc._support.operators import Pattern, as_factor, lowest_linked, pattern_of, sandwiched
 from diagc._support.sparse import FEW_LEVELS, Sparse
 
 _ROUNDING = 1e-14
+_ROOT_OF_HALF = math.sqrt(0.5)
 _ENTRIES_AT_ONCE = 2**16  # of a state that is converted, so that no more whole copies arise
 
 
@@ -99,7 +101,16 @@ class Sector:
         self._above, self._below = places[self.rows, self.columns], places[self.columns, self.rows]
         self._diagonal = places[self.populations, self.populations]
 
-    @property
+    @cached_property
+    def first_coordinates(self) -> Integers:
+        """That of each entry of a flat matrix, which its mirror image shares, or else -1."""
+        places = np.full(self.pattern.shape, -1, np.intc)
+        pairs = np.arange(0, self.coherences, 2)
+        places[self.rows, self.columns] = places[self.columns, self.rows] = pairs
+        places[self.populations, self.populations] = np.arange(self.coherences, self.coordinates)
+        return places.ravel()
+
+    @cached_property
     def identity(self) -> Reals:
         """The block of the identity."""
         is_diagonal = np.equal.outer(self.block_rows, self.block_columns)
@@ -132,8 +143,8 @@ class Sector:
         """Undo `parts_of`."""
         blocks = np.empty((len(parts[0].slots), *self.block_shape), np.complex128)
         for some in self._portions(len(blocks)):
-            found = sum(part.factor * part.slots[some, : self.coordinates] for part in parts)
-            blocks[some] = self._blocks_of(np.asarray(found), adjoint)
+            terms: Any = (part.factor * part.slots[some, : self.coordinates] for part in parts)
+            blocks[some] = self._blocks_of(reduce(np.add, terms), adjoint)
         return blocks
 
     def _portions(self, slots: int) -> list[slice]:
@@ -143,16 +154,16 @@ class Sector:
     def _coordinates_of(self, blocks: Matrix, adjoint: bool) -> Matrix:
         flat = np.zeros((len(blocks), self._outside + 1), np.complex128)
         flat[:, :-1] = blocks.reshape(len(blocks), -1)
-        above, below = flat[:, self._above] / np.sqrt(2), flat[:, self._below] / np.sqrt(2)
+        above, below = (flat.take(x, 1) * _ROOT_OF_HALF for x in (self._above, self._below))
         found = np.empty((len(blocks), self.coordinates), np.complex128)
         found[:, 0 : self.coherences : 2] = above + below
         found[:, 1 : self.coherences : 2] = (1j if adjoint else -1j) * (above - below)
-        found[:, self.coherences :] = flat[:, self._diagonal]
+        found[:, self.coherences :] = flat.take(self._diagonal, 1)
         return found
 
     def _blocks_of(self, found: Matrix, adjoint: bool) -> Matrix:
-        real = found[:, 0 : self.coherences : 2] / np.sqrt(2)
-        imaginary = (-1j if adjoint else 1j) / np.sqrt(2) * found[:, 1 : self.coherences : 2]
+        real = found[:, 0 : self.coherences : 2] * _ROOT_OF_HALF
+        imaginary = (-1j if adjoint else 1j) * _ROOT_OF_HALF * found[:, 1 : self.coherences : 2]
         flat = np.zeros((len(found), self._outside + 1), np.complex128)
         flat[:, self._above], flat[:, self._below] = real + imaginary, real - imaginary
         flat[:, self._diagonal] = found[:, self.coherences :]

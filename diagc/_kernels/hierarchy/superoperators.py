@@ -12,6 +12,7 @@ from diagc._support.operators import compact, identity, sandwiched, within
 from diagc._support.sparse import FEW_LEVELS, Sparse
 
 _ROUNDING = 4e-16
+_WEIGHTS = np.sqrt([0.5, 1, 2])
 
 
 class Entries(NamedTuple):
@@ -94,19 +95,11 @@ def entries_of(action: Action, sector: Sector) -> Entries:
     targets, sources, values = (np.concatenate(each) for each in zip(*found, strict=True))
 
     # Entry (j, k) is weight * (first coordinate + i sign * second), for both j < k and j > k.
-    places = np.full((levels, levels), -1)
-    places[sector.rows, sector.columns] = np.arange(0, sector.coherences, 2)
-    places = np.maximum(places, places.T)
-    places[sector.populations, sector.populations] = np.arange(
-        sector.coherences, sector.coordinates
-    )
-    signs = np.sign(np.arange(levels) - np.arange(levels)[:, None]).ravel()
-    places = places.ravel()
-    kept = (places[targets] >= 0) & (places[sources] >= 0) & (signs[targets] >= 0)
-    targets, sources = targets[kept], sources[kept]
-    to_pair, sign = signs[targets], signs[sources]
-    values = values[kept] * np.array([np.sqrt(0.5), 1, np.sqrt(2)])[1 + to_pair - np.abs(sign)]
-    rows, columns = places[targets], places[sources]
+    rows, columns = (sector.first_coordinates[each].astype(np.intp) for each in (targets, sources))
+    to_pair, sign = (np.sign(each % levels - each // levels) for each in (targets, sources))
+    kept = ((rows | columns | to_pair) >= 0).nonzero()
+    rows, columns, to_pair, sign = rows[kept], columns[kept], to_pair[kept], sign[kept]
+    values = values[kept] * _WEIGHTS[1 + to_pair - np.abs(sign)]
     return summed(
         np.concatenate([rows, rows, rows + 1, rows + 1]),
         np.concatenate([columns, columns + 1, columns, columns + 1]),
@@ -118,9 +111,15 @@ def entries_of(action: Action, sector: Sector) -> Entries:
 
 def summed(rows: NDArray[np.intp], columns: NDArray[np.intp], values: Reals) -> Entries:
     """Add up the values in each place, and drop the places where only rounding is left."""
-    nonzero = values != 0
-    keys, places = np.unique((rows << 32 | columns)[nonzero], return_inverse=True)
-    sums, sizes = (np.bincount(places, each[nonzero]) for each in (values, np.abs(values)))
+    nonzero = values.nonzero()
+    keys, values = (rows << 32 | columns)[nonzero], values[nonzero]
+    order = keys.argsort(kind="stable")
+    keys, values = keys[order], values[order]
+    starts = (keys != np.concatenate(([-1], keys[:-1]))).nonzero()[0]
+    keys, sums, sizes = (
+        keys[starts],
+        *(np.add.reduceat(x, starts) for x in (values, np.abs(values))),
+    )
     keys = keys[is_left := np.abs(sums) > _ROUNDING * sizes]
     return Entries(keys >> 32, keys & 0xFFFFFFFF, sums[is_left].astype(float))
 

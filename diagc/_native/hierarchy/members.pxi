@@ -21,6 +21,7 @@ cdef extern from "lattice.h" nogil:
         int conjugate(int member)
         int child(int member, int mode)
         int count(int member, int mode)
+        int depth(int member)
         double leak(int member, const double* strengths)
         void add_mode(Complex rate, int conjugate, bint is_fock)
         void add_vertex(int mode, int coupling, Complex u, Complex v, Complex r, Complex s)
@@ -123,6 +124,26 @@ cdef class Members:
         for member in range(self.lattice.size()):
             leaks[member] = self.lattice.leak(member, &strengths[0])
         return leaks.base
+
+    def summed_over_arcs(self, const double[::1] values):
+        """Return for each member the sum of the values of its arcs' modes."""
+        cdef double[::1] sums = np.zeros(self.lattice.size())
+        cdef const int* parents = self.lattice.parents.data()
+        cdef const int* last_modes = self.lattice.last_modes.data()
+        cdef int member
+
+        require(values.shape[0] == self.modes, "each mode needs a value")
+        for member in range(1, self.lattice.size()):
+            sums[member] = sums[parents[member]] + values[last_modes[member]]
+        return sums.base
+
+    def depth(self):
+        """Return the most arcs that any member has."""
+        cdef int member, most = 0
+
+        for member in range(self.lattice.size()):
+            most = max(most, self.lattice.depth(member))
+        return most
 
     def links(self, bint adjoint):
         """Return the fields of `Links`."""

@@ -77,7 +77,9 @@ cdef class Stepper:
     cdef TilePass function, plain_function, side_function
     cdef Drives drives
     cdef object tables  # keeps alive what `step` points to
-    cdef object copies
+    cdef list copies  # four arrays of all slots, which take turns as y, k1, u and v
+    cdef const double* start_of_copies
+    cdef Py_ssize_t apart
     cdef const double[::1] decays
     cdef double[:, ::1] work
     cdef double[::1] first_slope  # of rho, since a step overwrites k1
@@ -125,10 +127,15 @@ cdef class Stepper:
         g.steps, g.operators = first_int(products.steps.ravel()), first(products.operators)
 
         # The gap keeps the copies from falling on the same sets of the cache.
-        copies = aligned(4 * (slots * size + 72)).reshape(4, -1)
+        cdef size_t copy, apart = slots * size + 72
+        memory = aligned(4 * apart)
+        cdef double* start = writable(memory)
+        self.copies, self.start_of_copies, self.apart = [], start, apart
+        for copy in range(4):
+            self.copies.append(memory[copy * apart:copy * apart + slots * size].reshape(slots, size))
         coefficients, sums = np.zeros(slots * COEFFICIENTS), np.zeros(SUMS * (slots // TILE + 1))
-        self.step.y, self.step.k1 = writable(copies[0]), writable(copies[1])
-        self.step.u, self.step.v = writable(copies[2]), writable(copies[3])
+        self.step.y, self.step.k1 = start, start + apart
+        self.step.u, self.step.v = start + 2 * apart, start + 3 * apart
         self.step.next, self.first_slope = self.step.k1, np.zeros(size)
         self.step.coefficients, self.step.sums = writable(coefficients), writable(sums)
         if measures:
@@ -143,7 +150,7 @@ cdef class Stepper:
             self.side, self.step.side, self.side_function = side, &side.step, <TilePass>side.function
         self.readings = self.fewest = 1
         self.relative_tolerance, self.least_norm = INFINITY, 1
-        self.copies, self.tables = copies, (links, matrices, weights, coefficients, sums)
+        self.tables = (links, matrices, weights, coefficients, sums)
 
     def use_eigenbasis(self, size_t function, tables):
         """Put the system's own motion into the exponential. See _kernels/hierarchy/eigenbasis.py."""
@@ -160,9 +167,7 @@ cdef class Stepper:
         self.has_slope, self.length = False, 0
 
     cdef object view(self, const double* array):
-        cdef size_t slots = self.step.slots, size = self.step.generator.size
-        cdef size_t copy = (array - writable(self.copies[0])) // <size_t>self.copies.shape[1]
-        return self.copies[copy, :slots * size].reshape(slots, size)
+        return self.copies[(array - self.start_of_copies) // self.apart]
 
     @property
     def state(self):

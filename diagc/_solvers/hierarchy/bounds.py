@@ -38,19 +38,21 @@ def error_bars(
         watched = np.abs(question.watched(answer.changes.values)).max(axis=-1, initial=0)
         least = followed(watched.reshape(-1, *shape), 0)
     least = least / (2 * is_later.size)
-    entries = np.maximum(entries, np.multiply.outer(least, _can_be_nonzero(question)))
-    sizes = np.minimum(question.sizes[owners], question.tolerance / (least.max() or 1))
+    can_be_nonzero, of_columns = _can_be_nonzero(question), question.sizes[owners]
+    entries = np.maximum(entries, np.multiply.outer(least, can_be_nonzero))
+    sizes = np.minimum(of_columns, question.tolerance / (least.max() or 1))
     columns = np.maximum(columns, np.multiply.outer(sizes, least))
     currents = np.maximum(currents, currents.max(axis=0, initial=0) / (2 * is_later.size))
-    pattern = question.entry_size * _can_be_nonzero(question)
+    pattern = question.entry_size * can_be_nonzero
+    entries, columns = entries * is_later[..., None, None], columns * is_later
     shares = np.divide(answer.measured, answer.measured.total or 1)
     errors = {}
     for name, share, unmeasured in zip(ERROR_NAMES, shares, answer.unmeasured, strict=True):
         # Two runs can agree to the last bit, and still be off by their rounding.
         norm = (unmeasured * question.allowed + ROUNDING * (name == "step")) * is_later
         errors[name] = Bounds(
-            np.hypot(share * entries * is_later[..., None, None], np.multiply.outer(norm, pattern)),
-            np.hypot(share * columns * is_later, np.multiply.outer(question.sizes[owners], norm)),
+            np.hypot(share * entries, np.multiply.outer(norm, pattern)),
+            np.hypot(share * columns, np.multiply.outer(of_columns, norm)),
         )
     if schedule.cumulant:
         errors["memory"] = _with_table_error(question, answer, errors["memory"])
@@ -91,7 +93,9 @@ def _can_be_nonzero(question: Question) -> Reals:
     if not question.has_states:
         return np.zeros((0, 0))
     schedule = question.schedule
-    pattern = moved_pattern(schedule.left, schedule.stages[-1].sector.pattern, schedule.right)
+    pattern = schedule.stages[-1].sector.pattern
+    if not schedule.ends_on_wait:
+        pattern = moved_pattern(schedule.left, pattern, schedule.right)
     if (basis := schedule.system.basis) is not None:
         pattern = moved_pattern(basis, pattern, basis.T)
     return np.asarray(pattern, float)
@@ -103,12 +107,12 @@ def envelope(sizes: Reals, axes: list[Reals], first_axis: int) -> Reals:
     The difference of two runs passes through zero now and then, where their errors do not. Near
     means from about half of that time to a little after it, so an error can still decay.
     """
-    for axis, times in enumerate(axes, first_axis):
+    for axis, times in enumerate(axes if sizes.size else (), first_axis):
         with np.errstate(divide="ignore"):
             half_octaves = np.floor(2 * np.log2(times))
-        _, starts, blocks = np.unique(half_octaves, return_index=True, return_inverse=True)
-        largest = np.maximum.reduceat(sizes, starts, axis)
-        own = np.arange(len(starts))
-        near = [largest.take(own + shift, axis, mode="clip") for shift in (-2, -1, 0, 1)]
-        sizes = np.max(near, axis=0).take(blocks, axis)
+        is_first = np.concatenate(([True], half_octaves[1:] != half_octaves[:-1]))
+        largest = np.maximum.reduceat(sizes, is_first.nonzero()[0], axis)
+        neighbours = np.arange(largest.shape[axis]) + np.array([[-2], [-1], [0], [1]])
+        near = largest.take(neighbours, axis, mode="clip").max(axis)
+        sizes = near.take(is_first.cumsum() - 1, axis)
     return sizes

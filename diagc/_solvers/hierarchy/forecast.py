@@ -29,6 +29,8 @@ class Forecast:
         search, context, meter = self._search, self._context, self._search.runner.meter
         context.save_if_due()
         seconds, best = context.seconds, search.best
+        if context.progress is None and seconds <= min(_SECONDS_BEFORE_JUDGING):
+            return  # nobody needs a forecast yet
         of_steps = seconds * meter.work_ahead / (meter.work or 1)
         # All rounds together take about as long as two of the last, which grows with its members.
         fraction = min(best.members / members_needed(search), 0.99) if best else 0.0

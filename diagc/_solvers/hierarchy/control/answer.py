@@ -1,5 +1,6 @@
 """A solution with the evidence for its error."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -32,7 +33,7 @@ class Answer(NamedTuple):
 
     @property
     def error_over_tolerance(self) -> float:
-        return float(np.hypot(self.measured.total, self.unmeasured.total))
+        return math.hypot(*self.measured, *self.unmeasured)
 
 
 def shared_out(change: float, like: Errors) -> Errors:

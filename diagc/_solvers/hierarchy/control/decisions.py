@@ -65,12 +65,15 @@ def members_to_check(size: int, most: int) -> tuple[int, int] | None:
 def members_to_try(size: int, most: int, truncation: float = math.inf) -> tuple[int, int] | None:
     """Return the least and the most members of the next round, which leave room for its check."""
     # As a rule, the error falls with between the sixth and the second power of the members.
-    factors = (truncation / tuning.AIM) ** (1 / np.array([6, 2]))
-    fewest, largest = np.ceil(size * np.clip(factors, tuning.LEAST_GROWTH, tuning.MOST_GROWTH))
-    largest = min(max(int(largest), size + tuning.FEW_MEMBERS), most // 2)
+    factors = ((truncation / tuning.AIM) ** (1 / power) for power in (6, 2))
+    fewest, largest = (
+        math.ceil(size * min(max(each, tuning.LEAST_GROWTH), tuning.MOST_GROWTH))
+        for each in factors
+    )
+    largest = min(max(largest, size + tuning.FEW_MEMBERS), most // 2)
     if largest < size + 2:  # members join in conjugate pairs
         return None
-    return min(int(fewest), largest), largest
+    return min(fewest, largest), largest
 
 
 def can_shorten(step_tolerance: float, shortenings: int) -> bool:

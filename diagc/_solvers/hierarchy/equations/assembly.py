@@ -1,6 +1,7 @@
 """The hierarchy's equations for one fit of the baths, whichever members are kept."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class FitSettings(NamedTuple):
     finest: Reals | None = None
 
 
-class Equations(NamedTuple):
+class _Terms(NamedTuple):
     """The terms of the generator.
 
     Attributes:
@@ -67,14 +68,18 @@ class Equations(NamedTuple):
     strengths: Reals
     has_resonances: bool
 
-    @property
+
+class Equations(_Terms):
+    """Those terms, with what every round asks of them."""
+
+    @cached_property
     def rings_on(self) -> bool:
         """Whether a mode that matters turns many times while it decays, or the edge absorbs one."""
         decays, turns = np.abs(self.table.rates.T)
         is_sharp = (turns + np.abs(self.carriers) > tuning.LONG_RINGING * decays) & (turns > 0)
         return bool((is_sharp & (self.strengths > decays**2)).any() or self.table.leaking.any())
 
-    @property
+    @cached_property
     def first_step(self) -> float:
         """A step that follows how the fastest mode settles after a start or a kick."""
         fastest = np.hypot(*self.table.rates.T).max(initial=0)
@@ -82,7 +87,7 @@ class Equations(NamedTuple):
             _MOST_RADIANS / max(fastest, 10 * self.fits.frequency, self.schedule.bandwidth)
         )
 
-    @property
+    @cached_property
     def longest_step(self) -> float:
         """A step that still follows the rotation of every mode."""
         (decays, turns), span = np.abs(self.table.rates.T), self.schedule.span
@@ -167,11 +172,15 @@ def equations_of(
     table = mode_table(modes, numbers)
     squares = (x.strengths * each.spread**2 for x, each in zip(modes, reservoirs, strict=True))
     strengths = np.concatenate([np.zeros(0), *squares])
-    is_hot = np.repeat([fit.heat > tuning.HOT for fit in fits.fits], [len(x.rates) for x in modes])
+    is_ringing, is_strong = _resonances(table, strengths)
+    # The edge of the hierarchy absorbs the modes that could grow on their own reflection.
+    table = table._replace(leaking=strengths * (is_ringing & is_strong))
+    if fit_settings.is_cautious:
+        is_hot = np.repeat([x.heat > tuning.HOT for x in fits.fits], [len(x.rates) for x in modes])
+        table = _with_cautious_leaks(table, strengths, is_hot)
     return Equations(
-        schedule, fit_settings, fits, modes, numbers,
-        _with_leaks(table, strengths, is_hot, fit_settings.is_cautious), liouvilles,
-        np.concatenate(carriers), strengths, bool(_resonances(table, strengths)[0].any()),
+        schedule, fit_settings, fits, modes, numbers, table, liouvilles, np.concatenate(carriers),
+        strengths, bool(is_ringing.any()),
     )  # fmt: skip
 
 
@@ -182,18 +191,13 @@ def _resonances(table: ModeTable, strengths: Reals) -> tuple[np.ndarray, np.ndar
     is_ringing = is_plain & (np.abs(turns) > _ALMOST * decays) & (strengths > _ALMOST * decays**2)
     # A mode that neither turns nor decays is static disorder, whose members keep their traces.
     squared_rates = decays**2 + turns**2
-    return is_ringing, is_plain & (1e-18 * strengths < squared_rates) & (
-        _ALMOST * squared_rates < strengths
-    )
+    is_moving = is_plain & (1e-18 * strengths < squared_rates)
+    return is_ringing, is_moving & (_ALMOST * squared_rates < strengths)
 
 
-def _with_leaks(
-    table: ModeTable, strengths: Reals, is_hot: np.ndarray, is_cautious: bool
-) -> ModeTable:
-    """Let the edge of the hierarchy absorb the modes that could grow on their own reflection."""
+def _with_cautious_leaks(table: ModeTable, strengths: Reals, is_hot: np.ndarray) -> ModeTable:
+    """Let the edge absorb weak resonances and cold baths too."""
     is_ringing, is_strong = _resonances(table, strengths)
-    if not is_cautious:
-        return table._replace(leaking=strengths * (is_ringing & is_strong))
     is_strong = is_strong & (is_ringing | (is_hot > 0))
     absorption = tuning.CAUTIOUS_ABSORPTION if table.rates[is_strong, 1].any() else 1.0
     # A member at the edge lacks part of a cold bath's shift, and what is left can make it grow.

@@ -13,11 +13,11 @@ from diagc._numerics.realisation import LONG_SPANS, Realisation, Realiser
 from diagc._numerics.smoothing import Smoothed, smoothed
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.system import Reservoir
-from diagc.baths._fitting import Pause, fingerprint, tabulated, tabulated_wave
+from diagc.baths._fitting import Pause, fingerprint, sketched, tabulated, tabulated_wave
 
 T = TypeVar("T")
 
-_KEPT = 48  # tables, singular vectors and fits
+_KEPT = 80  # tables, singular vectors and fits
 _OFF_ROUND = 0.0729
 _cache: dict[Hashable, Any] = {}
 _cache_lock = threading.Lock()
@@ -124,7 +124,7 @@ def fit_baths(
     baths = {id(each.bath): each.bath for each in reservoirs}
     marks = {number: fingerprint(bath) for number, bath in baths.items()}
 
-    def remembered(reservoir: Reservoir, scales: tuple[float, ...], make: Callable[[], T]) -> T:
+    def remembered(reservoir: Reservoir, scales: tuple[Any, ...], make: Callable[[], T]) -> T:
         mark = marks[id(reservoir.bath)]
         key = (mark or id(reservoir.bath), reservoir.carrier, spans, end, for_ever, scales)
         store = _cache if mark else own
@@ -137,17 +137,28 @@ def fit_baths(
                 del _cache[next(iter(_cache))]
         return found
 
-    tables = [
-        remembered(reservoir, (floor,), partial(_table, reservoir, least, end, floor, pause))
-        for reservoir, floor in zip(reservoirs, floors, strict=True)
-    ]
+    tables, accuracies = [], []
+    for reservoir, floor in zip(reservoirs, floors, strict=True):
+        first_try, accuracy = None, floor / 10
+        if reservoir.carrier is None:
+            first_try = remembered(reservoir, (), partial(sketched, reservoir.bath, end, pause))
+        if first_try and first_try.error * first_try.norm * end <= accuracy:
+            accuracy = math.inf  # so that all fits for which it is good enough share one table
+        tabulate = partial(_table, reservoir, least, end, accuracy, pause, first_try)
+        tables.append(remembered(reservoir, (accuracy,), tabulate))
+        accuracies.append(accuracy)
     dephasing = [t.dephasing_rate(each.spread) for t, each in zip(tables, reservoirs, strict=True)]
     dephased = max(map(_Table.dephased_band, tables, dephasing), default=0)
     omega = _rounded(max(bandwidth, dephased), 2)
     fits = []
-    for reservoir, table, floor, misfit in zip(reservoirs, tables, floors, misfits, strict=True):
+    for reservoir, table, accuracy, floor, misfit in zip(
+        reservoirs, tables, accuracies, floors, misfits, strict=True
+    ):
+        smooth = remembered(
+            reservoir, ("smooth", accuracy, omega), partial(smoothed, table.series, omega)
+        )
         realiser = remembered(
-            reservoir, (floor, omega), partial(_realiser, table.series, span, floor, omega)
+            reservoir, (floor, omega), partial(Realiser, smooth, min(span, smooth.end), floor)
         )
         # Code may be slow or wrong at times that the run never needs. A limit has its own span.
         can_lengthen = marks[id(reservoir.bath)] is not None and not for_ever
@@ -165,11 +176,14 @@ def forget_fits() -> None:
         _cache.clear()
 
 
-def _table(reservoir: Reservoir, span: float, end: float, misfit: float, pause: Pause) -> _Table:
+def _table(
+    reservoir: Reservoir, span: float, end: float, accuracy: float, pause: Pause,
+    first_try: Piecewise | None,
+) -> _Table:  # fmt: skip
     if reservoir.carrier is None:
-        series = tabulated(reservoir.bath, span, end, misfit / 10, pause)
+        series = tabulated(reservoir.bath, span, end, accuracy, pause, first_try)
     else:
-        series = tabulated_wave(reservoir.bath, reservoir.carrier, end, misfit / 10, pause)
+        series = tabulated_wave(reservoir.bath, reservoir.carrier, end, accuracy, pause)
     times, weights = series.quadrature()
     pieces = values_at_nodes(series.coefficients).reshape(2, -1) * weights
     real, imaginary = (areas := np.abs(pieces)).sum(axis=1)
@@ -180,14 +194,11 @@ def _table(reservoir: Reservoir, span: float, end: float, misfit: float, pause: 
     return _Table(series, heat, memory, times, np.linalg.norm(twice, axis=0))
 
 
-def _realiser(series: Piecewise, span: float, finest: float, omega: float) -> Realiser:
-    return Realiser(smoothed(series, omega), min(span, series.edges[-1]), finest)
-
-
 def _long_realiser(
     reservoir: Reservoir, span: float, end: float, finest: float, omega: float, pause: Pause
 ) -> Realiser:
-    series = _table(reservoir, span, end + 2 * (LONG_SPANS - 1) * span, finest, pause).series
+    end += 2 * (LONG_SPANS - 1) * span
+    series = _table(reservoir, span, end, finest / 10, pause, None).series
     return Realiser(smoothed(series, omega), min(span, series.edges[-1]), finest, is_long=True)
 
 

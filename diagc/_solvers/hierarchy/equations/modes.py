@@ -1,5 +1,6 @@
 """The modes of a bath, in the basis in which the hierarchy needs the fewest members."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -142,15 +143,17 @@ def counterparts(old: Modes, new: Modes, span: float) -> tuple[np.ndarray, Reals
     distances = np.log1p(2 * np.abs(rates[:, None] - new_rates) / widths)
     distances += np.abs(np.log(strengths[:, None] / new_strengths)) / 2
     distances[kinds[:, None] != new_kinds] = np.inf
-    found, differences = np.full(len(rates), -1), np.ones(len(rates))
+    found, differences = [-1] * len(rates), [1.0] * len(rates)
+    conjugates, new_conjugates = old.conjugates.tolist(), new.conjugates.tolist()
     # The modes with the most members choose first.
-    for mode in np.argsort(-strengths / (np.abs(rates) + 1 / span) ** 2, kind="stable"):
-        if kinds[mode] >= 0 and np.isfinite(distances[mode]).any():
-            best = distances[mode].argmin()
-            found[[mode, old.conjugates[mode]]] = best, new.conjugates[best]
-            differences[[mode, old.conjugates[mode]]] = min(distances[mode, best], 1)
+    order = (-strengths / (np.abs(rates) + 1 / span) ** 2).argsort(kind="stable")
+    for mode in order[kinds[order] >= 0].tolist() if len(new_rates) else ():
+        best = int(distances[mode].argmin())
+        if math.isfinite(distance := distances[mode, best]):
+            found[mode], found[conjugates[mode]] = best, new_conjugates[best]
+            differences[mode] = differences[conjugates[mode]] = min(distance, 1)
             distances[:, best] = np.inf
-    return found, differences
+    return np.array(found, int), np.array(differences, float)
 
 
 def _traits(modes: Modes) -> tuple[Matrix, Reals, np.ndarray]:

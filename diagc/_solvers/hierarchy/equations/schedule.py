@@ -139,6 +139,11 @@ class Schedule(NamedTuple):
         return max(frequency * self.span, 100)
 
     @property
+    def ends_on_wait(self) -> bool:
+        """Whether no operator follows the last wait. Both sides then share one identity."""
+        return self.left is self.right
+
+    @property
     def ended_shape(self) -> tuple[int, ...]:
         """That of what `ended` makes of one block."""
         return (self.system.levels,) * 2 if self.readout is None else (self.readout.size,)
@@ -150,7 +155,8 @@ class Schedule(NamedTuple):
         """
         if self.readout is not None:
             return roots if roots.ndim == 2 else self.readout(roots)
-        return np.asarray(self.left @ self.stages[-1].sector.embedded(roots) @ self.right)
+        states = self.stages[-1].sector.embedded(roots)
+        return states if self.ends_on_wait else np.asarray(self.left @ states @ self.right)
 
     def block_before_end(self, observables: Matrix) -> Matrix:
         """Return the blocks that observables are at the end of the last wait."""

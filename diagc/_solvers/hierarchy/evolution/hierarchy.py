@@ -108,13 +108,14 @@ class Hierarchy:
             loosest = (144 * loosest) ** (4 / 5) / 72
         tolerance = scale**4 * min(tolerance, loosest * size) or math.inf
         first, longest = (scale * each for each in self._step_limits)
-        pace = Pace(tolerance, self.weights[adjoint], first, longest, self.threads, self.meter.add)
-        # Every step must change, also one that ends on a delay or is still growing after a kick.
-        # Two steps between two delays could otherwise stay two.
-        pace = pace._replace(fewest=1 + 2 * self.shortenings, most_growth=1 + scale)
-        pace = pace._replace(eigenbasis=self.eigenbasis(index))
-        if not adjoint:
-            pace = pace._replace(relative_tolerance=scale**4 * _LOOSE / radians)
+        pace = Pace(
+            tolerance, self.weights[adjoint], first, longest, self.threads, self.meter.add,
+            # Every step must change, also one that ends on a delay or is still growing after a
+            # kick. Two steps between two delays could otherwise stay two.
+            fewest=1 + 2 * self.shortenings, most_growth=1 + scale,
+            relative_tolerance=math.inf if adjoint else scale**4 * _LOOSE / radians,
+            eigenbasis=self.eigenbasis(index),
+        )  # fmt: skip
         liouville, side = equations.liouvilles[index], self.sides[index] if self.sides else None
         return Evolution(self.lattice, liouville, pace, state, clock, adjoint, measures, side)
 
@@ -148,6 +149,8 @@ class Hierarchy:
         return state
 
     def turned_roots(self, index: int, roots: Matrix, delays: Reals) -> Matrix:
+        if not self._gaps[index].any():
+            return roots
         return roots * np.exp(-1j * delays[:, None, None] * self._gaps[index])
 
     def relaxed(

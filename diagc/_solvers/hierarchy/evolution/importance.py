@@ -1,5 +1,6 @@
 """Combines the two passes into what the growth of the members and the errors need."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,12 +27,12 @@ class Sizes(NamedTuple):
 
 def sizes_of(lattice: Lattice, forward: Pass, backward: Pass) -> Sizes:
     """A member's effect is the integral over time of a product, which Cauchy and Schwarz bound."""
-    sums = [np.zeros_like(forward.squared_norms[0][0]) for _ in range(2)]
+    sums = [np.zeros(forward.squared_norms[0][0].shape) for _ in range(2)]
     for stage in zip(forward.squared_norms, backward.squared_norms, strict=True):
         for ahead, back in zip(*stage, strict=True):
             size, sensitivity = lattice.squared_rho(ahead[:, 0]), back[:, 1::2].sum()
             if size and sensitivity:
-                balance = np.sqrt(sensitivity / size)
+                balance = math.sqrt(sensitivity / size)
                 sums[0] += balance * ahead
                 sums[1] += back / balance
     return Sizes(*sums)
@@ -44,9 +45,7 @@ def step_weights(lattice: Lattice, forward: Reals, backward: Reals) -> tuple[Rea
         for each, whole in ((forward, lattice.squared_rho(forward)), (backward, backward[0]))
     ]
     ahead, back = (
-        np.column_stack(
-            [lattice.by_slot(other), lattice.by_slot(1 / np.maximum(own, _SMALLEST**2))]
-        )
+        np.array([lattice.by_slot(x) for x in (other, 1 / np.maximum(own, _SMALLEST**2))]).T.copy()
         for own, other in (sizes, sizes[::-1])
     )
     return ahead, back

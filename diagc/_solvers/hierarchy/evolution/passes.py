@@ -6,6 +6,7 @@ its delays, and it starts from a mixture of all starts or of all observables.
 
 import math
 from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -72,6 +73,8 @@ def probe_of(schedule: Schedule, observables: Matrix, is_hermitian: bool) -> Mat
     blocks = _unit(_without_identity(schedule.stages[-1], blocks))
     agree = np.vdot(blocks[0], blocks[1]).real >= 0
     probe = _unit(blocks[0] + (1 if agree else -1) * blocks[1])
+    if schedule.ends_on_wait:
+        return probe
     return np.asarray(probe * norm_of(schedule.left) * norm_of(schedule.right))
 
 
@@ -100,9 +103,9 @@ def backward_pass(hierarchy: Hierarchy, probe: Matrix) -> Pass:
             longest = stage.delays[-1]
             earlier = longest - _some(stage.delays)[-2::-1]
             # Errors build up, so the last counts most. The others together cannot cancel it.
-            weights = np.append(_weights(len(earlier) + 1)[1:] / _MIXED_DELAYS, 0)
+            weights = np.concatenate((_weights(len(earlier) + 1)[1:] / _MIXED_DELAYS, [0]))
             rows = slice(None if index else 1)  # only rho is there at the start
-            state = evolution.with_sources(np.append(earlier, longest), weights, rows)
+            state = evolution.with_sources(np.concatenate((earlier, [longest])), weights, rows)
             state = hierarchy.turned(index, state, longest, True, rows)
             squared_norms.append([evolution.squared_norms()])
             errors.append(evolution.error)
@@ -175,12 +178,19 @@ def _some(delays: Reals) -> Reals:
     """Return the last delay and some others, at uneven distances that match no period."""
     if len(delays) <= _MIXED_DELAYS:
         return delays
-    places = (np.arange(_MIXED_DELAYS) + 1 - _scattered(_MIXED_DELAYS)[::-1]) / _MIXED_DELAYS
-    return np.asarray(delays[union(np.ceil(places * len(delays))).astype(int) - 1])
+    return np.asarray(delays[_uneven_places(len(delays))])
+
+
+@lru_cache(maxsize=16)
+def _uneven_places(count: int) -> np.ndarray:
+    shares = (np.arange(_MIXED_DELAYS) + 1 - _scattered(_MIXED_DELAYS)[::-1]) / _MIXED_DELAYS
+    return union(np.ceil(shares * count)).astype(int) - 1
 
 
 def _mixed(lattice: Lattice, states: Iterable[Matrix], count: int) -> Matrix:
     """Return a mixture of so many states, whose rho is as large as that of any."""
+    if count == 1:
+        return next(iter(states))
     mixture, largest = np.zeros((1, 1, 1), np.complex128), 0.0
     for weight, state in zip(_weights(count), states, strict=True):
         mixture = mixture + weight * state
@@ -194,10 +204,13 @@ def _scattered(count: int) -> Reals:
     return np.asarray(np.arange(count) ** 2 * _GOLDEN % 1)
 
 
+@lru_cache(maxsize=16)
 def _weights(count: int) -> Reals:
     """Return numbers of about one size with scattered signs. The first is 1."""
     scattered = _scattered(count)
-    return np.where(scattered < 0.5, 1.0, -1.0) * (1 + scattered / 2)
+    weights = np.where(scattered < 0.5, 1.0, -1.0) * (1 + scattered / 2)
+    weights.flags.writeable = False
+    return weights
 
 
 def _unit(matrices: Matrix) -> Matrix:

@@ -36,10 +36,14 @@ class Evolution:
         self._lattice, self._liouville, self._pace = lattice, liouville, pace
         self._clock, self._adjoint = clock, adjoint
         self._work = 4 * (work_of_pass(lattice, liouville, side) + liouville.driving_cost)
+        self._steps_between_checks = math.ceil(_WORK_BETWEEN_CHECKS / self._work)
+        self._no_outputs = np.zeros(0), np.zeros((0, liouville.size)), np.zeros(0)
         self._last_time: float | None = None
         self.factors, self.steppers = [], []
         # No entry of a true state outgrows the trace norm of the start, nor does an observable's.
-        norm = float(max(np.linalg.norm(state), np.linalg.norm(lattice.rho(state, adjoint))))
+        norm = float(np.linalg.norm(state))
+        if lattice.slots.readings > 1:  # else rho is a part of the state
+            norm = max(norm, float(np.linalg.norm(lattice.rho(state, adjoint))))
         largest = 4 * math.sqrt(len(liouville.sector.pattern)) * norm
         for factor, slots in liouville.sector.parts_of(state, adjoint):
             made = stepper(lattice, liouville, pace, adjoint, measures, side)
@@ -76,10 +80,12 @@ class Evolution:
     def with_sources(self, delays: Reals, weights: Reals, rows: slice) -> Matrix:
         """Add the start after each delay, times its weight. Return these slots at the last."""
         for each in self.steppers:
-            filled = np.flatnonzero(each.state.any(axis=1))
+            filled: Any = each.state.any(axis=1).nonzero()[0]
             start = each.state[filled]
+            if len(filled) == 1:  # as usual; a plain index is much quicker
+                filled, start = int(filled[0]), start[0]
             each.largest_norm *= 1 + np.abs(weights).sum()
-            for time, weight in zip(self._times(delays), weights, strict=True):
+            for time, weight in zip(self._times(delays).tolist(), weights.tolist(), strict=True):
                 self.advance(each, time)
                 if weight and not each.is_unstable:
                     each.state[filled] += weight * start
@@ -89,12 +95,14 @@ class Evolution:
     def roots(self, delays: Reals) -> tuple[Matrix, Reals]:
         """Return the block of rho after each delay, with its error. No step is cut short for it."""
         times = self._times(delays)
-        roots = [np.tile(self._lattice.rho(each.state), (len(times), 1)) for each in self.steppers]
+        roots = [
+            self._lattice.rho(each.state)[None].repeat(len(times), 0) for each in self.steppers
+        ]
         errors = np.zeros((len(roots), len(times)))
         for each, root, error in zip(self.steppers, roots, errors, strict=True):
             self.advance(each, times[-1], times, root, error)
-        errors[:] += 0 if math.isfinite(self.error) else math.inf
-        return self._joined(roots), np.linalg.norm(errors, axis=0)
+        error = errors[0] if len(errors) == 1 else np.linalg.norm(errors, axis=0)
+        return self._joined(roots), error if math.isfinite(self.error) else error + math.inf
 
     @property
     def edges(self) -> Reals:
@@ -103,9 +111,9 @@ class Evolution:
 
     def step_times(self, stepper: Any, end: float) -> Reals:
         """Take one of `steppers` to the time `end`, and return the times between its steps."""
-        times, nowhere = [stepper.time], np.zeros((0, self._liouville.size))
+        times = [stepper.time]
         while stepper.time != end and not stepper.is_unstable:
-            stepper.advance(end, np.zeros(0), nowhere, np.zeros(0), 1)
+            stepper.advance(end, *self._no_outputs, 1)
             self._pace.check(self._work, 0.0)
             times += [stepper.time] * (stepper.time != times[-1])
         return np.array(times)
@@ -130,11 +138,11 @@ class Evolution:
 
     def advance(self, stepper: Any, end: float, *outputs: Reals) -> None:
         """Take one of `steppers` to the time `end`. `outputs` are those of its own method."""
-        outputs = outputs or (np.zeros(0), np.zeros((0, self._liouville.size)), np.zeros(0))
+        outputs = outputs or self._no_outputs
         first = stepper.passes, stepper.time
         while stepper.time != end and not stepper.is_unstable:
             passes = stepper.passes
-            stepper.advance(end, *outputs, math.ceil(_WORK_BETWEEN_CHECKS / self._work))
+            stepper.advance(end, *outputs, self._steps_between_checks)
             last = end if self._last_time is None else self._last_time
             left = abs(last - stepper.time) / max(abs(stepper.time - first[1]), math.ulp(end))
             done, ahead = stepper.passes - passes, (stepper.passes - first[0]) * left
