@@ -112,6 +112,7 @@ class Realiser:
         self._reach = min(LONG_SPANS * span if is_long else memory, smooth.end / 2)
         self._first = min(finest / (sizes.max() or 1), 0.01 * min(self._reach, 1 / smooth.omega))
         self._hankels: dict[int, _Hankel] = {}
+        self._tried: dict[tuple[_Hankel, int], tuple[Realisation, Realisation]] = {}
 
     def within(self, misfit: float, pause: Pause, may_grow: bool = True) -> Realisation:
         """Return the fewest modes that fit F within `misfit`, or else the best found.
@@ -124,7 +125,10 @@ class Realiser:
             return best
         for hankel in self._ever_finer(pause):
             for rank in hankel.ranks(misfit):
-                fit = self._judged(whole := hankel.truncated(rank), _FASTEST_GROWTH)
+                if (hankel, rank) not in self._tried:
+                    whole = hankel.truncated(rank)
+                    self._tried[hankel, rank] = whole, self._judged(whole, _FASTEST_GROWTH)
+                whole, fit = self._tried[hankel, rank]
                 trimmed += [whole] if len(fit.poles) < rank else []
                 pause(500 * rank * (len(self._times) + rank**2))
                 best = fit if fit.misfit < best.misfit else best

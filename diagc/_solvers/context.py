@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from os import PathLike
 from typing import Any, Protocol
@@ -105,7 +106,7 @@ class Context:
 
     def save(self) -> None:
         self.state.seconds = self.total_seconds
-        with Interrupts():
+        with Interrupts() if self.store.path is not None else nullcontext():
             self.store.save(self.state)
 
     def report(

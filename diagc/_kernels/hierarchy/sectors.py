@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, reduce
+from functools import cached_property
 from itertools import chain
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from diagc._kernels.hierarchy import modules
 from diagc._support.arrays import Integers, Matrix, Reals
 from diagc._support.operators import Pattern, as_factor, lowest_linked, pattern_of, sandwiched
 from diagc._support.sparse import FEW_LEVELS, Sparse
 
 _ROUNDING = 1e-14
-_ROOT_OF_HALF = math.sqrt(0.5)
-_ENTRIES_AT_ONCE = 2**16  # of a state that is converted, so that no more whole copies arise
 
 
 def reached(start: Pattern, operators: Sequence[Matrix], jumps: Sequence[Matrix]) -> Pattern:
@@ -94,12 +93,14 @@ class Sector:
         )
         self.block_shape = len(self.block_rows), len(self.block_columns)
 
-        # Where each entry lies in a flat block. Those outside the pattern lie just past its end.
-        self._outside = math.prod(self.block_shape)
-        places = self.embedded(np.arange(self._outside).reshape(self.block_shape))
-        places = np.where(pattern, places, self._outside)
-        self._above, self._below = places[self.rows, self.columns], places[self.columns, self.rows]
-        self._diagonal = places[self.populations, self.populations]
+        # Where each entry lies in a flat block, as coordinates.pxi takes them.
+        self._entries = math.prod(self.block_shape)
+        places = self.embedded(np.arange(self._entries).reshape(self.block_shape))
+        places = np.where(pattern, places, -1)
+        self._places = np.empty(self.coordinates, np.intc)
+        self._places[0 : self.coherences : 2] = places[self.rows, self.columns]
+        self._places[1 : self.coherences : 2] = places[self.columns, self.rows]
+        self._places[self.coherences :] = places[self.populations, self.populations]
 
     @cached_property
     def first_coordinates(self) -> Integers:
@@ -127,13 +128,14 @@ class Sector:
 
     def parts_of(self, blocks: Matrix, adjoint: bool = False) -> list[Part]:
         """Split a state or, with `adjoint`, an observable into what the kernels evolve."""
-        found = np.empty((len(blocks), self.coordinates), float if self.is_one_sided else complex)
-        for some in self._portions(len(blocks)):
-            own = self._coordinates_of(blocks[some], adjoint)
-            found[some] = 2 * own.real if self.is_one_sided else own
+        flat = np.ascontiguousarray(blocks, complex).reshape(len(blocks), self._entries).view(float)
+        found = np.empty((1 if self.is_one_sided else 2, len(blocks), self.coordinates))
+        compiled = self._compiled()
+        compiled.read(flat, found[0], 2 if self.is_one_sided else 1, 0, adjoint)
         if self.is_one_sided:
-            return [Part(1, found)]
-        parts = [Part(1, found.real), Part(1j, found.imag)]
+            return [Part(1, found[0])]
+        compiled.read(flat, found[1], 0, -1, adjoint)
+        parts = [Part(1, found[0]), Part(1j, found[1])]
         real, imaginary = (np.abs(part.slots).max() for part in parts)
         if imaginary <= _ROUNDING * real:
             return parts[:1]
@@ -141,30 +143,10 @@ class Sector:
 
     def joined(self, parts: Sequence[Part], adjoint: bool = False) -> Matrix:
         """Undo `parts_of`."""
-        blocks = np.empty((len(parts[0].slots), *self.block_shape), np.complex128)
-        for some in self._portions(len(blocks)):
-            terms: Any = (part.factor * part.slots[some, : self.coordinates] for part in parts)
-            blocks[some] = self._blocks_of(reduce(np.add, terms), adjoint)
-        return blocks
+        flat, compiled = np.zeros((len(parts[0].slots), 2 * self._entries)), self._compiled()
+        for factor, slots in parts:
+            compiled.add(flat, np.ascontiguousarray(slots), factor.real, factor.imag, adjoint)
+        return flat.view(np.complex128).reshape(len(flat), *self.block_shape)
 
-    def _portions(self, slots: int) -> list[slice]:
-        each = max(_ENTRIES_AT_ONCE // self.coordinates, 1)
-        return [slice(first, first + each) for first in range(0, slots, each)]
-
-    def _coordinates_of(self, blocks: Matrix, adjoint: bool) -> Matrix:
-        flat = np.zeros((len(blocks), self._outside + 1), np.complex128)
-        flat[:, :-1] = blocks.reshape(len(blocks), -1)
-        above, below = (flat.take(x, 1) * _ROOT_OF_HALF for x in (self._above, self._below))
-        found = np.empty((len(blocks), self.coordinates), np.complex128)
-        found[:, 0 : self.coherences : 2] = above + below
-        found[:, 1 : self.coherences : 2] = (1j if adjoint else -1j) * (above - below)
-        found[:, self.coherences :] = flat.take(self._diagonal, 1)
-        return found
-
-    def _blocks_of(self, found: Matrix, adjoint: bool) -> Matrix:
-        real = found[:, 0 : self.coherences : 2] * _ROOT_OF_HALF
-        imaginary = (-1j if adjoint else 1j) * _ROOT_OF_HALF * found[:, 1 : self.coherences : 2]
-        flat = np.zeros((len(found), self._outside + 1), np.complex128)
-        flat[:, self._above], flat[:, self._below] = real + imaginary, real - imaginary
-        flat[:, self._diagonal] = found[:, self.coherences :]
-        return flat[:, :-1].reshape(len(found), *self.block_shape)
+    def _compiled(self) -> Any:
+        return modules.solver_module().Coordinates(self._places, self.coherences, self._entries)

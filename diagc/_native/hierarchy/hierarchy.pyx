@@ -34,6 +34,7 @@ cpdef object aligned(size_t count):
     return zeros[skip:skip + count]
 
 
+include "coordinates.pxi"
 include "members.pxi"
 include "shapes.pxi"
 include "side_arcs.pxi"

@@ -38,6 +38,7 @@ class Assessment(NamedTuple):
         before: the round before it, if there was one.
         least_truncation: the floor of `predicted.truncation`, however little the results changed.
         hidden: the part of that which no check could see.
+        change: of the results since `before`, in tolerances.
     """
 
     found: Round
@@ -51,6 +52,7 @@ class Assessment(NamedTuple):
     before: Baseline | None
     least_truncation: float
     hidden: float
+    change: float
 
     @property
     def likely(self) -> Errors:
@@ -60,11 +62,10 @@ class Assessment(NamedTuple):
         step *= share if predictions.follows_motion(self.found) else 1
         return Errors(step, max(share * truncation, self.least_truncation), fit)
 
-    def as_answer(self, question: Question) -> Answer:
+    def as_answer(self) -> Answer:
         """Return it unconfirmed, with both its last change and the prediction as its error."""
         changes = [self.before.solution.minus(self.solution)] if self.before else []
-        size = max([0.0, *(question.in_tolerances(x, self.current_tolerance) for x in changes)])
-        errors = Errors(0.0, size, 0.0), self.predicted
+        errors = Errors(0.0, max(0.0, self.change), 0.0), self.predicted
         return answer_of(self.members, self.solution, changes, *errors, self.current_tolerance)
 
     def as_baseline(self, truncation: float) -> Baseline:
@@ -82,7 +83,7 @@ def assessed(
     allowed = question.allowed
     if solution.currents.size:
         allowed = min(allowed, current_tolerance / found.gross_flow)
-    truncation = importance / allowed
+    truncation, change = importance / allowed, 0.0
     if before:
         change = question.in_tolerances(before.solution.minus(solution), current_tolerance)
         truncation = decisions.predicted_truncation(
@@ -99,5 +100,5 @@ def assessed(
     )  # fmt: skip
     return Assessment(
         found, members, solution, importance, allowed, current_tolerance, predicted,
-        (within, beyond), before, least / allowed, hidden / allowed,
+        (within, beyond), before, least / allowed, hidden / allowed, change,
     )  # fmt: skip

@@ -58,7 +58,9 @@ class Members(NamedTuple):
             return np.asarray(radians > tuning.RESOLVED_RADIANS * np.sqrt(depths))
 
         depths = np.ones(len(rates))
-        for mode in np.flatnonzero(are_sparse(depths)):
+        if not len(slow := are_sparse(depths).nonzero()[0]):
+            return 0.0
+        for mode in slow:
             is_own = np.arange(len(rates)) == mode
             depths[mode] = self.lattice.summed_over_arcs(1.0 * is_own).max()
         modes, couplings = table.vertex_places.T
@@ -114,9 +116,9 @@ class Members(NamedTuple):
         """Whether the modes that matter are much the same in another fit."""
         first_arcs = slice(1, 1 + len(self.equations.carriers))
         weights = np.sqrt(self.sizes.forward[first_arcs, 0] * self.sizes.backward[first_arcs, 0])
-        baths = np.repeat(range(len(equations.modes)), [len(x.rates) for x in self.equations.modes])
+        baths = np.arange(len(equations.modes)).repeat([len(x.rates) for x in self.equations.modes])
         excess = weights * (self._counterparts(equations)[1] - tuning.LIKE)
-        return bool((np.bincount(baths.astype(int), excess) <= 0).all())
+        return bool((np.bincount(baths, excess) <= 0).all())
 
     def _counterparts(self, equations: Equations) -> tuple[np.ndarray, np.ndarray]:
         """Return `counterparts` for the modes of all baths."""

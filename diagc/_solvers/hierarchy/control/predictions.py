@@ -76,13 +76,13 @@ def fit_errors(found: Round, equations: Equations) -> Reals:
     The `equations` need not be those that were solved.
     """
     schedule, fits, sizes = equations.schedule, equations.fits, found.sizes
-    sensitivities = iter(sizes.bath_sensitivities[equations.numbers])
+    sensitivities = iter(sizes.bath_sensitivities[equations.numbers].tolist())
     slowest = max(1 / fits.frequency, found.forward.slowest, found.backward.slowest)
     rho = found.hierarchy.lattice.squared_rho(sizes.forward[:, 0])
-    errors, misfits = [np.zeros(2)], {}
+    errors, misfits = [0.0, 0.0], {}
     for reservoir, fit in zip(schedule.system.reservoirs, fits.fits, strict=True):
         if all(isinstance(x, Exponentials) for x in parts_of(reservoir.bath)) and fit.is_exact:
-            misfits[id(fit)] = np.zeros(2)  # rounding differs between fits, so a check measures it
+            misfits[id(fit)] = 0.0, 0.0  # rounding differs between fits, so a check measures it
         if id(fit) not in misfits:
             within, beyond = fit.misfit if schedule.span else 0.0, 0.0
             if schedule.has_limit:
@@ -90,9 +90,11 @@ def fit_errors(found: Round, equations: Equations) -> Reals:
                 within = max(within, lasting)
             # Smoothing hides that much of the misfit at the system's fastest frequency.
             hidden = math.hypot(1, fits.frequency / fit.smooth.omega)
-            misfits[id(fit)] = hidden * np.array([within, beyond])
+            misfits[id(fit)] = hidden * within, hidden * beyond
         # Members far from convergence can be of any size, but rho bounds what they add up to.
         most = math.sqrt(rho * sizes.backward[0, 0]) * reservoir.spread * 2 * reservoir.norm
         felt = sum(min(next(sensitivities), most) for _ in reservoir.couplings)
-        errors.append(misfits[id(fit)] * felt)
-    return np.asarray(tuning.MISFIT_EFFECT * np.linalg.norm(errors, axis=0))
+        errors = [
+            math.hypot(x, felt * own) for x, own in zip(errors, misfits[id(fit)], strict=True)
+        ]
+    return tuning.MISFIT_EFFECT * np.array(errors)

@@ -98,7 +98,7 @@ class Question:
         if is_traceless:
             corners = np.linalg.eigvalsh(centred + centred.conj().swapaxes(1, 2))[:, [0, -1]]
             centred = centred - corners.sum(axis=1)[:, None, None] / 4 * np.eye(self.request.levels)
-        return np.asarray(np.linalg.norm(centred, 2, axis=(1, 2)) / self.entry_size)
+        return np.asarray(np.linalg.svd(centred, compute_uv=False)[:, 0] / self.entry_size)
 
     @property
     def entry_size(self) -> float:
@@ -140,7 +140,7 @@ class Question:
             units = states.reshape(levels, levels, -1, levels, levels)
             return ((1 + 1j) * units + (1 - 1j) * units.swapaxes(0, 1)).reshape(states.shape) / 2
         if self.request.is_hermitian:
-            return np.asarray((states + states.conj().swapaxes(-1, -2)) / 2)
+            return np.asarray((states + states.swapaxes(-1, -2).copy().conj()) * 0.5)
         return states
 
     @property
@@ -160,8 +160,11 @@ class Question:
             largest = max(largest, np.abs(self.states(change.values)).max())
         else:
             largest = max(largest, np.abs(self.watched(change.values)).max(initial=0))
-        largest = max(largest, np.abs(change.energies).max(initial=0) / change.energy_scale)
-        of_currents = np.abs(change.currents).max(initial=0) / current_tolerance
+        if change.energies.size:
+            largest = max(largest, np.abs(change.energies).max() / change.energy_scale)
+        of_currents = (
+            np.abs(change.currents).max() / current_tolerance if change.currents.size else 0
+        )
         return float(max(largest / self.tolerance, of_currents))
 
 

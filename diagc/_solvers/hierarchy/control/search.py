@@ -89,7 +89,7 @@ class Search:
         if found.solution is None:
             return self._after_instability(setup._replace(members=members))
         rough = assessed(self.question, found, members, self.baseline)
-        self._note(rough.as_answer(self.question), members, is_checked=False)
+        self._note(rough.as_answer(), members, is_checked=False)
         if settings := cautious_settings(members.equations, self.members, rough.importance):
             self.baseline = None
             return self.runner.first_setup(settings)

@@ -47,7 +47,8 @@ def choose_modes(
         rest = _passive(rest, instant[0] + dephasing, 1 / span)
 
     real, paired = ([], [rest]) if is_wave else ([rest], [])
-    for pole, residue in zip(fit.poles[is_apart], fit.residues()[is_apart], strict=True):
+    residues = fit.residues()[is_apart] if is_apart.any() else ()
+    for pole, residue in zip(fit.poles[is_apart], residues, strict=True):
         residue = residue * (1 + pole / omega)
         size = np.sqrt(np.linalg.norm(residue))
         block = _Block(np.array([[pole]]), np.array([size]), residue[None] / size)
@@ -109,6 +110,10 @@ def _assembled(real: list[_Block], paired: list[_Block], instant: Matrix, is_wav
         start += len(block.rates)
 
     singles = sum(len(block.rates) for block in real)
+    if singles == len(rates):
+        return Modes(
+            rates, closing, opening, peak.real, np.arange(singles), np.zeros(singles, bool)
+        )
     pairs = np.arange(singles, len(rates))
     all_rates = np.zeros((len(rates) + len(pairs),) * 2, np.complex128)
     all_rates[: len(rates), : len(rates)] = rates

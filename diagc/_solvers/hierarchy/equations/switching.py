@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -53,7 +54,7 @@ def switched_terms(
     frequency: float,
 ) -> list[Varying]:
     """Return the terms of the generator that the switches multiply."""
-    firsts = np.cumsum([0, *(len(each.couplings) for each in reservoirs)])
+    firsts = [0, *accumulate(len(each.couplings) for each in reservoirs)]
     terms = []
     for number, shape, square in switches:
         reservoir, own = reservoirs[number], modes[number]
