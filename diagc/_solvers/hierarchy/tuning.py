@@ -43,7 +43,7 @@ LEAST_EFFECT: Final = 0.01, 0.15
 # A mode that hardly decays resolves this many radians, times the root of its depth.
 RESOLVED_RADIANS: Final = 4.0
 # With more, this share of the importance beyond it counts as an error, whatever the check finds.
-# In a periodic state, all of it does.
+# With an infinite wait, all of it does.
 HIDDEN_EFFECT: Final = 0.4, 1.0
 # Very many small effects add up to at most this many times what random signs would leave.
 MOST_SCATTERS: Final = 5.0

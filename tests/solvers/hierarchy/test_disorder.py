@@ -53,6 +53,15 @@ def bloch(detunings, drive, decay):
     return drive**2 / 4 / (detunings**2 + drive**2 / 2 + decay**2 / 4)
 
 
+def left_in_emitter(t, g, kappa, omega):
+    """The excitation of emitters around the frequency 10, each in a leaky cavity."""
+    half = (10 + Z - omega + 0.5j * kappa) / 2
+    frequency = np.sqrt(half**2 + g**2)
+    angles = np.outer(t, frequency)
+    amplitudes = np.cos(angles) - 1j * half / frequency * np.sin(angles)
+    return np.exp(-kappa * t / 2) * (np.abs(amplitudes) ** 2 @ GAUSS)
+
+
 def stop_at_node(monkeypatch, number, exception):
     """Return a counter of the nodes that are begun."""
     counter, solve = count(), Pilot.solve_node
@@ -104,12 +113,16 @@ def test_noise_tunes_some_emitters_to_a_cavity(noise, g, kappa, omega, t_max, to
     cavity = Exponentials([g**2], [kappa / 2 + 1j * omega]), diagc.RotatingWave(LOWER)
     t, baths = np.linspace(0, t_max, 4), [cavity, (noise, EXCITED)]
     result = diagc.solve(10 * EXCITED, baths, [1, 0], t, observables=[EXCITED], tolerance=tolerance)
-    half = (10 + Z - omega + 0.5j * kappa) / 2
-    frequency = np.sqrt(half**2 + g**2)
-    angles = np.outer(t, frequency)
-    amplitudes = np.cos(angles) - 1j * half / frequency * np.sin(angles)
-    truth = np.exp(-kappa * t / 2) * (np.abs(amplitudes) ** 2 @ GAUSS)
-    assert_within(result.expect[0], truth, result.total_error[0])
+    assert_within(result.expect[0], left_in_emitter(t, g, kappa, omega), result.total_error[0])
+
+
+def test_a_fast_level_does_not_hide_those_emitters():
+    g, kappa, omega, t, levels = 0.039, 0.158, 9.0, np.linspace(0, 34, 4), np.eye(3)
+    cavity = Exponentials([g**2], [kappa / 2 + 1j * omega])
+    hamiltonian, excited = [[10, 0, 1e-4], [0, 0, 0], [1e-4, 0, 40]], np.diag(levels[0])
+    baths = [(cavity, diagc.RotatingWave(np.outer(levels[1], levels[0]))), (Static(1), excited)]
+    result = diagc.solve(hamiltonian, baths, levels[0], t, observables=[excited], tolerance=1e-2)
+    assert_within(result.expect[0], left_in_emitter(t, g, kappa, omega), result.total_error[0])
 
 
 def test_a_variable_that_only_turns_a_phase_needs_no_nodes():

@@ -1,7 +1,7 @@
 """Chooses the members of the next hierarchy, from the sizes of those of the last."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -53,24 +53,27 @@ class Members(NamedTuple):
         equations, table = self.equations, self.equations.table
         strengths, rates = equations.strengths * (table.is_fock == 0), np.hypot(*table.rates.T)
 
-        def are_sparse(depths: Reals) -> np.ndarray:
-            radians = np.sqrt(strengths) * duration / (1 + depths * rates * duration)
-            return np.asarray(radians > tuning.RESOLVED_RADIANS * np.sqrt(depths))
+        def is_sparse(modes: Any, depth: float) -> Any:
+            radians = np.sqrt(strengths[modes]) * duration / (1 + depth * rates[modes] * duration)
+            return radians > tuning.RESOLVED_RADIANS * math.sqrt(depth)
 
-        depths = np.ones(len(rates))
-        if not len(slow := are_sparse(depths).nonzero()[0]):
+        if not len(slow := is_sparse(slice(None), 1).nonzero()[0]):
             return 0.0
+        is_kept, likely = np.arange(1 + 2 * table.couplings) == 0, _likely(equations)
         for mode in slow:
-            is_own = np.arange(len(rates)) == mode
-            depths[mode] = self.lattice.summed_over_arcs(1.0 * is_own).max()
-        modes, couplings = table.vertex_places.T
-        if not len(couplings := couplings[are_sparse(depths)[modes]]):
+            depths = self.lattice.summed_over_arcs(1.0 * (np.arange(len(rates)) == mode))
+            if is_sparse(mode, depths.max()):
+                columns = 1 + 2 * table.vertex_places[table.vertex_places[:, 0] == mode, 1]
+                is_kept[columns] = is_kept[columns + 1] = True
+                # What the mode acts on can live far longer than the system's fastest motion says.
+                lifetime = self._passed_on(depths, columns) / math.sqrt(strengths[mode])
+                if tuning.BROADENING < likely.broadening * lifetime:
+                    likely = likely._replace(broadening=tuning.BROADENING / lifetime)
+        if not is_kept[1:].any():
             return 0.0
-        is_kept = np.append(True, np.isin(np.arange(table.couplings), couplings).repeat(2))
         forward, backward = (each * is_kept for each in self.sizes)
-        growth = self.lattice.grown(forward, backward, _likely(equations), 0, 0, 0)
-        is_cycle = any(stage.motion.periods for stage in equations.schedule.stages)
-        return tuning.HIDDEN_EFFECT[is_cycle] * growth.before
+        growth = self.lattice.grown(forward, backward, likely, 0, 0, 0)
+        return tuning.HIDDEN_EFFECT[equations.schedule.has_limit] * growth.before
 
     def grown(self, wanted: float, fewest: int, most: int) -> "Members":
         """Add the most important members, until the importance outside is down to `wanted`."""
@@ -119,6 +122,15 @@ class Members(NamedTuple):
         baths = np.arange(len(equations.modes)).repeat([len(x.rates) for x in self.equations.modes])
         excess = weights * (self._counterparts(equations)[1] - tuning.LIKE)
         return bool((np.bincount(baths, excess) <= 0).all())
+
+    def _passed_on(self, depths: Reals, columns: np.ndarray) -> float:
+        """Return the largest size of a layer of members over that of its source, up to one."""
+        largest = 0.0
+        for sizes in self.sizes:
+            layers = np.bincount(depths.round().astype(int), sizes[:, columns].sum(axis=1))
+            sources = layers[:-1] * np.arange(1, len(layers))
+            largest = max(largest, (layers[1:] / np.maximum(sources, layers[1:] + 1e-300)).max())
+        return math.sqrt(largest)
 
     def _counterparts(self, equations: Equations) -> tuple[np.ndarray, np.ndarray]:
         """Return `counterparts` for the modes of all baths."""
