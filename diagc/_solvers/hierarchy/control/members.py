@@ -67,7 +67,7 @@ class Members(NamedTuple):
                 is_kept[columns] = is_kept[columns + 1] = True
                 # What the mode acts on can live far longer than the system's fastest motion says.
                 lifetime = self._passed_on(depths, columns) / math.sqrt(strengths[mode])
-                if tuning.BROADENING < likely.broadening * lifetime:
+                if likely.broadening * lifetime > tuning.BROADENING:
                     likely = likely._replace(broadening=tuning.BROADENING / lifetime)
         if not is_kept[1:].any():
             return 0.0
