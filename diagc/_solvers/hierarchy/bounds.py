@@ -40,7 +40,8 @@ def error_bars(
     least = least / (2 * is_later.size)
     can_be_nonzero, of_columns = _can_be_nonzero(question), question.sizes[owners]
     entries = np.maximum(entries, np.multiply.outer(least, can_be_nonzero))
-    sizes = np.minimum(of_columns, question.tolerance / (least.max() or 1))
+    room = question.tolerance * max(1 - answer.unmeasured.total, 0)  # a guess raises no warning
+    sizes = np.minimum(of_columns, room / (least.max() or 1))
     columns = np.maximum(columns, np.multiply.outer(sizes, least))
     currents = np.maximum(currents, currents.max(axis=0, initial=0) / (2 * is_later.size))
     pattern = question.entry_size * can_be_nonzero

@@ -145,9 +145,10 @@ class Question:
 
     @property
     def negligible(self) -> float:
-        """The norm of an error of all members that counts for no result."""
+        """The norm of an error of all members after the last wait that counts for no result."""
         of_currents = _LEAST_CURRENT * self.tolerance if self.request.currents else math.inf
-        return tuning.NEGLIGIBLE * min(self.allowed, self.tolerance, of_currents)
+        least = min(self.allowed, self.tolerance, of_currents)
+        return tuning.NEGLIGIBLE * least / max(self.schedule.last_gain, 1)
 
     def current_tolerance(self, currents: Reals, gross_flow: float) -> float:
         """Return the error that a heat current may have."""

@@ -123,6 +123,11 @@ class Schedule(NamedTuple):
         return len(self.starts) * math.prod(self.counts[:-1])
 
     @property
+    def last_gain(self) -> float:
+        """The most by which the operators after the last wait enlarge an error."""
+        return 1.0 if self.ends_on_wait else norm_of(self.left) * norm_of(self.right)
+
+    @property
     def has_limit(self) -> bool:
         return any(stage.is_infinite for stage in self.stages)
 

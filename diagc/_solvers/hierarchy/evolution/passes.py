@@ -18,7 +18,7 @@ from diagc._solvers.hierarchy.equations.schedule import Schedule, Stage
 from diagc._solvers.hierarchy.evolution.hierarchy import Decay, Hierarchy
 from diagc._solvers.hierarchy.evolution.reading import last_roots
 from diagc._support.arrays import Matrix, Reals
-from diagc._support.operators import frobenius, norm_of
+from diagc._support.operators import frobenius
 
 _MIXED_DELAYS = 12
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -56,7 +56,7 @@ class Pass(NamedTuple):
 
 
 def probe_of(schedule: Schedule, observables: Matrix, is_hermitian: bool) -> Matrix:
-    """Return the transpose of an observable of norm 1 that feels these and every entry of rho.
+    """Return the transpose of an observable of norm near 1 that feels these and all of rho.
 
     `is_hermitian` says whether rho is.
     """
@@ -73,9 +73,10 @@ def probe_of(schedule: Schedule, observables: Matrix, is_hermitian: bool) -> Mat
     blocks = _unit(_without_identity(schedule.stages[-1], blocks))
     agree = np.vdot(blocks[0], blocks[1]).real >= 0
     probe = _unit(blocks[0] + (1 if agree else -1) * blocks[1])
-    if schedule.ends_on_wait:
-        return probe
-    return np.asarray(probe * norm_of(schedule.left) * norm_of(schedule.right))
+    if len(schedule.stages) > 1:
+        # Operators between the waits turn an earlier error into one of the trace.
+        probe += _unit(schedule.stages[-1].sector.identity.astype(np.complex128))
+    return np.asarray(probe * schedule.last_gain)
 
 
 def backward_pass(hierarchy: Hierarchy, probe: Matrix) -> Pass:
@@ -206,9 +207,12 @@ def _scattered(count: int) -> Reals:
 
 @lru_cache(maxsize=16)
 def _weights(count: int) -> Reals:
-    """Return numbers of about one size with scattered signs. The first is 1."""
+    """Return numbers of about one size with scattered signs. The first is 1.
+
+    Sums of squares coincide, so without the sine two groups of levels could have the same mean.
+    """
     scattered = _scattered(count)
-    weights = np.where(scattered < 0.5, 1.0, -1.0) * (1 + scattered / 2)
+    weights = np.where(scattered < 0.5, 1.0, -1.0) * (1 + np.sin(scattered) / 2)
     weights.flags.writeable = False
     return weights
 
