@@ -66,6 +66,7 @@ def test_a_small_run_loads_nothing_slow_that_it_does_not_need(tmp_path):
         "diagc._io.results",
         "diagc._solvers.contour",
         "diagc._solvers.folded",
+        "diagc._solvers.hierarchy.disorder.choice",
         "diagc._sweeps",
         "diagc.diagrams",
         "importlib.metadata",

@@ -19,7 +19,7 @@ from diagc._solvers.hierarchy import faint, sharing
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.control.search import Search
-from diagc._solvers.hierarchy.disorder.choice import averaged
+from diagc._solvers.hierarchy.disorder.variables import is_disorder
 from diagc._solvers.hierarchy.equations.schedule import build_schedule
 from diagc._solvers.hierarchy.evolution.grid import evaluate
 from diagc._solvers.hierarchy.evolution.meter import Meter
@@ -88,7 +88,13 @@ def _lead(
     forecast = Forecast(search, context, may_refuse=True)
     forecast.judge_times()
     meter.on_pause = forecast.pause
-    findings = averaged(search, tidy, context, partial(_smooth_findings, search, tidy, context))
+    in_hierarchy = partial(_smooth_findings, search, tidy, context)
+    if any(map(is_disorder, question.schedule.system.reservoirs)):
+        from diagc._solvers.hierarchy.disorder.choice import averaged  # few runs need its modules
+
+        findings = averaged(search, tidy, context, in_hierarchy)
+    else:
+        findings = in_hierarchy()
     if search.resumed_members:
         findings.stats["resumed_members"] = search.resumed_members
     if not request.steady:

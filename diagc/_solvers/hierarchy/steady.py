@@ -18,7 +18,6 @@ from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.control.search import Search
-from diagc._solvers.hierarchy.disorder.choice import Choice
 from diagc._solvers.hierarchy.equations.schedule import build_schedule
 from diagc._solvers.hierarchy.evolution.meter import Meter
 from diagc._solvers.hierarchy.forecast import Forecast
@@ -96,6 +95,8 @@ class SteadySearch:
         return steady._replace(currents=zeros, current_errors=zeros, changes=changes)
 
     def _found(self, question: Question) -> Findings:
+        from diagc._solvers.hierarchy.disorder.choice import Choice  # few runs need its modules
+
         start, threads = time.monotonic(), self.options.threads or 1
         allowance = max(tuning.BRIEF_WORK, _EFFORT * self.work) * _EFFORT**question.request.currents
         meter = Meter(self.seconds_left, allowance)

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from numpy.polynomial.legendre import legval
 from scipy.integrate import quad
 from scipy.linalg import expm
 
@@ -19,7 +20,7 @@ from diagc._kernels.hierarchy.superoperators import (
     instant_arcs,
 )
 from diagc._numerics.coarsening import coarsened
-from diagc._numerics.piecewise import fit
+from diagc._numerics.piecewise import Piecewise, fit
 from diagc._numerics.realisation import realise
 from diagc._numerics.smoothing import smoothed
 from diagc._solvers.hierarchy.equations.fits import forget_fits
@@ -103,6 +104,42 @@ def test_a_remembered_fit_changes_no_bit():
     forget_fits()
     states(0.52)
     assert np.array_equal(states(0.51), afresh)
+
+
+@pytest.mark.parametrize("first", [1e-2, 1e-3, 1e-7])
+def test_a_table_from_another_tolerance_changes_no_bit(first):
+    def states(tolerance):
+        bath = Drude(0.02, 3, beta=1)
+        return diagc.hierarchy(SX / 2, (bath, SZ), UP, 2, 1, tolerance=tolerance).states
+
+    forget_fits()
+    afresh = states(1e-4)
+    forget_fits()
+    states(first)
+    assert np.array_equal(states(1e-4), afresh)
+
+
+@pytest.mark.parametrize("terms", [1, 2, 16, 17])
+def test_a_piecewise_series_is_that_of_legendre(terms):
+    rng = np.random.default_rng(terms)
+    coefficients, x = rng.normal(size=(3, 2, terms)), rng.uniform(0, 4, 5000)
+    first, second = (legval(x - 1 - 2 * panel, coefficients[:, panel].T) for panel in (0, 1))
+    found = Piecewise(np.array([0.0, 2, 4]), coefficients, 1, 0)(x)
+    assert np.abs(found - np.where(x < 2, first, second)).max() < 1e-12
+
+
+@pytest.mark.parametrize("is_one_sided", [False, True])
+def test_coordinates_keep_a_state_and_its_product_with_an_observable(is_one_sided):
+    rng, pattern = np.random.default_rng(0), np.zeros((5, 5), bool)
+    pattern[:2, 2 * is_one_sided : 4] = True
+    sector = Sector(pattern)
+    rho, transposed = (sector.block_of(matrix(rng, 5))[None] for _ in range(2))
+    ahead, back = sector.parts_of(rho), sector.parts_of(transposed, adjoint=True)
+    assert np.abs(sector.joined(ahead) - rho).max() < 1e-14
+    assert np.abs(sector.joined(back, adjoint=True) - transposed).max() < 1e-14
+    product = sum(a * b * np.vdot(x, y) for a, x in ahead for b, y in back)
+    exact = (rho * transposed).sum()
+    assert product == pytest.approx(2 * exact.real if is_one_sided else exact)
 
 
 def test_joining_panels_keeps_a_jump_and_a_narrow_pulse():
