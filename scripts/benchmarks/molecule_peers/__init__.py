@@ -1,0 +1,1 @@
+"""The tensor-network peer of bench_molecules.py."""
