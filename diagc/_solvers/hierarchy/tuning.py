@@ -45,6 +45,8 @@ RESOLVED_RADIANS: Final = 4.0
 # With more, this share of the importance beyond it counts as an error, whatever the check finds.
 # With an infinite wait, all of it does.
 HIDDEN_EFFECT: Final = 0.4, 1.0
+# With fewer radians than 2 / pi, no shift is far enough from a node to make a trap.
+TRAPLESS_RADIANS: Final = 0.6
 # Very many small effects add up to at most this many times what random signs would leave.
 MOST_SCATTERS: Final = 5.0
 # A smaller error of one step would be lost in rounding.

@@ -7,7 +7,7 @@ import pytest
 
 import diagc
 from diagc import Apply, Wait
-from diagc.baths import Exponentials
+from diagc.baths import Exponentials, Static
 
 
 def unit(levels, row, column=None):
@@ -53,3 +53,24 @@ def test_a_rare_level_that_is_magnified_after_a_limit(is_applied):
         h + h.T, bath, unit(levels, 9), steps, observables=[observable], jumps=jumps, tolerance=1e-2
     )
     assert abs(result.expect[0] - 1 / 9) < max(result.total_error[0], 1e-5) <= 1e-2
+
+
+@pytest.mark.parametrize(
+    ("pump", "centre", "tolerance", "levels"),
+    [(1e-3, 0.3, 1e-2, 3), (1e-5, 1.0, 1e-3, 3), (1e-6, 1.7, 1e-4, 3), (1e-3, 0.55, 1e-2, 70)],
+)
+def test_a_dark_state_that_only_one_detuning_makes(pump, centre, tolerance, levels):
+    """Two emitters decay together. Where disorder makes them alike, a weak pump fills the trap."""
+    first, second = unit(levels, 0, 1), unit(levels, 0, 2)
+    jumps = [first + second, math.sqrt(pump) * first.T, math.sqrt(pump) * second.T]
+    detuning, excited = (unit(levels, 1) - unit(levels, 2)) / 2, unit(levels, 1) + unit(levels, 2)
+    result = diagc.sequence(
+        -centre * detuning, (Static(1), detuning), unit(levels, 0), [Wait(math.inf)],
+        observables=[excited], jumps=jumps, tolerance=tolerance,
+    )  # fmt: skip
+    u = np.linspace(-12, 12, 1000)
+    detunings = math.sqrt(pump) * np.sinh(u)
+    odds = 2 * pump * (1 + 1 / detunings**2)  # of being excited, from the Bloch equations
+    weights = np.cosh(u) * np.exp(-((detunings + centre) ** 2) / 2)
+    exact = np.average(odds / (1 + odds), weights=weights)
+    assert abs(result.expect[0] - exact) <= result.total_error[0] <= tolerance

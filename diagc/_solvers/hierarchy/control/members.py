@@ -10,6 +10,7 @@ from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.modes import counterparts
 from diagc._solvers.hierarchy.equations.system import ROUNDING
+from diagc._solvers.hierarchy.equations.traps import longest_traps
 from diagc._solvers.hierarchy.evolution.importance import Sizes
 from diagc._support.arrays import Reals
 
@@ -49,22 +50,27 @@ class Members(NamedTuple):
         To the depth n, such a mode is a Gauss-Hermite rule over a constant shift, whose nodes are
         pi / sqrt(n) apart. If the system can tell far closer shifts apart, two such rules can agree
         and both miss a resonance. Its tails still give the missing members their importance.
+        Those of a narrower resonance hide more, but at most their root.
         """
         equations, table = self.equations, self.equations.table
         strengths, rates = equations.strengths * (table.is_fock == 0), np.hypot(*table.rates.T)
+        narrowing = _narrowing(equations, duration)
+        resolved = np.maximum(tuning.RESOLVED_RADIANS / narrowing, tuning.TRAPLESS_RADIANS)
 
         def is_sparse(modes: Any, depth: float) -> Any:
             radians = np.sqrt(strengths[modes]) * duration / (1 + depth * rates[modes] * duration)
-            return radians > tuning.RESOLVED_RADIANS * math.sqrt(depth)
+            return radians > resolved[modes] * math.sqrt(depth)
 
         if not len(slow := is_sparse(slice(None), 1).nonzero()[0]):
             return 0.0
         is_kept, likely = np.arange(1 + 2 * table.couplings) == 0, _likely(equations)
+        narrowest = 1.0
         for mode in slow:
             depths = self.lattice.summed_over_arcs(1.0 * (np.arange(len(rates)) == mode))
             if is_sparse(mode, depths.max()):
                 columns = 1 + 2 * table.vertex_places[table.vertex_places[:, 0] == mode, 1]
                 is_kept[columns] = is_kept[columns + 1] = True
+                narrowest = max(narrowest, float(narrowing[mode]))
                 # What the mode acts on can live far longer than the system's fastest motion says.
                 lifetime = self._passed_on(depths, columns) / math.sqrt(strengths[mode])
                 if likely.broadening * lifetime > tuning.BROADENING:
@@ -73,7 +79,8 @@ class Members(NamedTuple):
             return 0.0
         forward, backward = (each * is_kept for each in self.sizes)
         growth = self.lattice.grown(forward, backward, likely, 0, 0, 0)
-        return tuning.HIDDEN_EFFECT[equations.schedule.has_limit] * growth.before
+        tails = tuning.HIDDEN_EFFECT[equations.schedule.has_limit] * growth.before
+        return tails and max(tails, min(narrowest * tails, math.sqrt(tails)))
 
     def grown(self, wanted: float, fewest: int, most: int) -> "Members":
         """Add the most important members, until the importance outside is down to `wanted`."""
@@ -167,6 +174,17 @@ class Members(NamedTuple):
         growth = self.lattice.grown(untied, backward, lifetimes, wanted, fewest, most)
         lattice = Lattice(self.equations.table, growth.parents, growth.last_modes)
         return Members(self.equations, lattice, Sizes(growth.forward, growth.backward))
+
+
+def _narrowing(equations: Equations, duration: float) -> Reals:
+    """Return by mode how many times longer than `duration` a trap may last at one of its values."""
+    narrowing, reservoirs = np.ones(len(equations.strengths)), equations.schedule.system.reservoirs
+    is_static = np.hypot(*equations.table.rates.T) * duration < tuning.NEGLIGIBLE
+    if equations.schedule.has_limit and duration and is_static.any():
+        times = longest_traps(equations, [each.couplings[0] for each in reservoirs])
+        times = np.repeat(times, [len(each.rates) for each in equations.modes])
+        narrowing[is_static] = np.maximum(times[is_static] / duration, 1)
+    return narrowing
 
 
 def _likely(equations: Equations) -> Lifetimes:

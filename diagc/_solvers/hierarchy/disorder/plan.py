@@ -12,11 +12,13 @@ from diagc._solvers.hierarchy.disorder.quadrature import Quadrature
 from diagc._solvers.hierarchy.disorder.rules import Sobol, rule_for
 from diagc._solvers.hierarchy.disorder.tiers import Tier
 from diagc._solvers.hierarchy.disorder.variables import Disorder
+from diagc._solvers.hierarchy.equations.traps import longest_traps
 from diagc._support.arrays import Reals
 
 _PILOT_NODES = 4
 _MOST_ALLOWED = 0.03  # a loose tolerance or a small signal still gets the whole distribution
 _LIMIT_RADIANS = 30.0  # a guess at those of the disorder in an infinite wait, before it is solved
+_WEIGHTLESS = 10.0  # a trap that is this many times narrower than the allowed share does not count
 # How many copies of the results the sums and changes take, with tiers and with many panels.
 _COPIES, _COPIES_IN_PANELS = 100, 10_000
 
@@ -35,6 +37,9 @@ def parts_of(question: Question, pilot: Pilot) -> list[Quadrature]:
     disorder, span, allowed = pilot.disorder, question.schedule.span, _allowed(question)
     # A resonance that lasts for a time t is 1 / t wide. In a limit it needs two nodes across that.
     radians = disorder.spread * (span + 2 * (pilot.like.duration - span))
+    if question.schedule.has_limit:
+        trap = longest_traps(pilot.like.hierarchy.equations, list(disorder.shifts)).max()
+        radians = max(radians, min(2 * disorder.spread * trap, _WEIGHTLESS / allowed))
     if _takes_panels(question, disorder, pilot.spare_bytes):
         # The tolerance of a current is relative to its mean, which a resonance may far exceed.
         allowed *= tuning.NEGLIGIBLE**question.request.currents

@@ -192,7 +192,7 @@ def _combined(reservoirs: list[Reservoir]) -> list[Reservoir]:
     for group in groups.values():
         couplings = np.concatenate([reservoir.couplings for reservoir in group])
         if len(group) > 1 and not _are_plainly_independent(couplings):
-            mixing, sizes, _ = np.linalg.svd(_traceless(couplings), full_matrices=False)
+            mixing, sizes, _ = np.linalg.svd(traceless(couplings), full_matrices=False)
             mixing = mixing[:, sizes > 100 * ROUNDING * sizes[0]]
             if 3 * mixing.shape[1] <= 2 * len(group):
                 mixed = cleaned(np.tensordot(mixing.T, couplings, 1))
@@ -210,7 +210,7 @@ def _are_plainly_independent(couplings: Matrix) -> bool:
     return 3 * (len(np.unique(owners[firsts[counts == 1]])) - 1) > 2 * len(couplings)
 
 
-def _traceless(couplings: Matrix) -> Reals:
+def traceless(couplings: Matrix) -> Reals:
     """Return a row of numbers for each coupling, without its multiple of the identity."""
     count, levels = couplings.shape[:2]
     if not isinstance(couplings, Sparse):
