@@ -6,8 +6,9 @@
 Each seed gives one problem of a family in calibration/families.py, and one question about it. Half
 are hidden beside a strongly coupled spin, idle levels or many modes. Tune on seeds below 20,000,
 and judge on the others. A problem is left out at tolerances below 20 times the error of its truth.
-The seeds from 1,000,000 on give the driven machines of calibration/machines.py instead, and those
-from 2,000,000 on the static disorder of calibration/disorder.py.
+The seeds from 1,000,000 on give the driven machines of calibration/machines.py instead, those
+from 2,000,000 on the static disorder of calibration/disorder.py, and those from 3,000,000 on the
+sharp modes of calibration/molecules.py.
 
 With --runs, the same command resumes, and repeats the runs that were cut under a smaller cap. After
 a change of the solver, name a new file. The truths are kept apart, and stay valid.
@@ -29,7 +30,7 @@ from pathlib import Path
 
 os.environ.setdefault("OMP_NUM_THREADS", "1")  # before NumPy loads, since the caps count CPU time
 
-from calibration import disorder, machines, report
+from calibration import disorder, machines, molecules, report
 from calibration.families import FAMILIES
 from calibration.problem import QUESTIONS
 from calibration.runs import Outcome, run
@@ -55,7 +56,7 @@ def parser() -> argparse.ArgumentParser:
     add("--seeds", nargs="+", type=seeds, default=[range(200)], metavar="N[-M]")
     add("--tolerances", nargs="*", type=float, default=[1e-2, 1e-3], help="none: only find truths")
     families, questions = (
-        [*FAMILIES, *machines.FAMILIES, *disorder.FAMILIES],
+        [*FAMILIES, *machines.FAMILIES, *disorder.FAMILIES, *molecules.FAMILIES],
         [*QUESTIONS, "energy"],
     )
     add("--families", nargs="+", choices=families, default=families, help="of those seeds")

@@ -25,6 +25,8 @@ _FASTEST_GROWTH, _FASTEST_IN_NEED = 3.0, 12.0
 # Lines that still ring where the matrix ends make modes grow, to fit that edge. A long matrix
 # covers this many spans, and its weights fall as fast as a mode may grow, so that it has no edge.
 LONG_SPANS = 3.0
+_DISTINCT = 1.2  # a pole with a smaller condition number cancels against no other
+_LEAST_SHAPE = 1e-5  # a weaker mixture of modes would need large terms that cancel
 
 
 class Realisation(NamedTuple):
@@ -49,6 +51,10 @@ class Realisation(NamedTuple):
     def residues(self) -> np.ndarray:
         """Return the coefficient of exp(-pole t), with the shape (poles, components)."""
         return (self.closing @ self.vectors)[:, None] * np.linalg.solve(self.vectors, self.opening)
+
+    def are_distinct(self) -> np.ndarray:
+        """Return for each pole whether its term cancels against no other."""
+        return np.asarray(np.linalg.norm(np.linalg.inv(self.vectors), axis=1) < _DISTINCT)
 
     def __call__(self, t: np.ndarray) -> np.ndarray:
         """Return the fit with the shape (components, times)."""
@@ -161,9 +167,22 @@ class Realiser:
             yield self._hankels[number]
             growth, widest = max(0.75 * growth, 0.2), widest / 3
 
+    def _mended(self, fit: Realisation) -> Realisation:
+        """Let the modes take over what dropped ones did, by a least-squares change of `opening`."""
+        roots, scales = np.sqrt(self._weights)[:, None], np.sqrt(fit.strengths)
+        terms = np.exp(-np.outer(self._times, fit.poles)) * (fit.closing @ fit.vectors)
+        shapes = terms @ np.linalg.inv(fit.vectors)
+        residual = (self._values - fit(self._times)).T
+        if np.isrealobj(fit.rates):
+            shapes, residual = shapes.real, residual.real
+        columns = roots * np.column_stack([shapes / scales, self._free * self.smooth.omega**0.5])
+        change = np.linalg.lstsq(columns, roots * residual, rcond=_LEAST_SHAPE)[0]
+        return fit._replace(opening=fit.opening + change[:-1] / scales[:, None])
+
     def _judged(self, fit: Realisation, fastest: float) -> Realisation:
         weights, free = self._weights, self._free
-        fit = fit.part(fit.poles.real > -fastest / self.span)
+        is_tame = fit.poles.real > -fastest / self.span
+        fit = fit if is_tame.all() else self._mended(fit.part(is_tame))
         residual = self._values - fit(self._times)
         share = residual @ (weights * free) / (weights @ free**2)
         share = share.real if np.isrealobj(self._values) else share

@@ -130,3 +130,35 @@ def _terms(name: str, values: ArrayLike) -> np.ndarray:
         raise InputError(f"{name} must be a flat list with an entry per term")
     array.flags.writeable = False
     return array
+
+
+class Blurred(BuiltinBath):
+    """A sum of exponentials whose lines are spread over a range of frequencies.
+
+    [Re C, Im C](t) is the real part of the sum of weights[k] <s exp(-s rates[k] t)>.
+    The average is over a Gamma distribution of s, with the mean 1 and the variance variances[k].
+    It keeps the integral of each term, and with that its reorganisation energy.
+    """
+
+    def __init__(self, rates: np.ndarray, weights: np.ndarray, variances: np.ndarray) -> None:
+        self.rates, self.weights, self.variances = rates, weights, variances
+
+    def _correlation(self, t: np.ndarray) -> np.ndarray:
+        real, imaginary = (_blurred_terms(self.rates, self.variances, t) @ self.weights).real.T
+        return np.asarray(real + 1j * imaginary)
+
+    def _sketch(self, t_max: float) -> Sketch:
+        sharp = self.rates[self.variances == 0]
+        turns = np.abs(sharp.imag[np.abs(sharp.imag) > sharp.real]).max(initial=0)
+        return Sketch(self._correlation, 1 / np.abs(self.rates).max(), 1.0, turns, t_max)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"rates": self.rates, "weights": self.weights, "variances": self.variances}
+
+
+def _blurred_terms(rates: np.ndarray, variances: np.ndarray, t: np.ndarray) -> np.ndarray:
+    """Return <s exp(-s rate t)>, with the shape (times, rates)."""
+    exponents, is_blurred = np.outer(t, rates), variances > 0
+    own = variances[is_blurred]
+    exponents[:, is_blurred] = (1 + 1 / own) * np.log(1 + own * exponents[:, is_blurred])
+    return np.asarray(np.exp(-exponents))

@@ -23,7 +23,7 @@ def ask(
     terms = [[drive.operator, _shape(drive)] for drive in problem.drives if not drive.is_jump]
     varying = [[drive.operator, _shape(drive)] for drive in problem.drives if drive.is_jump]
     hamiltonian = [problem.hamiltonian, *terms] if terms else problem.hamiltonian
-    system = hamiltonian, [*map(_bath, problem.baths), *more_baths]
+    system = hamiltonian, [*map(pair_of, problem.baths), *more_baths]
     options["jumps"] = problem.jumps + varying
     if question == "sequence":
         steps, observables = list(map(_step, problem.steps)), problem.observables
@@ -66,7 +66,7 @@ def _step(step: Apply | Wait) -> diagc.Apply | diagc.Wait:
     return diagc.Wait(step.times if len(step.times) > 1 else step.times[0], H=step.hamiltonian)
 
 
-def _bath(bath: Bath) -> tuple[diagc.baths.Bath, Any]:
+def pair_of(bath: Bath) -> tuple[diagc.baths.Bath, Any]:
     given = bath.parameters
     coupling = diagc.RotatingWave(bath.coupling) if bath.is_rotating else bath.coupling
     if bath.kind != "modes":

@@ -81,7 +81,7 @@ def run(problem: AnyProblem, truth: Truth, tolerance: float, cap: float, **optio
     return Outcome(
         "warned" if doubts else "solved",
         seconds,
-        "; ".join(dict.fromkeys(doubts)),
+        "; ".join(dict.fromkeys(doubts)) or "by side arcs" * ("side_modes" in stats),
         size=int(stats.get("members") or stats["order"]),
         values=int(counts.sum()),
         within=int((deviations <= bars * errors + slack)[counts].sum()),

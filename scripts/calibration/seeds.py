@@ -3,10 +3,10 @@
 from pathlib import Path
 from types import ModuleType
 
-from calibration import cases, disorder, machines
+from calibration import cases, disorder, machines, molecules
 from calibration.problem import Problem
 
-AnyProblem = Problem | machines.Case | disorder.Case
+AnyProblem = Problem | machines.Case | disorder.Case | molecules.Case
 
 
 def kind_of(seed: int) -> cases.Kind:
@@ -18,4 +18,5 @@ def case(seed: int, folder: Path) -> tuple[AnyProblem, cases.Truth]:
 
 
 def _collection(seed: int) -> ModuleType:
-    return next((each for each in (disorder, machines) if seed >= each.FIRST_SEED), cases)
+    later = molecules, disorder, machines
+    return next((each for each in later if seed >= each.FIRST_SEED), cases)

@@ -1,6 +1,6 @@
 """The copies of some members that carry a side arc, as the tables that their kernel reads."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,7 +100,9 @@ def _vertices(sector: Sector, couplings: Sequence[Any]) -> Vertices:
 
 
 class Copied:
-    """The first members of a lattice, which have a copy for each side mode.
+    """Those members of a lattice that have a copy for each side mode.
+
+    They are the first of `ranked`, at least `least` of them, with their parents and conjugates.
 
     Attributes:
         lattice: they alone.
@@ -108,17 +110,35 @@ class Copied:
         copies: the inverse of `places`.
     """
 
-    def __init__(self, whole: Lattice, least: int) -> None:
-        # Members join in conjugate pairs, and the copies must not end between two.
-        is_whole = np.cumsum(whole.slots.signs) == 0
-        count = least + int(is_whole[least - 1 :].argmax()) if least < len(whole) else len(whole)
-        self.lattice = Lattice(whole.table, whole.parents[:count], whole.last_modes[:count])
+    def __init__(self, whole: Lattice, ranked: Iterable[int], least: int) -> None:
+        chosen = _closed_set(whole, ranked, least)
+        parents = np.append(-1, np.searchsorted(chosen, whole.parents[chosen[1:]]))
+        self.lattice = Lattice(whole.table, parents.astype(np.intc), whole.last_modes[chosen])
         own = self.lattice.slots
         is_second = np.arange(len(own.members)) - own.of_member[own.members]
-        places = whole.slots.of_member[own.members] + is_second
+        places = whole.slots.of_member[chosen[own.members]] + is_second
         self.places = np.where(own.members < 0, -1, places).astype(np.intc)
         self.copies = np.full(len(whole.slots.members), -1, np.intc)
         self.copies[places[own.members >= 0]] = np.flatnonzero(own.members >= 0)
+
+
+def _closed_set(whole: Lattice, ranked: Iterable[int], least: int) -> Integers:
+    """Return the ascending numbers of the members for `Copied`."""
+    parents, last_modes = whole.parents.tolist(), whole.last_modes.tolist()
+    conjugates = whole.table.conjugates.tolist()
+    arcs: list[tuple[int, ...]] = [()]
+    for parent, mode in zip(parents[1:], last_modes[1:], strict=True):
+        arcs.append(tuple(sorted((*arcs[parent], mode))))
+    chosen: set[tuple[int, ...]] = {()}
+    for member in ranked:
+        if len(chosen) >= least:
+            break
+        waiting = [arcs[member], tuple(sorted(conjugates[mode] for mode in arcs[member]))]
+        while waiting:
+            if (own := waiting.pop()) not in chosen:
+                chosen.add(own)
+                waiting += [own[:i] + own[i + 1 :] for i in range(len(own))]
+    return np.flatnonzero([each in chosen for each in arcs]).astype(np.intc)
 
 
 class Side(NamedTuple):
@@ -131,6 +151,10 @@ class Side(NamedTuple):
     @property
     def slots(self) -> int:
         return len(self.groups.couplings) * len(self.copied.places) * 2 * GROUP
+
+    @property
+    def fastest_turn(self) -> float:
+        return float(np.abs(self.groups.rates[..., 1]).max())
 
     def compiled(self, adjoint: bool) -> Any:
         """Return copies for a stepper, whose state is zero. See side_arcs.pxi."""

@@ -110,7 +110,7 @@ class Liouville:
         kernel: modules.Kernel | None = None,
         may_multiply: bool = False,
     ) -> None:
-        self.sector = sector
+        self.sector, self.action = sector, constant
         self.kernel = kernel or modules.kernel_for(sector.coordinates)
         self.shapes = _shapes(varying)
         self.size = self.kernel.layout.size

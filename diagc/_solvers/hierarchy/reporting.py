@@ -71,6 +71,8 @@ def _stats(equations: Equations, answer: Answer, stopped_by: str) -> Stats:
         "depth": int(answer.depth),
         "modes": int(answer.modes),
     }
+    if answer.side_modes:
+        stats["side_modes"] = int(answer.side_modes)
     if equations.fits.fits:
         stats["horizon"] = min(fit.smooth.end for fit in equations.fits.fits)
     return stats
@@ -92,6 +94,11 @@ def _warning(search: Search, answer: Answer, stopped_by: str) -> AccuracyWarning
         if search.question.schedule.has_limit:
             cause += ", or the system relaxes too slowly beside it to have a definite limit"
         return ToleranceWarning(f"{start}: {cause}; raise the tolerance or shorten the times")
+    if stopped_by == "slow_progress":
+        return ToleranceWarning(
+            f"{start}: with so many sharp lines in the bath, the error falls very slowly; raise "
+            "the tolerance, shorten the times, or set max_seconds to go on for that long"
+        )
     if search.latest and search.latest.solution is None:
         return ToleranceWarning(
             f"{start}: one of {len(search.latest.sizes.forward):,} was unstable; "

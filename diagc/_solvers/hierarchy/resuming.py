@@ -29,6 +29,7 @@ _FIT = "recipe_span", "recipe_misfits", "recipe_is_cautious", "recipe_fits", "re
 _ANSWER_FIT = "answer_span", "answer_misfits", "answer_is_cautious", "answer_fits", "answer_finest"
 _MEMBERS = "plan_parents", "plan_last_modes", "plan_forward", "plan_backward"
 _STEP_TOLERANCE, _SHORTENINGS = "plan_local", "plan_shortenings"
+_SIDE_MODES = "answer_side_modes"
 _BASELINE = (
     "baseline_values", "baseline_currents", "baseline_members", "baseline_importance",
     "baseline_truncation",
@@ -59,7 +60,10 @@ def arrays_of(search: Search) -> Arrays:
         named.update(_energies("baseline", baseline.solution))
     if (best := search.best) and search.best_equations:
         named.update(_fit_arrays(_ANSWER_FIT, search.best_equations.fit_settings))
-        named.update(zip(_ANSWER, (*best.solution[:2], *best.changes[:2], *best[2:]), strict=True))
+        named.update(
+            zip(_ANSWER, (*best.solution[:2], *best.changes[:2], *best[2:-1]), strict=True)
+        )
+        named.update({_SIDE_MODES: best.side_modes} if best.side_modes else {})
         named.update(_energies("answer", best.solution) | _energies("answer_changed", best.changes))
     if (frequencies := search.question.schedule.bath_frequencies) is not None:
         named["bath_frequencies"] = frequencies
@@ -90,6 +94,7 @@ def resume(search: Search, saved: Arrays) -> None:
         solution = _solution(saved, "answer", *parts[:2])
         changes = _solution(saved, "answer_changed", *parts[2:4])
         search.best = Answer(solution, changes, Errors(*parts[4]), Errors(*parts[5]), *parts[6:])
+        search.best = search.best._replace(side_modes=int(saved.get(_SIDE_MODES, 0)))
         search.best_equations = _equations(search, saved, _ANSWER_FIT)
 
 

@@ -16,6 +16,7 @@ from diagc._parallel.ranks import memory_pools_of_node, on_every_rank
 from diagc._record.findings import Findings
 from diagc._solvers.context import Context, OutOfTime
 from diagc._solvers.hierarchy import faint, sharing
+from diagc._solvers.hierarchy.arcs.ladder import Ladder
 from diagc._solvers.hierarchy.control.question import Question
 from diagc._solvers.hierarchy.control.runner import Runner
 from diagc._solvers.hierarchy.control.search import Search
@@ -121,7 +122,7 @@ def _confirmed(like: Runner, model: Model, request: Request) -> Findings | None:
     """Solve another problem with the same resources, on this rank alone and with no checkpoint."""
     question = Question(request, build_schedule(model, request, like.question.tolerance))
     search = Search(question, replace(like, question=question, find_grid=evaluate))
-    return findings_of(search, "tolerance") if search.run() == "tolerance" else None
+    return findings_of(search, "tolerance") if Ladder(search).run() == "tolerance" else None
 
 
 def _findings(search: Search, context: Context) -> Findings:
@@ -129,9 +130,8 @@ def _findings(search: Search, context: Context) -> Findings:
     if search.best and _FINISHED in context.saved:
         stopped_by, revival = "tolerance", context.saved[_FINISHED]
     else:
-        if context.store.path is not None:
-            search.on_round = lambda search: context.keep(**arrays_of(search))
-        stopped_by, revival = search.run(), np.zeros(0)
+        keep = None if context.store.path is None else lambda arrays: context.keep(**arrays)
+        stopped_by, revival = Ladder(search, context.saved, keep).run(), np.zeros(0)
         if search.best is None:
             raise _no_answer(search, stopped_by)
         if reason := why_unsettled(search):

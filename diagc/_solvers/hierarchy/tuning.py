@@ -71,3 +71,14 @@ LONG_RINGING: Final = 30.0
 UNSTABLE_MEMBERS: Final = 300
 # A cautious edge absorbs a resonance this many times as fast as it would leak.
 CAUTIOUS_ABSORPTION: Final = 15.0
+
+# Side arcs are for a bath with this many sharp lines, if this share of the members holds one.
+MANY_LINES: Final = 8
+SHARE_OF_LINES: Final = 0.5
+# The width of the first blur beside the frequency, and how many times narrower each next one is.
+FIRST_BLUR: Final = 0.25
+NARROWING: Final = 1.5
+# A line stays in the hierarchy if it takes up more quanta than this times that width.
+STRONG_LINE: Final = 0.5
+# The fit of a blurred bath may be so much rougher, because the side arcs make up for it.
+BLURRED_MISFIT: Final = 10.0

@@ -65,7 +65,7 @@ def _swept(address: int, problem: Problem, side: dict[int, SideModes], adjoint: 
         groups = groups_of(
             {numbers[a]: SideModes(x.rates, factor * x.weights) for a, x in side.items()}
         )
-        arcs = Side(Copied(lattice, len(lattice)), groups, copied)
+        arcs = Side(Copied(lattice, range(len(lattice)), len(lattice)), groups, copied)
         return SideGenerator(lattice, liouville, arcs, adjoint)
 
     whole = generator(1)

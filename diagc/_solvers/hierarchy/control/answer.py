@@ -20,6 +20,7 @@ class Answer(NamedTuple):
         unmeasured: what is predicted beyond it. For a confirmed answer that is at most the error of
             a fit that cannot be improved, and that of steps over many turns.
         current_tolerance: the error that a heat current may have.
+        side_modes: how many modes the side arcs had, beside those of the hierarchy.
     """
 
     solution: Solution
@@ -30,6 +31,7 @@ class Answer(NamedTuple):
     members: int
     depth: int
     modes: int
+    side_modes: int = 0
 
     @property
     def error_over_tolerance(self) -> float:

@@ -43,7 +43,7 @@ class Search:
 
     Attributes:
         setup: the round that is being solved or checked.
-        best, best_equations: the answer to give if the search ends now.
+        best, best_equations, best_members: the answer to give if the search ends now.
         latest: the last round that was solved.
         history: the members and the error, in tolerances, of each answer.
         on_round: called before each round, for checkpoints and progress.
@@ -58,6 +58,7 @@ class Search:
         self.baseline: Baseline | None = None
         self.best: Answer | None = None
         self.best_equations: Equations | None = None
+        self.best_members: Members | None = None
         self.latest: Round | None = None
         self.history: list[tuple[int, float]] = []
         self.resumed_members = 0
@@ -189,4 +190,4 @@ class Search:
             doubt = max(best.unmeasured.truncation, distance)
             self.best = best._replace(unmeasured=best.unmeasured._replace(truncation=doubt))
         if is_checked or error <= (self.best.error_over_tolerance if self.best else math.inf):
-            self.best, self.best_equations = answer, members.equations
+            self.best, self.best_equations, self.best_members = answer, members.equations, members

@@ -32,7 +32,14 @@ def most_members(
     return min(int((spare_bytes - fixed) / each), _MOST)
 
 
-def _bytes(question: Question, equations: Equations, threads: int) -> tuple[float, float]:
+def bytes_of_side_slot(question: Question, equations: Equations, threads: int) -> float:
+    """Return what one lane of a side arc's copy takes, with a margin."""
+    return _bytes(question, equations, threads, is_side=True)[1]
+
+
+def _bytes(
+    question: Question, equations: Equations, threads: int, is_side: bool = False
+) -> tuple[float, float]:
     """Return what any hierarchy takes, and what each member adds, both with a margin."""
     schedule, request = question.schedule, question.request
     stages, slot = schedule.stages, 8 * max(each.size for each in equations.liouvilles)
@@ -41,6 +48,7 @@ def _bytes(question: Question, equations: Equations, threads: int) -> tuple[floa
     is_real = is_plain and (request.is_hermitian or stages[0].sector.is_one_sided)
     parts = 1 if is_real else 2
     copies = parts * (LEAST_COPIES + _EIGEN_COPIES * any(each.fast for each in stages))
+    copies //= 1 + is_side  # whose steps are in single precision
     copies += _KRYLOV_COPIES * schedule.has_limit
     if len(stages) > 1:
         copies += 12  # the blocks between two waits, which are complex
@@ -50,8 +58,9 @@ def _bytes(question: Question, equations: Equations, threads: int) -> tuple[floa
         copies += _ENERGY_COPIES * (4 + len(schedule.system.reservoirs))
     # A member's squared norms: a few rows wait during a run, and growth works on more of them.
     row = 8 * (1 + 2 * equations.table.couplings)
-    each = max(slot * copies + row * 2 * len(stages), slot + row * 7)
-    each += 2500  # the links of both directions, and the candidates
+    links = 2500  # of both directions, and the candidates
+    each = max(slot * copies + row * 2 * len(stages), slot + row * 7) + links
+    each = slot * copies if is_side else each
     if (turn := turning_stage(schedule, len(question.observables))) < len(stages):
         block = math.prod(stages[turn - 1].sector.block_shape)
         each += 16 * block * len(stages[turn].delays) * len(question.observables)

@@ -21,7 +21,7 @@ from diagc._support.arrays import Reals
 from diagc.baths._fitting import Pause
 
 # A step's own estimate cannot see a mode turn or decay, so it may span only this much of either.
-_MOST_RADIANS = 2.0
+MOST_RADIANS = 2.0
 _ALMOST = 0.993  # keeps a mode with round parameters off a border, at which results would jump
 _COLD_LEAK = 0.4  # of its strength; a mode's whole leak would be stable too, with more members
 
@@ -83,9 +83,7 @@ class Equations(_Terms):
     def first_step(self) -> float:
         """A step that follows how the fastest mode settles after a start or a kick."""
         fastest = np.hypot(*self.table.rates.T).max(initial=0)
-        return float(
-            _MOST_RADIANS / max(fastest, 10 * self.fits.frequency, self.schedule.bandwidth)
-        )
+        return float(MOST_RADIANS / max(fastest, 10 * self.fits.frequency, self.schedule.bandwidth))
 
     @cached_property
     def longest_step(self) -> float:
@@ -96,13 +94,12 @@ class Equations(_Terms):
         # Two radians miss a hundredth of a mode's effect, which may be a tenth of the tolerance.
         excess = np.maximum(effects / (10 * self.schedule.tolerance), 1)
         fastest = (turns * excess ** (1 / 4)).max(initial=0)
-        return float(_MOST_RADIANS / fastest) if fastest else math.inf
+        return float(MOST_RADIANS / fastest) if fastest else math.inf
 
 
-def build_equations(schedule: Schedule, fit_settings: FitSettings, pause: Pause) -> Equations:
-    reservoirs = schedule.system.reservoirs
-    fits = fit_baths(
-        reservoirs,
+def fits_for(schedule: Schedule, fit_settings: FitSettings, pause: Pause) -> Fits:
+    return fit_baths(
+        schedule.system.reservoirs,
         (schedule.frequency, schedule.bandwidth),
         (schedule.span, fit_settings.span),
         fit_settings.misfits,
@@ -110,6 +107,10 @@ def build_equations(schedule: Schedule, fit_settings: FitSettings, pause: Pause)
         pause,
         fit_settings.finest,
     )
+
+
+def build_equations(schedule: Schedule, fit_settings: FitSettings, pause: Pause) -> Equations:
+    reservoirs, fits = schedule.system.reservoirs, fits_for(schedule, fit_settings, pause)
     chosen: dict[tuple[int, float | None], Modes] = {}
     in_fock_states: dict[tuple[int, float], Modes] = {}
     modes = []

@@ -162,7 +162,8 @@ def fit_baths(
         )
         # Code may be slow or wrong at times that the run never needs. A limit has its own span.
         can_lengthen = marks[id(reservoir.bath)] is not None and not for_ever
-        longer = partial(_long_realiser, reservoir, span, end, floor, omega, pause)
+        make_longer = partial(_long_realiser, reservoir, span, end, floor, omega, pause)
+        longer = partial(remembered, reservoir, (floor, omega, LONG_SPANS, 0), make_longer)
         make = partial(
             _fit, table, realiser, longer if can_lengthen else None, misfit, for_ever, pause
         )

@@ -13,7 +13,6 @@ from diagc._support.arrays import Matrix, Reals
 _NARROW = 3.97  # a resonance turns this many radians while it decays by one e-fold
 _TURNING = 2.03  # the same for a broad one, which is only split off if it is distinct
 _FAST = 3.0  # beside the system's frequency; arcs that hop into such a mode would limit the steps
-_DISTINCT = 1.2  # a pole with a smaller condition number cancels against no other
 
 
 class _Block(NamedTuple):
@@ -38,9 +37,8 @@ def choose_modes(
     """
     is_wave = np.iscomplexobj(fit.rates)
     is_apart = np.abs(fit.poles.imag) > _NARROW * (np.abs(fit.poles.real) + 1 / span)
-    conditions = np.linalg.norm(np.linalg.inv(fit.vectors), axis=1)
     is_turning = np.abs(fit.poles.imag) > _TURNING * np.abs(fit.poles.real)
-    is_apart |= (is_turning | (np.abs(fit.poles) > _FAST * frequency)) & (conditions < _DISTINCT)
+    is_apart |= (is_turning | (np.abs(fit.poles) > _FAST * frequency)) & fit.are_distinct()
     rest = _unsmoothed(fit.part(~is_apart), omega)
     instant = (fit.start - fit.closing @ fit.opening) / omega
     if dephasing is not None and not is_wave and len(rest.rates):

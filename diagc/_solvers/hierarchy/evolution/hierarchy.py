@@ -14,7 +14,7 @@ from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.hierarchy.sectors import Part
 from diagc._kernels.hierarchy.stepper import Pace
 from diagc._solvers.hierarchy import tuning
-from diagc._solvers.hierarchy.equations.assembly import Equations
+from diagc._solvers.hierarchy.equations.assembly import MOST_RADIANS, Equations
 from diagc._solvers.hierarchy.equations.system import ROUNDING
 from diagc._solvers.hierarchy.evolution.cycle import find_cycle, generic_state, recorded_steps
 from diagc._solvers.hierarchy.evolution.limit import Limit, Shortcut, fastest_rate, find_limit
@@ -122,7 +122,7 @@ class Hierarchy:
     def eigenbasis(self, index: int) -> Eigenbasis | None:
         """Return the basis in which the steps of a stage take its fast motion, if it has any."""
         fast = self.equations.schedule.stages[index].fast
-        return fast.eigenbasis if fast and not self.sides else None  # their copies have none
+        return fast and fast.eigenbasis
 
     def states(
         self, index: int, evolution: Evolution, delays: Reals, adjoint: bool = False
@@ -302,7 +302,9 @@ class Hierarchy:
 
     @cached_property
     def _step_limits(self) -> tuple[float, float]:
-        return self.equations.first_step, self.equations.longest_step
+        turn = self.sides[0].fastest_turn if self.sides else 0.0
+        of_sides = MOST_RADIANS / turn if turn else math.inf
+        return min(self.equations.first_step, of_sides), min(self.equations.longest_step, of_sides)
 
     @cached_property
     def _gaps(self) -> list[Reals]:

@@ -25,6 +25,10 @@ class Meter:
         self.on_pause: Callable[[], None] = lambda: None
 
     @property
+    def has_deadline(self) -> bool:
+        return math.isfinite(self._deadline)
+
+    @property
     def is_spent(self) -> bool:
         return self.work > self.most_work
 
