@@ -91,7 +91,7 @@ def test_a_template_may_include_a_new_one(mine):
     [
         ({}, "holds no .j2 file"),
         ({"pairings/dirct.pyx.j2": DIRECT}, "did you mean 'pairings/direct.pyx.j2'"),
-        ({"module.pyx.j2": ""}, "could replace folded/module.pyx.j2 or"),
+        ({"module.pyx.j2": ""}, "could replace arcs/module.pyx.j2 or folded/module.pyx.j2 or"),
         ({"direct.pyx.j2": DIRECT, "pairings/direct.pyx.j2": DIRECT}, "the same template"),
         ({"direct.pyx.j2": "\n{% if %}"}, "direct.pyx.j2, line 2: TemplateSyntaxError"),
         ({"pairings/module.pyx.j2": "\n\n{{ ordre }}"}, "module.pyx.j2, line 3: UndefinedError"),
