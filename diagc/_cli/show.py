@@ -18,7 +18,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "order",
         type=_number_or_any,
         metavar="M",
-        help="the number of points; for the hierarchy, the number of levels or 'any'",
+        help="the number of points; for hierarchy and side_arcs, the number of levels or 'any'",
     )
     # With --rule the only word is M. An optional SUM would keep options from standing between them.
     order.required = False

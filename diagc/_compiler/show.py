@@ -31,7 +31,8 @@ def formula(
     Parameters
     ----------
     name
-        ``"hafnian"``, ``"linked"``, ``"loop_hafnian"``, ``"folded"`` or ``"hierarchy"``.
+        ``"hafnian"``, ``"linked"``, ``"loop_hafnian"``, ``"folded"``, ``"hierarchy"`` or
+        ``"side_arcs"``.
     order
         The number of points: even, from 2 to 12. For the loop hafnian, any from 1 to 10.
         For the hierarchy it is the number of levels, from 2 to 12, or ``"any"``.
@@ -52,6 +53,8 @@ def formula(
     The hierarchy has one method. Its formula is the rate of change of the member ``n``, in the
     symbols of `hierarchy_derivative`: a matrix in the entries ``rho(n, a, b)``, or for ``"any"``
     one expression in ``rho(n)`` and the non-commuting symbols ``L``, ``A`` and ``S``.
+    The side arcs take a number of levels too, and give a ``sympy.Dict`` from the members ``x`` and
+    their copy ``z(k)`` to the rate of change of each, in operators.
 
     Examples
     --------
@@ -87,6 +90,8 @@ def printed(expression: "sympy.Expr", size: int | str, latex: bool) -> str:
     # Sorting the terms of a long formula would take far longer than printing them.
     sorting = None if isinstance(size, str) or size <= 8 else "none"
     text = partial(sympy.latex if latex else sympy.sstr, order=sorting)
+    if isinstance(expression, sympy.Dict):
+        return "\n\n".join(f"{text(name)}' = {text(rate)}" for name, rate in expression.items())
     if not expression.is_Matrix:
         return str(text(expression))
     # A matrix is the rate of change of another, and its entries are too long to stand side by side.

@@ -16,6 +16,7 @@ def source(request: Request) -> str:
 
 
 def svg(request: Request) -> str:
+    checked_levels(request)
     raise InputError(
         "the side arcs stand in pairings of every order; "
         "`diagc show hafnian M --as svg` draws those of M points"
