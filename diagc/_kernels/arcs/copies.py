@@ -1,6 +1,6 @@
 """The copies of some members that carry a side arc, as the tables that their kernel reads."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,9 +100,9 @@ def _vertices(sector: Sector, couplings: Sequence[Any]) -> Vertices:
 
 
 class Copied:
-    """Those members of a lattice that have a copy for each side mode.
+    """Some members of a lattice, which have a copy for each side mode of a bath.
 
-    They are the first of `ranked`, at least `least` of them, with their parents and conjugates.
+    `chosen` are their ascending numbers, and include the parents and the conjugate of each.
 
     Attributes:
         lattice: they alone.
@@ -110,8 +110,7 @@ class Copied:
         copies: the inverse of `places`.
     """
 
-    def __init__(self, whole: Lattice, ranked: Iterable[int], least: int) -> None:
-        chosen = _closed_set(whole, ranked, least)
+    def __init__(self, whole: Lattice, chosen: Integers) -> None:
         parents = np.append(-1, np.searchsorted(chosen, whole.parents[chosen[1:]]))
         self.lattice = Lattice(whole.table, parents.astype(np.intc), whole.last_modes[chosen])
         own = self.lattice.slots
@@ -122,74 +121,66 @@ class Copied:
         self.copies[places[own.members >= 0]] = np.flatnonzero(own.members >= 0)
 
 
-def _closed_set(whole: Lattice, ranked: Iterable[int], least: int) -> Integers:
-    """Return the ascending numbers of the members for `Copied`."""
-    parents, last_modes = whole.parents.tolist(), whole.last_modes.tolist()
-    conjugates = whole.table.conjugates.tolist()
-    arcs: list[tuple[int, ...]] = [()]
-    for parent, mode in zip(parents[1:], last_modes[1:], strict=True):
-        arcs.append(tuple(sorted((*arcs[parent], mode))))
-    chosen: set[tuple[int, ...]] = {()}
-    for member in ranked:
-        if len(chosen) >= least:
-            break
-        waiting = [arcs[member], tuple(sorted(conjugates[mode] for mode in arcs[member]))]
-        while waiting:
-            if (own := waiting.pop()) not in chosen:
-                chosen.add(own)
-                waiting += [own[:i] + own[i + 1 :] for i in range(len(own))]
-    return np.flatnonzero([each in chosen for each in arcs]).astype(np.intc)
-
-
 class Side(NamedTuple):
     """The side arcs during one wait. Outside the kernel, each lane of a copy counts as a slot."""
 
-    copied: Copied
-    groups: Groups
+    parts: Sequence[tuple[Copied, Groups]]
     liouville: CopiedLiouville
 
     @property
     def slots(self) -> int:
-        return len(self.groups.couplings) * len(self.copied.places) * 2 * GROUP
+        return sum(len(x.places) * len(groups.couplings) * 2 * GROUP for x, groups in self.parts)
 
     @property
     def fastest_turn(self) -> float:
-        return float(np.abs(self.groups.rates[..., 1]).max())
+        return max(float(np.abs(groups.rates[..., 1]).max()) for _, groups in self.parts)
 
     def compiled(self, adjoint: bool) -> Any:
         """Return copies for a stepper, whose state is zero. See side_arcs.pxi."""
-        lattice, liouville = self.copied.lattice, self.liouville
-        return modules.solver_module().SideArcs(
-            liouville.motion.kernel.address,
-            modules.stages_module().SIDE_PASS,
-            lattice.links(adjoint),
-            liouville.motion.matrices(adjoint),
-            liouville.motion.shapes,
-            liouville.vertices,
-            self.groups.transposed() if adjoint else self.groups,
-            self.copied.places,
-            self.copied.copies,
-            lattice.decays(adjoint),
-            lattice.slots.singles,
-        )
+        motion, following = self.liouville.motion, None
+        for copied, groups in reversed(self.parts):
+            following = modules.solver_module().SideArcs(
+                motion.kernel.address,
+                modules.stages_module().SIDE_PASS,
+                copied.lattice.links(adjoint),
+                motion.matrices(adjoint),
+                motion.shapes,
+                self.liouville.vertices,
+                groups.transposed() if adjoint else groups,
+                copied.places,
+                copied.copies,
+                copied.lattice.decays(adjoint),
+                copied.lattice.slots.singles,
+                following,
+            )
+        return following
+
+
+def parts_of(stepper: Any) -> Iterator[Any]:
+    """Yield the compiled side arcs of a stepper, one for each of the `Side.parts`."""
+    part = stepper.side
+    while part is not None:
+        yield part
+        part = part.following
 
 
 def slots_of(stepper: Any) -> Reals:
     """Return the state of a stepper, followed by that of its side arcs if it has any."""
     if stepper.side is None:
         return np.asarray(stepper.state)
-    lanes = stepper.side.state.swapaxes(2, 3)
-    coordinates = lanes.shape[-1]
-    return np.concatenate([stepper.state[:, :coordinates], lanes.reshape(-1, coordinates)])
+    coordinates = stepper.side.state.shape[2]
+    copies = (x.state.swapaxes(2, 3).reshape(-1, coordinates) for x in parts_of(stepper))
+    return np.concatenate([stepper.state[:, :coordinates], *copies])
 
 
 def set_slots(stepper: Any, slots: Reals) -> None:
     """Undo `slots_of`, on a stepper whose state is zero. The slots may end early."""
     own, copies = slots[: len(stepper.state)], slots[len(stepper.state) :]
     stepper.state[: len(own), : own.shape[1]] = own
-    if len(copies):
-        lanes = stepper.side.state.swapaxes(2, 3)
-        lanes[:] = copies.reshape(lanes.shape)
+    for part in parts_of(stepper) if len(copies) else ():
+        lanes = part.state.swapaxes(2, 3)
+        own, copies = np.split(copies, [lanes[..., 0].size])
+        lanes[:] = own.reshape(lanes.shape)
 
 
 @dispatch.until_forgotten

@@ -3,7 +3,7 @@
 import numpy as np
 
 from diagc._kernels.arcs.catalogue import GROUP
-from diagc._kernels.arcs.copies import Side, set_slots
+from diagc._kernels.arcs.copies import Side, parts_of, set_slots
 from diagc._kernels.hierarchy.lattice import Lattice
 from diagc._kernels.hierarchy.liouville import Liouville
 from diagc._kernels.hierarchy.stepper import Pace, stepper
@@ -18,19 +18,24 @@ class SideGenerator:
         self.slots = self._members + side.slots
         no_steps = Pace(1, np.zeros((self._members, 2)), 1, 1, 1, lambda *work: None)
         self._stepper = stepper(lattice, liouville, no_steps, adjoint, False, side)
-        self._decays = [_decay_matrix(each, adjoint) for each in (lattice, side.copied.lattice)]
-        groups = side.groups.transposed() if adjoint else side.groups
-        self._rates = (groups.rates @ [1, 1j])[:, None, :, None]
+        self._own_decays = _decay_matrix(lattice, adjoint)
+        self._decays = [_decay_matrix(copied.lattice, adjoint) for copied, _ in side.parts]
+        groups = (each.transposed() if adjoint else each for _, each in side.parts)
+        self._rates = [(each.rates @ [1, 1j])[:, None, :, None] for each in groups]
 
     def __call__(self, slots: Reals) -> Reals:
         set_slots(self._stepper, slots)
-        coordinates, (of_members, of_copies) = slots.shape[1], self._decays
-        members = self._stepper.slope()[:, :coordinates] - of_members @ slots[: self._members]
-        lanes = slots[self._members :].reshape(len(self._rates), -1, 2 * GROUP, coordinates)
-        own = self._rates * (lanes[:, :, :GROUP] + 1j * lanes[:, :, GROUP:])
-        copies = self._stepper.side.slope.swapaxes(2, 3) - np.concatenate([own.real, own.imag], 2)
-        copies -= np.einsum("pq,gqlj->gplj", of_copies, lanes)
-        return np.concatenate([members, copies.reshape(-1, coordinates)])
+        coordinates = slots.shape[1]
+        found = [self._stepper.slope()[:, :coordinates] - self._own_decays @ slots[: self._members]]
+        for part, rates, decays in zip(
+            parts_of(self._stepper), self._rates, self._decays, strict=True
+        ):
+            lanes = part.state.swapaxes(2, 3)
+            own = rates * (lanes[:, :, :GROUP] + 1j * lanes[:, :, GROUP:])
+            copies = part.slope.swapaxes(2, 3) - np.concatenate([own.real, own.imag], 2)
+            copies -= np.einsum("pq,gqlj->gplj", decays, lanes)
+            found.append(copies.reshape(-1, coordinates))
+        return np.concatenate(found)
 
 
 def _decay_matrix(lattice: Lattice, adjoint: bool) -> Reals:

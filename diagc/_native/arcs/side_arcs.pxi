@@ -18,6 +18,7 @@ cdef extern from "side_step.h" nogil:
         float* coefficients
         double* closed
         const int* copies
+        const SideStep* following
 
 cdef extern from "side_exponential.h" nogil:
     void set_side_coefficients(const SideStep& step, const double* rates, const double* decays, double h)
@@ -37,10 +38,11 @@ cdef class SideArcs:
     cdef const double[::1] rates, decays
     cdef float[::1] values
     cdef object arrays, tables
+    cdef readonly SideArcs following
 
     def __init__(
         self, size_t kernel, size_t function, links, matrices, shapes, vertices, groups, places,
-        copies, decays, int singles,
+        copies, decays, int singles, SideArcs following,
     ):
         cdef Copies* c = &self.step.tables
         cdef size_t slots = len(places), count = len(groups.couplings)
@@ -72,7 +74,9 @@ cdef class SideArcs:
         self.step.groups, self.step.slots, self.step.singles = count, slots, singles
         self.step.couplings, self.step.ends = first_int(groups.couplings), first_float(ends)
         self.step.places, self.step.copies = first_int(places), first_int(copies)
-        self.arrays = arrays
+        self.arrays, self.following = arrays, following
+        if following is not None:
+            self.step.following = &following.step
         self.tables = links, matrices, vertices, groups, places, copies, weights, ends, closed, coefficients
 
     cdef object view(self, const float* array):
@@ -96,10 +100,16 @@ cdef class SideArcs:
         self.drives.set_levels(&leader.levels[0])
         for term in range(self.drives.term_starts[self.drives.count]):
             self.values[self.drives.places[term]] = self.drives.values[self.drives.places[term]]
+        if self.following is not None:
+            self.following.follow(leader)
 
     cdef void set_length(self, double h) noexcept nogil:
         set_side_coefficients(self.step, &self.rates[0], &self.decays[0], h)
+        if self.following is not None:
+            self.following.set_length(h)
 
     cdef void accept(self) noexcept nogil:
         self.step.y, self.step.next = self.step.next, self.step.y
         self.step.k1, self.step.v = self.step.v, self.step.k1
+        if self.following is not None:
+            self.following.accept()

@@ -60,7 +60,9 @@ static void combine_copies(const SideStep& side, int pass, size_t slot, const fl
 
 // The copies need no estimate of their error: theirs is the generator of the members, less deep.
 static void side_pass(const Step* step, int pass, int tile, double* work) {
-    const SideStep& s = *step->side;
+    const SideStep* owner = step->side;
+    for (; tile >= owner->own_tiles(); owner = owner->following) tile -= owner->own_tiles();
+    const SideStep& s = *owner;
     const int group = tile / s.tiles_of_group(), first = tile % s.tiles_of_group() * SIDE_TILE;
     const size_t stride = (size_t)s.tables.coordinates * LINE, start = (size_t)group * s.slots;
     const float* inputs[] = {s.y, nullptr, s.u, s.v, s.u, s.next};

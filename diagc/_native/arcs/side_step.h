@@ -6,6 +6,7 @@
 
 constexpr int SIDE_TILE = 16;  // slots of one group
 
+// The side arcs that copy one set of members.
 struct SideStep {
     Copies tables;
     SideKernel kernel;
@@ -20,11 +21,15 @@ struct SideStep {
     // sum does not depend on the threads.
     double* closed;  // (slots, groups, coordinates)
     const int* copies;  // by slot of the hierarchy: the one that copies it, or -1
+    const SideStep* following;  // those that copy another set, or null
 
     int tiles_of_group() const { return (slots + SIDE_TILE - 1) / SIDE_TILE; }
+    int own_tiles() const { return groups * tiles_of_group(); }
+    int all_tiles() const { return own_tiles() + (following ? following->all_tiles() : 0); }
 
     template <typename Real> void add_closed(int first, int end, int size, Real* slopes) const {
         const size_t coordinates = tables.coordinates;
+        if (following) following->add_closed(first, end, size, slopes);
         for (int slot = first; slot < end; slot++, slopes += size)
             for (int group = 0; group < groups && copies[slot] >= 0; group++) {
                 const double* own = closed + ((size_t)copies[slot] * groups + group) * coordinates;

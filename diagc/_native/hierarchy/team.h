@@ -84,7 +84,7 @@ class Team {
     }
 
     void run_copies(int which) {
-        if (step->side) share(for_copies, which, step->side->groups * step->side->tiles_of_group());
+        if (step->side) share(for_copies, which, step->side->all_tiles());
     }
 
     // The side arcs go first, since those that close add to the members' slopes.

@@ -62,10 +62,12 @@ def _swept(address: int, problem: Problem, side: dict[int, SideModes], adjoint: 
     def generator(factor: float) -> SideGenerator:
         scaled = modes._replace(closing=factor * modes.closing, opening=factor * modes.opening)
         lattice = lattice_of(MEMBERS, scaled, couplings)
-        groups = groups_of(
-            {numbers[a]: SideModes(x.rates, factor * x.weights) for a, x in side.items()}
-        )
-        arcs = Side(Copied(lattice, range(len(lattice)), len(lattice)), groups, copied)
+        every = Copied(lattice, np.arange(len(lattice), dtype=np.intc))
+        parts = [
+            (every, groups_of({numbers[a]: SideModes(x.rates, factor * x.weights)}))
+            for a, x in side.items()
+        ]
+        arcs = Side(parts, copied)
         return SideGenerator(lattice, liouville, arcs, adjoint)
 
     whole = generator(1)

@@ -9,10 +9,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-import numpy as np
-
-from diagc._kernels.arcs.copies import Copied
 from diagc._solvers.hierarchy import tuning
+from diagc._solvers.hierarchy.arcs.copying import choose_copied
 from diagc._solvers.hierarchy.arcs.runner import BlurredRunner
 from diagc._solvers.hierarchy.arcs.second_order import SecondOrder, in_both_phases, left_after
 from diagc._solvers.hierarchy.control import decisions
@@ -173,12 +171,12 @@ class Rung:
 
     def _run(self, copies: int, setup: Setup) -> Solution | None:
         equations, lattice, _ = setup.members
-        measured = self._rough.refitted(equations).sizes
-        ranked = np.argsort(-measured.forward[:, 0] * measured.backward[:, 0], kind="stable")
-        copied = Copied(lattice, [*ranked.tolist(), *range(len(ranked), len(lattice))], copies)
+        measured = self._rough.refitted(equations)
+        copied = choose_copied(lattice, measured, list(self._splits), copies)
         if (sides := self._runner.sides(equations, self._splits, copied)) is None:
             raise Stuck("memory")
-        _log.info("side arcs: copying %d of %d members", len(copied.lattice), len(lattice))
+        counts = ", ".join(str(len(each.lattice)) for each in copied.values())
+        _log.info("side arcs: copying %s of %d members", counts, len(lattice))
         return self._runner.solve_with(sides, setup, self._round)
 
     def _higher_orders(self, solution: Solution) -> list[Solution]:

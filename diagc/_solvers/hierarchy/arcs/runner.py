@@ -104,10 +104,11 @@ class BlurredRunner(Runner):
         return {number: made[id(blur)] for number, blur in self.blurs.items()}
 
     def sides(
-        self, equations: Equations, splits: dict[int, Split], copied: Copied
+        self, equations: Equations, splits: dict[int, Split], copied: dict[int, Copied]
     ) -> list[Side] | None:
         """Return the side arcs of each wait, or None if the memory has no room for them."""
-        groups = groups_of({int(equations.numbers[i]): each.side for i, each in splits.items()})
+        numbers = equations.numbers.tolist()
+        parts = [(copied[i], groups_of({numbers[i]: each.side})) for i, each in splits.items()]
         reservoirs, stages = equations.schedule.system.reservoirs, equations.schedule.stages
         couplings = [reservoirs[i].couplings[0] for i in np.argsort(equations.numbers)]
         made: dict[int, Side] = {}
@@ -116,7 +117,7 @@ class BlurredRunner(Runner):
                 liouville = CopiedLiouville(
                     kernel_address(), stage.sector, own.action, stage.motion.varying, couplings
                 )
-                made[id(own)] = Side(copied, groups, liouville)
+                made[id(own)] = Side(parts, liouville)
         sides = [made[id(own)] for own in equations.liouvilles]
         needed = sides[0].slots * bytes_of_side_slot(self.question, equations, self.threads)
         return sides if needed < self.spare_bytes else None
