@@ -29,7 +29,7 @@ from diagc.baths import Bath, Drude, Ohmic, SpectralDensity, Vibrations
 EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 UNITS = diagc.Units(energy="cm-1", time="fs", temperature="K")
 FEMTOSECOND, KELVIN = 1 / 5308.837459, 0.6950348  # in cm and cm⁻¹
-OMEGA = np.arange(0.25, 4000, 0.5)
+OMEGA = np.append(np.arange(0.25, 4000, 0.5), np.geomspace(4000.25, 1e5, 2000))
 
 
 class Case(NamedTuple):
@@ -52,11 +52,11 @@ CASES = {
 }
 
 # The modes of each bath, the bond dimension, the steps and the Krylov vectors of each, and the
-# least weight and the most states on a site. `sides` orders the baths, from the far ends.
-PEER_NAMES = ("modes", "bond", "steps", "krylov", "cutoff", "states", "sides")
+# least weight and the most states on a site.
+PEER_NAMES = ("modes", "bond", "steps", "krylov", "cutoff", "states")
 PEER_SETTINGS = {
-    "dimer": [(52, 12, 100, 7, 3e-4, 16, None), (60, 20, 100, 11, 1e-4, 10, None)],
-    "fmo": [(52, 12, 100, 8, 1e-3, 16, [[6, 4, 5, 0], [3, 2, 1]])],
+    "dimer": [(52, 12, 100, 7, 3e-4, 16), (60, 20, 100, 11, 1e-4, 10)],
+    "fmo": [(52, 18, 50, 14, 1e-3, 16)],
 }
 
 
@@ -93,7 +93,11 @@ def solve(
         result = diagc.correlation(
             hamiltonian, baths, down, down.T, t_max, dt, states[0], **options
         )
-        return result, result.values[None], np.abs(result.total_error).max()
+        return (
+            result,
+            result.values[None],
+            np.max([result.total_error.real, result.total_error.imag]),
+        )
     result = diagc.solve(
         case.hamiltonian, baths, states[0], t_max, dt, observables=projectors, **options
     )

@@ -30,20 +30,20 @@ def likely_quanta(frequency: float, strength: float) -> float:
 
 
 def arranged(
-    frequencies: np.ndarray, strengths: np.ndarray, levels: int, sides: list[list[int]] | None
+    frequencies: np.ndarray, strengths: np.ndarray, levels: int
 ) -> tuple[np.ndarray, list[list[Mode]]]:
     """Return the couplings, and the modes left and right of the system, from the far ends."""
     # A dimer feels only the difference of its two baths.
-    couplings = np.eye(levels) if sides else np.array([[1, -1]]) / np.sqrt(2)
+    couplings = np.array([[1, -1]]) / np.sqrt(2) if levels == 2 else np.eye(levels)
     modes = [
         Mode(w, g, bath, likely_quanta(w, g * coupling.max()))
         for bath, coupling in enumerate(couplings)
-        for w, g in sorted(zip(frequencies, strengths, strict=True), key=lambda x: -abs(x[0]))
+        for w, g in zip(frequencies, strengths, strict=True)
     ]
-    if sides:
-        return couplings, [[x for bath in side for x in modes if x.bath == bath] for side in sides]
-    low = sorted(x for x in modes if x.frequency < RESONANT)
-    return couplings, [low, [x for x in modes if x.frequency >= RESONANT]]
+    # Ordering by frequency proved more accurate than ordering by bath.
+    modes.sort()
+    low = [mode for mode in modes if mode.frequency < RESONANT]
+    return couplings, [low, modes[len(low) :][::-1]]
 
 
 def vacuum(sizes: list[int], bond: int) -> MPS:
@@ -74,7 +74,7 @@ def solve(job: dict[str, Any]) -> dict[str, Any]:
     modes = fitted_modes(omega[kept], density[kept], job["beta"], times[-1], GAP, job["modes"])
 
     start = time.process_time()
-    couplings, sides = arranged(*modes, levels, job.get("sides"))
+    couplings, sides = arranged(*modes, levels)
     left, right = (sites_of(side, job["cutoff"], job["states"]) for side in sides)
     shifted = hamiltonian - hamiltonian[0, 0] * np.eye(levels)
     tensors = operator(shifted, couplings, left, right, job["cutoff"])
