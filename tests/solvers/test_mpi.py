@@ -75,6 +75,7 @@ def test_ranks_on_a_node_share_its_memory(tmp_path):
         from diagc._parallel import ranks
 
         cpus.memory_pools = ranks.memory_pools = lambda: {"node": 9 * 10**9}
+        cpus._soft_limit = lambda kind: float("inf")  # the shell's ulimit is not this node's
         seen = []
         run(samples=50, progress=lambda _: seen.append(cpus.usable_memory()))
         assert comm.rank > 0 or 2e9 < seen[0] < 3e9
