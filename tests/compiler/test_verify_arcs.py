@@ -81,16 +81,16 @@ def test_a_damaged_binary_fails(verify, tmp_path):
 
 
 @pytest.mark.parametrize("adjoint", [False, True])
-@pytest.mark.parametrize("field", ["rates", "ends"])
+@pytest.mark.parametrize("field", ["rates", "weights"])
 def test_slightly_wrong_side_modes_fail(monkeypatch, field, adjoint):
-    right = binaries.SideGenerator
+    right = binaries._swept
 
-    def wrong(lattice, liouville, side, transposed):
-        scaled = getattr(side.groups, field) * (1 + 1e-2 * (transposed == adjoint))
-        groups = side.groups._replace(**{field: scaled})
-        return right(lattice, liouville, side._replace(groups=groups), transposed)
+    def wrong(address, problem, side, transposed):
+        factor = 1 + 1e-2 * (transposed == adjoint)
+        side = {a: x._replace(**{field: factor * getattr(x, field)}) for a, x in side.items()}
+        return right(address, problem, side, transposed)
 
-    monkeypatch.setattr(binaries, "SideGenerator", wrong)
+    monkeypatch.setattr(binaries, "_swept", wrong)
     with pytest.raises(Fault, match="^transposed" if adjoint else "^it misses"):
         check_a_binary()
 
