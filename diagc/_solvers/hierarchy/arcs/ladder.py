@@ -93,7 +93,8 @@ class Ladder:
         ours, theirs = (_error_of(each.best) for each in (self._of_arcs, search))
         if of_plain != "tolerance" and (of_arcs == "tolerance" or ours < theirs):
             self._show(self._of_arcs)
-            of_plain = of_arcs or of_plain
+            # If the side arcs only got stuck, the plain search went on until something ended it.
+            of_plain = of_arcs if of_arcs in ("tolerance", "max_seconds") else of_plain or of_arcs
         return "slow_progress" if has_given_up else of_plain or "max_seconds"
 
     def _take_turns(self) -> tuple[str | None, str | None]:

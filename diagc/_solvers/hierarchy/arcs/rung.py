@@ -75,7 +75,7 @@ class Rung:
         self._setup = search.setup._replace(members=search.best_members)
         self._rough = search.setup.members._replace(sizes=self._round.sizes)
         self._splits = runner.splits(self._rough.equations)
-        self._second_order = SecondOrder(question.schedule, self._splits, runner.slowest_loss)
+        self._second_order = SecondOrder(question, self._splits, runner.slowest_loss)
 
     def _offer(self, search: Search) -> None:
         """Pass on what the blurred baths give alone, which may be off by all of rho."""

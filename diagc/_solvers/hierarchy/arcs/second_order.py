@@ -2,73 +2,104 @@
 
 If the baths only dephased, the side modes would multiply a coherence by exp(-g), where g is their
 C(t) integrated twice. Both the first order of that and what side arcs miss of it are known. Their
-ratio turns the measured effect of the side arcs into an estimate of their error.
+ratio turns the measured effect of the side arcs into an estimate of their error. Any
+coherence may be the one that matters, and the worst counts.
 """
 
 import math
-from collections.abc import Callable
 from functools import reduce
+from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from diagc._kernels.arcs.copies import SideModes
 from diagc._solvers.hierarchy.arcs.splitting import Split
-from diagc._solvers.hierarchy.control.question import Solution
+from diagc._solvers.hierarchy.control.question import Question, Solution
 from diagc._solvers.hierarchy.equations.schedule import Schedule
 from diagc._support.arrays import Matrix, Reals
-from diagc._support.operators import is_diagonal
+from diagc._support.operators import is_diagonal, norm_of
 
 _MOST_TIMES = 20_000
+_MOST_COHERENCES = 40
 _LARGEST_EXPONENT = 30.0  # its exponential is beyond any tolerance, and still finite
 _MOST_EXCESS = 4.0  # of the true error over its estimate, in calibration
-_ECHO_WAITS = 3  # with more, pulses can undo any dephasing by the blurred baths
+_ECHO_PULSES = 2  # more can undo any dephasing by the blurred baths
 _PULSED = 2.0  # a pulse turns the sign of a coupling, which makes g about so much larger
+_UNMOVED = 1e-9  # of the largest effect; a value with less takes no part in the motion
+
+
+class _Dephasing(NamedTuple):
+    """What the side modes would do to one coherence of size 1.
+
+    Attributes:
+        ratios: of the error to the effect, were nothing to decay. Like `errors`, for each output.
+        unseen: the errors that the outputs are too few to show.
+        largest_error: at any time, also between the outputs.
+    """
+
+    ratios: Reals
+    errors: Reals
+    unseen: Reals
+    largest_error: float
+    largest_effect: float
+
+    def error(self, effects: Reals, largest_value: float) -> Reals:
+        """Return the error at each output, if this coherence is what causes these effects."""
+        coherence = min(effects.max() / (self.largest_effect or 1), largest_value)
+        # What outlasts a coherence, as a population does, got its error while that was there.
+        lasting = np.minimum(self.ratios * effects, coherence * self.largest_error)
+        return np.asarray(
+            np.max([lasting, coherence * self.errors, largest_value * self.unseen], axis=0)
+        )
 
 
 class SecondOrder:
     """`loss` is the rate at which transitions destroy the coherence that lasts longest."""
 
-    def __init__(self, schedule: Schedule, splits: dict[int, Split], loss: float) -> None:
-        self._starts, waits = len(schedule.starts), sum(x.delays[-1] > 0 for x in schedule.stages)
-        fastest = max(each.side.rates.imag.max() for each in splits.values())
+    def __init__(self, question: Question, splits: dict[int, Split], loss: float) -> None:
+        schedule, distinct = question.schedule, list({id(x): x for x in splits.values()}.values())
+        fastest = max(each.side.rates.imag.max() for each in distinct)
         count = 2 * min(int(2 * fastest * schedule.span) + 8, _MOST_TIMES) + 1
-        times, factors = np.linspace(0, schedule.span, count), _factors(schedule, splits)
-
-        def exponent(modes_of: Callable[[Split], SideModes], times: Reals) -> Matrix:
-            distinct = {id(each): each for each in splits.values()}
-            curves = {key: _twice_integrated(modes_of(x), times) for key, x in distinct.items()}
-            return np.sum([curves[id(x)] @ factors[n] for n, x in splits.items()], axis=0)
-
-        g = exponent(lambda split: split.side, times) * (_PULSED if waits > 1 else 1)
-        first, missed = np.abs(g), _overlaps(g)
-        decay = exponent(lambda split: split.blurred, times).real
-        if waits > 1:
-            of_echo = 4 * exponent(lambda split: split.blurred, times / 2).real - decay
-            decay = np.minimum(decay, of_echo) * (waits <= _ECHO_WAITS)
-        left = np.exp(-(decay + loss * times).clip(0, _LARGEST_EXPONENT))
+        times = np.linspace(0, schedule.span, count)
         ends = reduce(lambda x, y: np.add.outer(x, y).ravel(), (x.delays for x in schedule.stages))
+        pulses = sum(stage.delays[-1] > 0 for stage in schedule.stages) - 1
+        sharp = np.hstack([_twice_integrated(each.side, times) for each in distinct])
+        sharp *= _PULSED if pulses else 1
+        blurred = np.hstack([_twice_integrated(each.blurred, times) for each in distinct])
 
-        def so_far(curve: Reals) -> Reals:
-            return np.asarray(np.interp(ends, times, np.maximum.accumulate(curve)))
+        def so_far(curve: Reals, longest: float = math.inf) -> Reals:
+            return np.asarray(np.interp(ends.clip(0, longest), times, np.maximum.accumulate(curve)))
 
-        self._ratios = so_far(missed) / (so_far(first) + 1e-100)
-        self._errors, self._largest_error = (
-            np.interp(ends, times, missed * left),
-            max(missed * left),
-        )
-        self._largest_effect = np.interp(ends, times, first * left).max()
-        self._in_pairs = max(each.in_pairs for each in splits.values())
+        def dephasing(factors: Matrix) -> _Dephasing:
+            g = sharp @ factors
+            first, missed = np.abs(g), _overlaps(g)
+            decay = _least_decay(times, blurred @ factors.real, pulses + _half_turns(schedule))
+            left = np.exp(-(decay + loss * times).clip(0, _LARGEST_EXPONENT))
+            ratios, errors = so_far(missed) / (so_far(first) + 1e-100), missed * left
+            effect = np.interp(ends, times, first * left).max()
+            # The effect passes through zero, and a wait with few delays may sample it only there.
+            unseen = np.max([so_far(errors, time) / n for n, time in _sampling(schedule)], axis=0)
+            return _Dephasing(ratios, np.interp(ends, times, errors), unseen, errors.max(), effect)
+
+        factors = _spread_out(_factors(schedule, splits, distinct), np.abs(sharp).max(axis=0))
+        self._dephasings = [dephasing(each) for each in factors]
+        self._shape, self._largest_value = (len(schedule.starts), len(ends), -1), _bound(question)
+        self._in_pairs = max(each.in_pairs for each in distinct)
 
     def estimate(self, effect: Solution, whole: Solution) -> Solution:
         """Return the likely error of a solution, in the shape of its side arcs' `effect`."""
-        values = effect.values.reshape(self._starts, len(self._ratios), -1)
-        sizes, scale = np.abs(values).max(axis=(0, 2)) + 1e-100, np.abs(whole.values).max() or 1
-        coherence = min(sizes.max() / (self._largest_effect or 1), scale)
-        # What outlasts a coherence, as a population does, got its error while that was there.
-        lasting = np.minimum(self._ratios * sizes, coherence * self._largest_error)
-        of_dephasing = np.maximum(lasting, coherence * self._errors)
-        of_transitions = sizes * max(sizes.max() / scale, self._in_pairs * scale / sizes.max())
-        values = values * (np.hypot(of_dephasing, of_transitions) / sizes)[:, None]
+        values = effect.values.reshape(self._shape)
+        effects = np.abs(values).max(axis=(0, 2)) + 1e-100
+        scales = np.abs(whole.values).reshape(self._shape).max(axis=1)
+        largest_value = max(self._largest_value, scales.max())
+        of_dephasing = np.max([x.error(effects, largest_value) for x in self._dephasings], axis=0)
+        # A large value that the side arcs hardly touch says nothing of how strong they are.
+        shares = np.abs(values).max(axis=1) / effects.max()
+        strength = effects.max() / max((shares * scales).max(), effects.max())
+        of_pairs = self._in_pairs * scales.max(where=shares > _UNMOVED, initial=0)
+        of_transitions = effects * max(strength, of_pairs / effects.max())
+        values = values * (np.hypot(of_dephasing, of_transitions) / effects)[:, None]
         return effect._replace(values=values.reshape(effect.values.shape))
 
 
@@ -111,19 +142,65 @@ def _overlaps(g: Matrix) -> Reals:
     return np.asarray(np.abs(g**2 / 2 - in_turn) + np.expm1(x) - x - x**2 / 2)
 
 
-def _factors(schedule: Schedule, splits: dict[int, Split]) -> dict[int, Matrix]:
-    """Return the factors of each bath's Re C and Im C, for the coherence that they dephase most."""
-    reservoirs = schedule.system.reservoirs
-    found = {n: reservoirs[n].spread ** 2 * np.array([1, 1j]) for n in splits}
-    if diagonal := [n for n in splits if is_diagonal(reservoirs[n].couplings[0])]:
-        values = np.array([reservoirs[n].couplings[0].diagonal().real for n in diagonal])
-        ends = np.linspace(0, schedule.span, 50)
-        sizes = [np.abs(_twice_integrated(splits[n].side, ends)).max() for n in diagonal]
-        scaled = values * np.sqrt(sizes)[:, None]
-        squares = (scaled**2).sum(axis=0)
-        distances = squares[:, None] + squares - 2 * scaled.T @ scaled
-        is_reached = reduce(np.logical_or, (stage.sector.pattern for stage in schedule.stages))
-        pair = np.unravel_index((distances * is_reached).argmax(), distances.shape)
-        for n, (left, right) in zip(diagonal, values[:, list(pair)], strict=True):
-            found[n] = (left - right) * np.array([left - right, 1j * (left + right)])
-    return found
+def _bound(question: Question) -> float:
+    """Return about how large a value can be. The outputs may all come after its decay."""
+    schedule = question.schedule
+    gain = math.prod(norm_of(x.left) * norm_of(x.right) for x in schedule.stages)
+    size = 1.0 if question.has_states else question.sizes.max() * question.entry_size
+    return float(np.abs(schedule.starts).max() * gain * schedule.last_gain * size)
+
+
+def _sampling(schedule: Schedule) -> list[tuple[int, float]]:
+    """Return each count of delays, with the length of all waits that have no more than that."""
+    counts = np.array([len(np.unique(x.delays[x.delays > 0])) for x in schedule.stages])
+    lengths = np.array([stage.delays[-1] for stage in schedule.stages])
+    return [(count, lengths[counts <= count].sum()) for count in set(counts.tolist()) - {0}]
+
+
+def _half_turns(schedule: Schedule) -> int:
+    """Return about how many pulses the drives amount to."""
+    driven = (stage for stage in schedule.stages if len(stage.motion.operators) > 1)
+    return int(max((x.motion.driving for x in driven), default=0) * schedule.span / math.pi)
+
+
+def _least_decay(times: Reals, free: Reals, pulses: int) -> Reals:
+    """Return the exponent of a free decay, or that of evenly spaced echoes where it is less."""
+    if pulses > _ECHO_PULSES:
+        return np.zeros_like(free)
+    least = free
+    for count in range(1, pulses + 1):
+        edges = np.r_[0, (np.arange(count) + 0.5) / count, 1]
+        jumps = np.diff((-1.0) ** np.arange(count + 1), prepend=0, append=0)
+        pairs = combinations(zip(edges, jumps, strict=True), 2)
+        echo = sum(-a * b * np.interp((t - s) * times, times, free) for (s, a), (t, b) in pairs)
+        least = np.minimum(least, echo)
+    return least
+
+
+def _factors(schedule: Schedule, splits: dict[int, Split], distinct: list[Split]) -> Matrix:
+    """Return for each kind of coherence the factors of Re C and Im C of each distinct bath.
+
+    A coupling that is not diagonal may act on any coherence, alone or with all the others.
+    """
+    is_reached = reduce(np.logical_or, (stage.sector.pattern for stage in schedule.stages))
+    lefts, rights = np.nonzero(np.triu(is_reached | is_reached.T))
+    places = {id(each): place for place, each in enumerate(distinct)}
+    factors, others = np.zeros((len(lefts), len(distinct), 2)), []
+    for number, split in splits.items():
+        reservoir, place = schedule.system.reservoirs[number], places[id(split)]
+        if is_diagonal(reservoir.couplings[0]):
+            values = reservoir.couplings[0].diagonal().real
+            factors[:, place, 0] += (values[lefts] - values[rights]) ** 2
+            factors[:, place, 1] += values[lefts] ** 2 - values[rights] ** 2
+        else:
+            others.append(np.outer(np.eye(len(distinct))[place], [reservoir.spread**2] * 2))
+    if others:
+        factors = np.concatenate([factors, factors + sum(others), others])
+    return np.asarray((np.unique(factors, axis=0) * [1, 1j]).reshape(-1, 2 * len(distinct)))
+
+
+def _spread_out(factors: Matrix, sizes: Reals) -> Matrix:
+    """Return a sample of too many coherences, from the one that is dephased most to the least."""
+    order = np.argsort(-np.abs(factors) @ sizes)
+    chosen = np.linspace(0, len(order) - 1, min(len(order), _MOST_COHERENCES)).round().astype(int)
+    return np.asarray(factors[order[chosen]])
