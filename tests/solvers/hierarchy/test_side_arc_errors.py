@@ -73,7 +73,7 @@ def test_the_warning_names_the_limit_that_ended_the_run():
     bath = modes(unit(2, 1), omega, omega * np.sqrt(0.3 / 14), 0.0)
     problem = Problem("dynamics", 0 * SZ, [bath], pure(1, 1), [Wait(TIMES)], [SX])
     with pytest.warns(ToleranceWarning, match="raise max_members"):
-        molecules.Case(problem).ask(tolerance=1e-2, method="hierarchy", max_members=500)
+        molecules.Case(problem).ask(tolerance=1e-2, method="hierarchy", threads=1, max_members=500)
 
 
 @pytest.mark.parametrize("pulses", [1, 2])
