@@ -76,7 +76,7 @@ CAUTIOUS_ABSORPTION: Final = 15.0
 MANY_LINES: Final = 8
 SHARE_OF_LINES: Final = 0.5
 # The width of the first blur beside the frequency, and how many times narrower each next one is.
-FIRST_BLUR: Final = 0.25
+FIRST_BLUR: Final = 0.21
 NARROWING: Final = 1.5
 # A line stays in the hierarchy if it takes up more quanta than this times that width.
 STRONG_LINE: Final = 0.5

@@ -134,9 +134,10 @@ class Ladder:
             needed = members_needed(search) if search.best else math.inf
             return needed > 2 * LANE_COST * _USUAL_COPIES * self._side_modes()
         # Once a blur has failed, the two share the work by how near each is to the tolerance.
-        ours, theirs = _error_of(self._of_arcs.best), _error_of(search.best)
+        ours, theirs = max(last.estimate, 1), _error_of(search.best)
         share = min(ours / min(theirs, _FAR), 1)
-        return search.runner.meter.work - self._work_of_arcs > share * self._work_of_arcs
+        after_next = tuning.MOST_GROWTH * (search.runner.meter.work - self._work_of_arcs)
+        return after_next > share * self._work_of_arcs
 
     def _side_modes(self) -> int:
         fits = self._members().equations.fits.fits

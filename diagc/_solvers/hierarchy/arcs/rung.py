@@ -27,7 +27,7 @@ _log = logging.getLogger(__name__)
 
 _MOST_COPIES = 100_000
 _MORE_COPIES = 3  # their error falls so slowly that twice as many would not show all of it
-_SHARE = math.sqrt(0.5)  # of the tolerance, for the copies and for the blur
+_SHARE, _WIDEST = math.sqrt(0.5), 0.9  # of the tolerance: the most for the copies, and for the blur
 
 # Is given each answer, with its equations and the last round of the blurred baths alone.
 OnAnswer = Callable[[Answer, Equations, Round], None]
@@ -42,7 +42,7 @@ class Solved(NamedTuple):
 
     Attributes:
         estimate: of its higher orders, in tolerances.
-        copies: the members that were enough for its side arcs.
+        copies: those of the solution, with which the next blur starts.
     """
 
     width: float
@@ -92,34 +92,36 @@ class Rung:
         The first blur has no earlier one to be compared with, and asks for a `wider` one.
         """
         runs, answer = self._with_enough_copies()
-        (copies, fewer), (_, more) = runs.items()
-        solved, of_copies = self._solved(more, copies), fewer.minus(more)
+        (copies, fewer), (most, more) = runs.items()
+        of_copies, start = fewer.minus(more), (more, most)
+        if self._size(of_copies) <= _SHARE * self._looseness:
+            start = fewer, copies
+        solved = self._solved(*start)._replace(estimate=self._size(*self._higher_orders(more)))
         if self._last is None and math.hypot(solved.estimate, self._size(of_copies)) <= 1:
             self._last = wider().beside(runs)
             answer = self._noted(more, of_copies)
         if self._last is None or answer.error_over_tolerance > 1:
             return solved, False
         # What the steps and the fit do hardly depends on the copies, so a cheap run can show it.
-        effect = self._size(more.minus(self._blurred.solution))
-        stable = (n for n, x in self._runs.items() if self._size(x.minus(more)) < effect / 2)
-        cheap = min(next(stable, copies), copies)
+        cheap = min([copies, *self._stable_runs(more)])
         finest, change = self._refined(cheap, self._runs[cheap])
         answer = self._noted(more.minus(self._runs[cheap].minus(finest)), of_copies, change)
         return solved, answer.error_over_tolerance <= 1
 
     def beside(self, runs: dict[int, Solution]) -> Solved | None:
-        """Solve with the copies of another blur's runs, until this one's result is near theirs.
-
-        Like numbers of copies have like errors, which the outcome is corrected for.
-        """
-        found, (*_, best) = None, runs.values()
+        """Solve with the copies of another blur's runs, until this one's result is near theirs."""
+        found = None
         for copies, other in runs.items():
             self._make_room(copies)
             if solution := self._run(copies, self._setup):
-                found = self._solved(solution.minus(other.minus(best)), copies)
+                found = self._solved(solution, copies)
                 if self._size(solution.minus(other)) <= 1:
                     break
         return found
+
+    def _stable_runs(self, best: Solution) -> dict[int, Solution]:
+        effect = self._size(best.minus(self._blurred.solution))
+        return {n: x for n, x in self._runs.items() if self._size(x.minus(best)) <= effect / 2}
 
     def _solved(self, solution: Solution, copies: int) -> Solved:
         estimate = self._size(*self._higher_orders(solution))
@@ -139,11 +141,18 @@ class Rung:
                     fewest = min(runs, key=lambda count: self._size(runs[count].minus(more)))
                     answer = self._noted(more, change := (fewer := runs[fewest]).minus(more))
                     of_blur = min(self._size(*self._higher_orders(each)) for each in (fewer, more))
-                    if self._size(change) <= max(_SHARE * self._looseness, of_blur):
+                    if self._size(change) <= self._room_for_copies(of_blur):
+                        runs[copies] = more
                         return {fewest: fewer, copies: more}, answer
                 runs[copies] = more
             copies *= _MORE_COPIES
         raise Stuck("truncation_error" if runs else "instability")
+
+    def _room_for_copies(self, of_blur: float) -> float:
+        """Beside a blur that is too wide anyway, more copies would be wasted."""
+        if of_blur > _WIDEST:
+            return max(_MORE_COPIES * of_blur, _SHARE * self._looseness)
+        return min(math.sqrt(1 - of_blur**2), _SHARE) * self._looseness
 
     def _make_room(self, copies: int) -> None:
         """Add members, if there are fewer than this to copy."""
@@ -192,7 +201,9 @@ class Rung:
         higher_orders = self._higher_orders(solution)
         estimate, of_blur = self._size(*higher_orders), math.inf
         if last:
-            changes.append(last.solution.minus(solution))
+            # Like numbers of copies have like errors, which then drop out.
+            like_last = self._stable_runs(solution).get(last.copies, solution)
+            changes.append(last.solution.minus(like_last))
             of_blur = self._size(changes[-1])
         left = left_after(of_blur, last.estimate if last else 0.0, estimate)
         # A change overstates what is left of its error, but this estimate does not.

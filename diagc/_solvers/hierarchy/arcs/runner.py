@@ -49,7 +49,7 @@ class BlurredRunner(Runner):
     known_fits: dict[bytes, Fits] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        self._first = first_settings(self.question)
+        self._first, self._roughness = first_settings(self.question), tuning.BLURRED_MISFIT
         whole = self._whole_fits(self._first)
         self._is_blurred = np.array([splitting.has_many_lines(fit) for fit in whole.fits])
         schedule, resonances = self.question.schedule, Resonances(self.question.schedule, whole)
@@ -68,7 +68,11 @@ class BlurredRunner(Runner):
         self._smooth_fits: dict[int, tuple[object, list[Fit]]] = {}
 
     def fitted(self, settings: FitSettings) -> Equations:
-        rough = tuning.BLURRED_MISFIT * self._first.misfits
+        if settings.is_cautious and self._roughness == tuning.BLURRED_MISFIT:
+            # Any rough fit will do, and another is often stable with far fewer members.
+            self._roughness /= tuning.CLOSER
+            settings = settings._replace(is_cautious=False)
+        rough = self._roughness * self._first.misfits
         finest = settings.misfits if settings.finest is None else settings.finest
         own = settings._replace(
             misfits=np.where(self._is_blurred, rough, settings.misfits),
