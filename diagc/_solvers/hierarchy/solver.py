@@ -100,6 +100,9 @@ def _lead(
         findings.stats["resumed_members"] = search.resumed_members
     if not request.steady:
         return findings
+    if "side_modes" in findings.stats:
+        reason = "the baths have too many sharp lines, and side arcs serve only finite times"
+        return findings._replace(find_steady=partial(str, reason))
     limits = replace(options, tolerance=tolerance, threads=context.threads)
     steady = SteadySearch(model, request, limits, meter.work, context.seconds_left, context)
     return findings._replace(find_steady=steady)

@@ -60,6 +60,9 @@ class Rung:
         self._question, self._runner, self._last = question, runner, last
         self._on_answer = on_answer
         self._runs: dict[int, Solution] = {}  # by their copies
+        self._left_share = (
+            1.0  # of the copies' last change; less once two changes show a quick fall
+        )
         self._looseness = runner.question.tolerance / question.tolerance
         kept = max((blur.kept for blur in runner.blurs.values()), default=tuning.MANY_LINES)
         if kept >= tuning.MANY_LINES:  # the plain hierarchy is then no harder
@@ -97,7 +100,8 @@ class Rung:
         if self._size(of_copies) <= _SHARE * self._looseness:
             start = fewer, copies
         solved = self._solved(*start)._replace(estimate=self._size(*self._higher_orders(more)))
-        if self._last is None and math.hypot(solved.estimate, self._size(of_copies)) <= 1:
+        least = math.hypot(solved.estimate, self._left_share * self._size(of_copies))
+        if self._last is None and least <= 1:
             self._last = wider().beside(runs)
             answer = self._noted(more, of_copies)
         if self._last is None or answer.error_over_tolerance > 1:
@@ -133,15 +137,19 @@ class Rung:
         Now and then a set of copies is unstable, so each run is compared with all before it.
         """
         copies = self._last.copies if self._last else tuning.FEW_MEMBERS
-        runs = self._runs
+        runs, last_change = self._runs, 0.0
         while copies <= _MOST_COPIES:
             self._make_room(copies)
             if more := self._run(copies, self._setup):
                 if runs:
                     fewest = min(runs, key=lambda count: self._size(runs[count].minus(more)))
-                    answer = self._noted(more, change := (fewer := runs[fewest]).minus(more))
+                    change = (fewer := runs[fewest]).minus(more)
+                    fall = self._size(change) / (last_change or math.inf) or 1
+                    self._left_share, last_change = min(max(2 * fall, 0.5), 1), self._size(change)
+                    answer = self._noted(more, change)
                     of_blur = min(self._size(*self._higher_orders(each)) for each in (fewer, more))
-                    if self._size(change) <= self._room_for_copies(of_blur):
+                    room = self._room_for_copies(of_blur)
+                    if self._size(change) <= min(room / self._left_share, max(room, 1)):
                         runs[copies] = more
                         return {fewest: fewer, copies: more}, answer
                 runs[copies] = more
@@ -207,7 +215,7 @@ class Rung:
             of_blur = self._size(changes[-1])
         left = left_after(of_blur, last.estimate if last else 0.0, estimate)
         # A change overstates what is left of its error, but this estimate does not.
-        both = math.hypot(left, self._size(of_copies))
+        both = math.hypot(left, self._left_share * self._size(of_copies))
         changes += [each.times(both / (estimate or 1)) for each in higher_orders]
         like = Errors(self._size(of_steps) if of_steps else 0.0, self._size(*changes), 0.0)
         changes += [of_steps] if of_steps else []
