@@ -9,7 +9,7 @@ from diagc._kernels import dispatch
 from diagc._kernels.arcs.catalogue import GROUP, MODULE
 from diagc._kernels.hierarchy import modules
 from diagc._kernels.hierarchy.catalogue import Layout
-from diagc._kernels.hierarchy.lattice import Lattice
+from diagc._kernels.hierarchy.lattice import Lattice, ModeTable
 from diagc._kernels.hierarchy.liouville import Liouville, Varying
 from diagc._kernels.hierarchy.sectors import Sector
 from diagc._kernels.hierarchy.superoperators import Action, anticommutator, commutator, entries_of
@@ -102,7 +102,8 @@ def _vertices(sector: Sector, couplings: Sequence[Any]) -> Vertices:
 class Copied:
     """Some members of a lattice, which have a copy for each side mode of a bath.
 
-    `chosen` are their ascending numbers, and include the parents and the conjugate of each.
+    `chosen` are their ascending numbers, and include the parents and the conjugate of each. `table` is
+    that of the whole lattice, but may give their edge other leaks.
 
     Attributes:
         lattice: they alone.
@@ -110,9 +111,9 @@ class Copied:
         copies: the inverse of `places`.
     """
 
-    def __init__(self, whole: Lattice, chosen: Integers) -> None:
+    def __init__(self, whole: Lattice, chosen: Integers, table: ModeTable) -> None:
         parents = np.append(-1, np.searchsorted(chosen, whole.parents[chosen[1:]]))
-        self.lattice = Lattice(whole.table, parents.astype(np.intc), whole.last_modes[chosen])
+        self.lattice = Lattice(table, parents.astype(np.intc), whole.last_modes[chosen])
         own = self.lattice.slots
         is_second = np.arange(len(own.members)) - own.of_member[own.members]
         places = whole.slots.of_member[chosen[own.members]] + is_second

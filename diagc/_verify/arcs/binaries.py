@@ -62,7 +62,7 @@ def _swept(address: int, problem: Problem, side: dict[int, SideModes], adjoint: 
     def generator(factor: float) -> SideGenerator:
         scaled = modes._replace(closing=factor * modes.closing, opening=factor * modes.opening)
         lattice = lattice_of(MEMBERS, scaled, couplings)
-        every = Copied(lattice, np.arange(len(lattice), dtype=np.intc))
+        every = Copied(lattice, np.arange(len(lattice), dtype=np.intc), lattice.table)
         parts = [
             (every, groups_of({numbers[a]: SideModes(x.rates, factor * x.weights)}))
             for a, x in side.items()

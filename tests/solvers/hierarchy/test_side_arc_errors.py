@@ -6,6 +6,7 @@ from calibration import cumulants, molecules, wave_functions
 from calibration.dice import SX, SZ, hop, modes, pure, unit
 from calibration.problem import Apply, Bath, Problem, Wait
 
+from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.arcs.second_order import _least_decay
 from diagc.errors import ToleranceWarning
 
@@ -57,7 +58,8 @@ def test_a_coherence_that_outlives_the_one_that_is_dephased_most():
     assert off <= error
 
 
-def test_a_ground_state_that_takes_no_part_does_not_inflate_the_error():
+def test_a_ground_state_that_takes_no_part_does_not_inflate_the_error(monkeypatch):
+    monkeypatch.setattr(tuning, "FIRST_BLUR", 0.25)  # so that a second blur fits in the members
     H, bath = np.diag([0, 0.5, 0]) + 0.3 * hop(3, 1, 2), lines(unit(3, 1), 0.08, 1, count=20)
     steps = [Wait(TIMES)]
     truth = wave_functions.answer(

@@ -13,11 +13,12 @@ _LEAST_SHARE = 0.2  # of the mean, for a bath that seems not to matter
 
 
 def choose_copied(
-    lattice: Lattice, measured: Members, reservoirs: list[int], mean: int
+    lattice: Lattice, measured: Members, reservoirs: list[int], mean: int, leak: float
 ) -> dict[int, Copied]:
     """Return for each of these reservoirs its members, of which there are so many on average.
 
     The `measured` members are the first of the lattice. The others come last, in their order.
+    The outermost copies lose this `leak` share of what would go on to the missing ones.
     """
     scores = np.zeros((len(reservoirs), len(lattice)))
     scores[:, : len(measured.lattice)] = [_scores(measured, number) for number in reservoirs]
@@ -45,8 +46,10 @@ def choose_copied(
         if sum(map(len, sets)) >= mean * len(sets):
             break
         add(sets[place % len(sets)], place // len(sets))
+    leaking = np.maximum(lattice.table.leaking, leak * measured.equations.strengths)
+    table = lattice.table._replace(leaking=leaking)
     return {
-        number: Copied(lattice, np.flatnonzero([x in chosen for x in arcs]).astype(np.intc))
+        number: Copied(lattice, np.flatnonzero([x in chosen for x in arcs]).astype(np.intc), table)
         for number, chosen in zip(reservoirs, sets, strict=True)
     }
 

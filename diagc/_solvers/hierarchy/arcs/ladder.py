@@ -33,7 +33,7 @@ _USUAL_COPIES = 100
 _FAR = 10.0  # tolerances
 _PATIENCE = 10.0  # times the work so far, within which the error must halve
 # These names are part of the file format.
-_SAVED_BLUR = "blur_width", "blur_values", "blur_estimate", "blur_copies"
+_SAVED_BLUR = "blur_width", "blur_values", "blur_estimate", "blur_copies", "blur_leak"
 
 
 class _TooCostly(Exception):  # noqa: N818 (no error)
@@ -237,6 +237,6 @@ def _shown(search: Search) -> _Findings:
 def _saved_blur(saved: Arrays, like: Answer) -> Solved | None:
     if _SAVED_BLUR[0] not in saved:
         return None
-    width, values, estimate, copies = (saved[name] for name in _SAVED_BLUR)
+    width, values, estimate, copies, leak = (saved[name] for name in _SAVED_BLUR)
     solution = like.solution._replace(values=np.asarray(values))
-    return Solved(float(width), solution, float(estimate), int(copies))
+    return Solved(float(width), solution, float(estimate), int(copies), float(leak))

@@ -9,6 +9,8 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.arcs.copying import choose_copied
 from diagc._solvers.hierarchy.arcs.runner import BlurredRunner
@@ -26,6 +28,8 @@ from diagc._solvers.hierarchy.equations.assembly import Equations
 _log = logging.getLogger(__name__)
 
 _MOST_COPIES = 100_000
+_LEAKS = 0.1, 0.3  # which unstable copies get in turn; a leak makes them converge more slowly
+_SUSPECT = 0.15  # of the signal; a larger effect is first taken for a growth of the copies
 _MORE_COPIES = 3  # their error falls so slowly that twice as many would not show all of it
 _SHARE, _WIDEST = math.sqrt(0.5), 0.9  # of the tolerance: the most for the copies, and for the blur
 
@@ -42,13 +46,14 @@ class Solved(NamedTuple):
 
     Attributes:
         estimate: of its higher orders, in tolerances.
-        copies: those of the solution, with which the next blur starts.
+        copies, leak: those of the solution, with which the next blur starts.
     """
 
     width: float
     solution: Solution
     estimate: float
     copies: int
+    leak: float
 
 
 class Rung:
@@ -63,6 +68,7 @@ class Rung:
         self._left_share = (
             1.0  # of the copies' last change; less once two changes show a quick fall
         )
+        self._leak = last.leak if last else 0.0
         self._looseness = runner.question.tolerance / question.tolerance
         kept = max((blur.kept for blur in runner.blurs.values()), default=tuning.MANY_LINES)
         if kept >= tuning.MANY_LINES:  # the plain hierarchy is then no harder
@@ -102,7 +108,7 @@ class Rung:
         solved = self._solved(*start)._replace(estimate=self._size(*self._higher_orders(more)))
         least = math.hypot(solved.estimate, self._left_share * self._size(of_copies))
         if self._last is None and least <= 1:
-            self._last = wider().beside(runs)
+            self._last = wider().beside(runs, self._leak)
             answer = self._noted(more, of_copies)
         if self._last is None or answer.error_over_tolerance > 1:
             return solved, False
@@ -112,9 +118,9 @@ class Rung:
         answer = self._noted(more.minus(self._runs[cheap].minus(finest)), of_copies, change)
         return solved, answer.error_over_tolerance <= 1
 
-    def beside(self, runs: dict[int, Solution]) -> Solved | None:
+    def beside(self, runs: dict[int, Solution], leak: float) -> Solved | None:
         """Solve with the copies of another blur's runs, until this one's result is near theirs."""
-        found = None
+        found, self._leak = None, leak
         for copies, other in runs.items():
             self._make_room(copies)
             if solution := self._run(copies, self._setup):
@@ -129,7 +135,7 @@ class Rung:
 
     def _solved(self, solution: Solution, copies: int) -> Solved:
         estimate = self._size(*self._higher_orders(solution))
-        return Solved(self._runner.width, solution, estimate, copies)
+        return Solved(self._runner.width, solution, estimate, copies, self._leak)
 
     def _with_enough_copies(self) -> tuple[dict[int, Solution], Answer]:
         """Return two runs that agree, by their copies. The second has several times as many.
@@ -153,6 +159,10 @@ class Rung:
                         runs[copies] = more
                         return {fewest: fewer, copies: more}, answer
                 runs[copies] = more
+            elif self._leak < _LEAKS[-1]:
+                self._leak = next(each for each in _LEAKS if each > self._leak)
+                runs.clear()
+                continue
             copies *= _MORE_COPIES
         raise Stuck("truncation_error" if runs else "instability")
 
@@ -189,12 +199,14 @@ class Rung:
     def _run(self, copies: int, setup: Setup) -> Solution | None:
         equations, lattice, _ = setup.members
         measured = self._rough.refitted(equations)
-        copied = choose_copied(lattice, measured, list(self._splits), copies)
+        copied = choose_copied(lattice, measured, list(self._splits), copies, self._leak)
         if (sides := self._runner.sides(equations, self._splits, copied)) is None:
             raise Stuck("memory")
         counts = ", ".join(str(len(each.lattice)) for each in copied.values())
         _log.info("side arcs: copying %s of %d members", counts, len(lattice))
-        return self._runner.solve_with(sides, setup, self._round)
+        found, blurred = self._runner.solve_with(sides, setup, self._round), self._blurred.solution
+        most = (_SUSPECT if self._leak < _LEAKS[-1] else 1) * np.abs(blurred.values).max()
+        return found if found and np.abs(found.minus(blurred).values).max() <= most else None
 
     def _higher_orders(self, solution: Solution) -> list[Solution]:
         effect = solution.minus(self._blurred.solution)
@@ -213,7 +225,9 @@ class Rung:
             like_last = self._stable_runs(solution).get(last.copies, solution)
             changes.append(last.solution.minus(like_last))
             of_blur = self._size(changes[-1])
-        left = left_after(of_blur, last.estimate if last else 0.0, estimate)
+        # What the copies can explain of that change says nothing about the blur.
+        beyond_copies = math.sqrt(max(of_blur**2 - self._size(of_copies) ** 2, 0))
+        left = left_after(beyond_copies, last.estimate if last else 0.0, estimate)
         # A change overstates what is left of its error, but this estimate does not.
         both = math.hypot(left, self._left_share * self._size(of_copies))
         changes += [each.times(both / (estimate or 1)) for each in higher_orders]
