@@ -102,8 +102,8 @@ def _vertices(sector: Sector, couplings: Sequence[Any]) -> Vertices:
 class Copied:
     """Some members of a lattice, which have a copy for each side mode of a bath.
 
-    `chosen` are their ascending numbers, and include the parents and the conjugate of each. `table` is
-    that of the whole lattice, but may give their edge other leaks.
+    `chosen` are their ascending numbers, and include the parents and the conjugate of each.
+    `table` is that of the whole lattice, but may give their edge other leaks.
 
     Attributes:
         lattice: they alone.
