@@ -2,9 +2,10 @@
 
 import itertools
 import os
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -76,10 +77,14 @@ def case(seed: int, folder: Path) -> tuple[Problem, Truth]:
 
 
 def _kept_truth(problem: Problem, folder: Path) -> Truth | None:
-    path = folder / f"{problem.digest()}-{_VERSION}.npz"
+    return kept_truth(folder / f"{problem.digest()}-{_VERSION}.npz", truth_of, problem)
+
+
+def kept_truth(path: Path, find: Callable[[Any], Truth | None], problem: Any) -> Truth | None:
+    """Return the truth in this file, and write it first if need be."""
     if not path.exists():
-        truth, draft = truth_of(problem), path.with_suffix(f".{os.getpid()}.npz")
-        folder.mkdir(parents=True, exist_ok=True)
+        truth, draft = find(problem), path.with_suffix(f".{os.getpid()}.npz")
+        path.parent.mkdir(parents=True, exist_ok=True)
         np.savez(draft, **(truth._asdict() if truth else {}))
         draft.replace(path)
     with np.load(path) as kept:

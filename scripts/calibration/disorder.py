@@ -5,7 +5,6 @@ Their seeds start at `FIRST_SEED`. The truths owe nothing to diagc.
 
 import hashlib
 import math
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,7 +16,7 @@ import numpy as np
 
 import diagc
 from calibration import asking, cumulants
-from calibration.cases import REQUIRED, Kind, Truth
+from calibration.cases import REQUIRED, Kind, Truth, kept_truth
 from calibration.dice import LOWER, SX, SZ, Dice, hop, modes, pure, unit
 from calibration.disorder_truths import averaged
 from calibration.equations import TooCostly
@@ -264,14 +263,8 @@ def case(seed: int, folder: Path) -> tuple[Case, Truth]:
     for attempt in range(1, 100):
         problem = FAMILIES[family][0](Dice(seed, attempt), question)
         path = folder / f"{problem.digest()}-disorder-{_VERSION}.npz"
-        if not path.exists():
-            folder.mkdir(parents=True, exist_ok=True)
-            truth, draft = truth_of(problem), path.with_suffix(f".{os.getpid()}.npz")
-            np.savez(draft, **(truth._asdict() if truth else {}))
-            draft.replace(path)
-        with np.load(path) as kept:
-            if kept and (truth := Truth(**kept)).error(question) <= REQUIRED:
-                return problem, truth
+        if (truth := kept_truth(path, truth_of, problem)) and truth.error(question) <= REQUIRED:
+            return problem, truth
     raise TooCostly(f"no problem of seed {seed} has a truth")
 
 

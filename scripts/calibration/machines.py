@@ -5,7 +5,6 @@ Their seeds start at `FIRST_SEED`. The truths owe nothing to diagc.
 
 import hashlib
 import math
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
@@ -16,7 +15,7 @@ import numpy as np
 from scipy.integrate import quad
 
 import diagc
-from calibration.cases import REQUIRED, Kind, Truth
+from calibration.cases import REQUIRED, Kind, Truth, kept_truth
 from calibration.dice import LOWER, SX, SZ, Dice, hop, pure, unit
 from calibration.machine_truths import Machine, Mode, Shape, dephasing, filter_function
 
@@ -263,15 +262,8 @@ def case(seed: int, folder: Path) -> tuple[Case, Truth]:
     for attempt in range(1, 20):
         problem = FAMILIES[family][0](Dice(seed, attempt), question)
         path = folder / f"{problem.digest()}-machine-{_VERSION}.npz"
-        if not path.exists():
-            folder.mkdir(parents=True, exist_ok=True)
-            np.savez(
-                draft := path.with_suffix(f".{os.getpid()}.npz"), **truth_of(problem)._asdict()
-            )
-            draft.replace(path)
-        with np.load(path) as kept:
-            truth = Truth(**kept)
-        if np.abs(truth.values).max() > 1e-9 and truth.error(question) <= REQUIRED:
+        truth = kept_truth(path, truth_of, problem)
+        if truth and np.abs(truth.values).max() > 1e-9 and truth.error(question) <= REQUIRED:
             return problem, truth
     raise ArithmeticError(f"no problem of seed {seed} has a truth")
 

@@ -3,7 +3,6 @@
 Their seeds start at `FIRST_SEED`. The truths owe nothing to diagc.
 """
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from calibration import asking, cumulants, wave_functions
-from calibration.cases import Kind, Truth
+from calibration.cases import Kind, Truth, kept_truth
 from calibration.dice import SX, SZ, Dice, hop, modes, pure, unit
 from calibration.equations import TooCostly
 from calibration.problem import Apply, Bath, Problem, Wait
@@ -155,15 +154,8 @@ def case(seed: int, folder: Path) -> tuple[Case, Truth]:
     for attempt in range(1, 100):
         problem = FAMILIES[family][0](Dice(seed, attempt), question)
         path = folder / f"{problem.digest()}-molecules-{_VERSION}.npz"
-        if not path.exists():
-            folder.mkdir(parents=True, exist_ok=True)
-            np.savez(
-                draft := path.with_suffix(f".{os.getpid()}.npz"), **truth_of(problem)._asdict()
-            )
-            draft.replace(path)
-        with np.load(path) as kept:
-            if (truth := Truth(**kept)).error(question) <= _REQUIRED:
-                return Case(problem), truth
+        if (truth := kept_truth(path, truth_of, problem)) and truth.error(question) <= _REQUIRED:
+            return Case(problem), truth
     raise TooCostly(f"no problem of seed {seed} has a truth")
 
 

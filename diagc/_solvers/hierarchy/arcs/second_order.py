@@ -23,7 +23,7 @@ from diagc._support.operators import is_diagonal, norm_of
 _MOST_TIMES = 20_000
 _MOST_COHERENCES = 40
 _LARGEST_EXPONENT = 30.0  # its exponential is beyond any tolerance, and still finite
-_MOST_EXCESS = 4.0  # of the true error over its estimate, in calibration
+_MOST_EXCESS = 4.0  # the estimate is multiplied by this where no narrower blur has tested it
 _ECHO_PULSES = 2  # more can undo any dephasing by the blurred baths
 _PULSED = 2.0  # a pulse turns the sign of a coupling, which makes g about so much larger
 _UNMOVED = 1e-9  # of the largest effect; a value with less takes no part in the motion
