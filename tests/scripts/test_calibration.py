@@ -128,7 +128,7 @@ def test_the_hierarchy_meets_the_standard_on_quick_problems(calibrate, tmp_path,
     words += ["--truths", str(tmp_path), "--runs", str(tmp_path / "runs.jsonl")]
     assert calibrate.main(words) == 0
     monkeypatch.delattr(calibrate, "run")  # a second call finds everything kept
-    monkeypatch.delattr(cases, "truth_of")
+    monkeypatch.setattr(cases, "truth_of", None)
     assert calibrate.main(words) == 0
 
 

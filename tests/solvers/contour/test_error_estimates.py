@@ -80,7 +80,7 @@ def test_dyson_has_no_step_error():
 
 def test_the_sign_problem_is_refused_with_its_cost_and_remedies():
     with pytest.raises(errors.SignProblemError, match=r"years.*folded.*use inchworm, shorten"):
-        solve_case("case1", method="dyson", t_max=10)
+        solve_case("case1", method="dyson", t_max=14)
 
 
 def test_max_seconds_returns_what_was_reached():
