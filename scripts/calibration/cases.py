@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -48,6 +48,12 @@ def kind_of(seed: int) -> Kind:
     dice, family = Dice(seed), list(FAMILIES)[seed % len(FAMILIES)]
     question = dice.pick(FAMILIES[family][1])
     return Kind(family, question, dice.pick(hiding.places(question)))
+
+
+def plain_kind(families: Mapping[str, tuple[Any, Sequence[str]]], seed: int) -> Kind:
+    """The kind of a seed in another collection, whose problems are never hidden."""
+    family = list(families)[seed % len(families)]
+    return Kind(family, Dice(seed).pick(families[family][1]), "plain")
 
 
 def case(seed: int, folder: Path) -> tuple[Problem, Truth]:

@@ -16,7 +16,7 @@ import numpy as np
 
 import diagc
 from calibration import asking, cumulants
-from calibration.cases import REQUIRED, Kind, Truth, kept_truth
+from calibration.cases import REQUIRED, Kind, Truth, kept_truth, plain_kind
 from calibration.dice import LOWER, SX, SZ, Dice, hop, modes, pure, unit
 from calibration.disorder_truths import averaged
 from calibration.equations import TooCostly
@@ -253,8 +253,7 @@ FAMILIES: dict[str, tuple[Callable[[Dice, str], Case], tuple[str, ...]]] = {
 
 
 def kind_of(seed: int) -> Kind:
-    family = list(FAMILIES)[seed % len(FAMILIES)]
-    return Kind(family, Dice(seed).pick(FAMILIES[family][1]), "plain")
+    return plain_kind(FAMILIES, seed)
 
 
 def case(seed: int, folder: Path) -> tuple[Case, Truth]:

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.integrate import quad
 
 import diagc
-from calibration.cases import REQUIRED, Kind, Truth, kept_truth
+from calibration.cases import REQUIRED, Kind, Truth, kept_truth, plain_kind
 from calibration.dice import LOWER, SX, SZ, Dice, hop, pure, unit
 from calibration.machine_truths import Machine, Mode, Shape, dephasing, filter_function
 
@@ -252,8 +252,7 @@ FAMILIES: dict[str, tuple[Callable[[Dice, str], Case], tuple[str, ...]]] = {
 
 
 def kind_of(seed: int) -> Kind:
-    family = list(FAMILIES)[seed % len(FAMILIES)]
-    return Kind(family, Dice(seed).pick(FAMILIES[family][1]), "plain")
+    return plain_kind(FAMILIES, seed)
 
 
 def case(seed: int, folder: Path) -> tuple[Case, Truth]:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from calibration import asking, cumulants, wave_functions
-from calibration.cases import Kind, Truth, kept_truth
+from calibration.cases import Kind, Truth, kept_truth, plain_kind
 from calibration.dice import SX, SZ, Dice, hop, modes, pure, unit
 from calibration.equations import TooCostly
 from calibration.problem import Apply, Bath, Problem, Wait
@@ -144,8 +144,7 @@ FAMILIES: dict[str, tuple[Callable[[Dice, str], Problem], tuple[str, ...]]] = {
 
 
 def kind_of(seed: int) -> Kind:
-    family = list(FAMILIES)[seed % len(FAMILIES)]
-    return Kind(family, Dice(seed).pick(FAMILIES[family][1]), "plain")
+    return plain_kind(FAMILIES, seed)
 
 
 def case(seed: int, folder: Path) -> tuple[Case, Truth]:
