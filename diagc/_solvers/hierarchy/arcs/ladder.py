@@ -16,7 +16,7 @@ from diagc._solvers.context import OutOfReach, OutOfTime
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.arcs.rung import Rung, Solved, Stuck
 from diagc._solvers.hierarchy.arcs.runner import BlurredRunner
-from diagc._solvers.hierarchy.arcs.splitting import has_many_lines, is_sharp
+from diagc._solvers.hierarchy.arcs.splitting import has_many_lines, sharp_modes
 from diagc._solvers.hierarchy.control.answer import Answer
 from diagc._solvers.hierarchy.control.members import Members
 from diagc._solvers.hierarchy.control.question import Question
@@ -148,7 +148,7 @@ class Ladder:
         if self._search.setup is None or not self._side_modes():
             return False
         equations, lattice, _ = self._members()
-        lines = is_sharp(equations.table.rates @ np.array([1, 1j]), equations.fit_settings.span)
+        lines = sharp_modes(equations)
         return bool(np.mean(lattice.summed_over_arcs(1.0 * lines) > 0) > tuning.SHARE_OF_LINES)
 
     def _members(self) -> Members:

@@ -65,9 +65,8 @@ class Rung:
         self._question, self._runner, self._last = question, runner, last
         self._on_answer = on_answer
         self._runs: dict[int, Solution] = {}  # by their copies
-        self._left_share = (
-            1.0  # of the copies' last change; less once two changes show a quick fall
-        )
+        # Of the copies' last change. It is less once two changes show a quick fall.
+        self._left_share = 1.0
         self._leak = last.leak if last else 0.0
         self._looseness = runner.question.tolerance / question.tolerance
         kept = max((blur.kept for blur in runner.blurs.values()), default=tuning.MANY_LINES)
@@ -102,20 +101,19 @@ class Rung:
         """
         runs, answer = self._with_enough_copies()
         (copies, fewer), (most, more) = runs.items()
-        of_copies, start = fewer.minus(more), (more, most)
-        if self._size(of_copies) <= _SHARE * self._looseness:
-            start = fewer, copies
-        solved = self._solved(*start)._replace(estimate=self._size(*self._higher_orders(more)))
-        least = math.hypot(solved.estimate, self._left_share * self._size(of_copies))
-        if self._last is None and least <= 1:
+        of_copies, estimate = fewer.minus(more), self._size(*self._higher_orders(more))
+        change = self._size(of_copies)
+        start, count = (fewer, copies) if change <= _SHARE * self._looseness else (more, most)
+        solved = Solved(self._runner.width, start, estimate, count, self._leak)
+        if self._last is None and math.hypot(estimate, self._left_share * change) <= 1:
             self._last = wider().beside(runs, self._leak)
             answer = self._noted(more, of_copies)
         if self._last is None or answer.error_over_tolerance > 1:
             return solved, False
         # What the steps and the fit do hardly depends on the copies, so a cheap run can show it.
         cheap = min([copies, *self._stable_runs(more)])
-        finest, change = self._refined(cheap, self._runs[cheap])
-        answer = self._noted(more.minus(self._runs[cheap].minus(finest)), of_copies, change)
+        finest, of_steps = self._refined(cheap, self._runs[cheap])
+        answer = self._noted(more.minus(self._runs[cheap].minus(finest)), of_copies, of_steps)
         return solved, answer.error_over_tolerance <= 1
 
     def beside(self, runs: dict[int, Solution], leak: float) -> Solved | None:
@@ -124,7 +122,8 @@ class Rung:
         for copies, other in runs.items():
             self._make_room(copies)
             if solution := self._run(copies, self._setup):
-                found = self._solved(solution, copies)
+                estimate = self._size(*self._higher_orders(solution))
+                found = Solved(self._runner.width, solution, estimate, copies, self._leak)
                 if self._size(solution.minus(other)) <= 1:
                     break
         return found
@@ -132,10 +131,6 @@ class Rung:
     def _stable_runs(self, best: Solution) -> dict[int, Solution]:
         effect = self._size(best.minus(self._blurred.solution))
         return {n: x for n, x in self._runs.items() if self._size(x.minus(best)) <= effect / 2}
-
-    def _solved(self, solution: Solution, copies: int) -> Solved:
-        estimate = self._size(*self._higher_orders(solution))
-        return Solved(self._runner.width, solution, estimate, copies, self._leak)
 
     def _with_enough_copies(self) -> tuple[dict[int, Solution], Answer]:
         """Return two runs that agree, by their copies. The second has several times as many.
@@ -146,23 +141,25 @@ class Rung:
         runs, last_change = self._runs, 0.0
         while copies <= _MOST_COPIES:
             self._make_room(copies)
-            if more := self._run(copies, self._setup):
-                if runs:
-                    fewest = min(runs, key=lambda count: self._size(runs[count].minus(more)))
-                    change = (fewer := runs[fewest]).minus(more)
-                    fall = self._size(change) / (last_change or math.inf) or 1
-                    self._left_share, last_change = min(max(2 * fall, 0.5), 1), self._size(change)
-                    answer = self._noted(more, change)
-                    of_blur = min(self._size(*self._higher_orders(each)) for each in (fewer, more))
-                    room = self._room_for_copies(of_blur)
-                    if self._size(change) <= min(room / self._left_share, max(room, 1)):
-                        runs[copies] = more
-                        return {fewest: fewer, copies: more}, answer
-                runs[copies] = more
-            elif self._leak < _LEAKS[-1]:
+            more = self._run(copies, self._setup)
+            if more is None and self._leak < _LEAKS[-1]:
                 self._leak = next(each for each in _LEAKS if each > self._leak)
                 runs.clear()
                 continue
+            if more and runs:
+                changes = {count: self._size(each.minus(more)) for count, each in runs.items()}
+                fewest = min(changes, key=changes.__getitem__)
+                fewer, change = runs[fewest], changes[fewest]
+                fall = change / (last_change or math.inf) or 1
+                self._left_share, last_change = min(max(2 * fall, 0.5), 1), change
+                answer = self._noted(more, fewer.minus(more))
+                of_blur = min(self._size(*self._higher_orders(each)) for each in (fewer, more))
+                room = self._room_for_copies(of_blur)
+                if change <= min(room / self._left_share, max(room, 1)):
+                    runs[copies] = more
+                    return {fewest: fewer, copies: more}, answer
+            if more:
+                runs[copies] = more
             copies *= _MORE_COPIES
         raise Stuck("truncation_error" if runs else "instability")
 

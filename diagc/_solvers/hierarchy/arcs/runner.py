@@ -84,7 +84,7 @@ class BlurredRunner(Runner):
         )
         if not settings.is_cautious:
             # What is left of the lines dies out soon, and only a kept one can ring on.
-            lines = splitting.is_sharp(smooth.table.rates @ np.array([1, 1j]), settings.span)
+            lines = splitting.sharp_modes(smooth)
             is_own = np.repeat(self._is_blurred, [len(each.rates) for each in smooth.modes])
             leaking = smooth.table.leaking * (lines | ~is_own)
             smooth = smooth._replace(table=smooth.table._replace(leaking=leaking))

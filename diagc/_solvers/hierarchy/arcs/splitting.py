@@ -7,6 +7,7 @@ import numpy as np
 from diagc._kernels.arcs.copies import SideModes
 from diagc._solvers.hierarchy import tuning
 from diagc._solvers.hierarchy.arcs.resonances import Resonances
+from diagc._solvers.hierarchy.equations.assembly import Equations
 from diagc._solvers.hierarchy.equations.fits import Fit
 from diagc._support.arrays import Matrix
 from diagc.baths._exponentials import Blurred
@@ -18,6 +19,10 @@ _INSTANT = 20.0  # the rate of the term that stands for a fit's delta function, 
 
 def is_sharp(rates: Matrix, span: float) -> np.ndarray:
     return np.asarray(np.abs(rates.imag) > _SHARP * (np.abs(rates.real) + 1 / span))
+
+
+def sharp_modes(equations: Equations) -> np.ndarray:
+    return is_sharp(equations.table.rates @ np.array([1, 1j]), equations.fit_settings.span)
 
 
 def has_many_lines(fit: Fit) -> bool:
